@@ -1,0 +1,46 @@
+"""What the receiver reports."""
+
+from dataclasses import dataclass
+
+from dsp.arrays import ComplexArray, IntArray, Labels
+from dsp.frame.layout import FrameFormat
+from dsp.paths import Paths
+
+
+@dataclass(frozen=True, eq=False)
+class ReceivedFrame:
+    """A whole frame, detected.
+
+    `start` is the index of its first sample in the stream, gaps included. `labels` and `symbols` are the decisions and
+    the equalised symbols, (data_blocks, K), and `iterations` has the detector's count for each block. `snr_db` is
+    received signal power over all that the channel model leaves unexplained. `carrier_offset` is in cycles a
+    symbol-rate sample; with estimated paths it holds the mean Doppler too, since no receiver can tell them apart.
+    `paths` have their delays counted from the first path and their Dopplers as received, offset included; their gains
+    are in the units of the samples. `beyond_prefix` is the share of the paths' power that falls outside the prefix.
+    """
+
+    number: int
+    config: int
+    start: int
+    format: FrameFormat
+    labels: Labels
+    symbols: ComplexArray
+    iterations: IntArray
+    snr_db: float
+    carrier_offset: float
+    clock_offset_ppm: float
+    paths: Paths
+    beyond_prefix: float
+
+
+@dataclass(frozen=True)
+class LostFrame:
+    """A frame whose header was read but whose data was not detected.
+
+    `reason` is "cut" (samples are missing or not finite) or "unknown configuration".
+    """
+
+    number: int
+    config: int
+    start: int
+    reason: str

@@ -1,0 +1,46 @@
+"""What a user can set on the detectors and the receiver."""
+
+from dataclasses import dataclass, field
+
+DETECTORS = ("mp", "mmse", "ep")
+
+
+@dataclass(frozen=True)
+class DetectorSettings:
+    """A detector and its parameters.
+
+    `damping` (the paper's Δ) is the weight of the new message; it and `iterations` default to 0.6 and 20 for MP and to
+    0.7 and 10 for EP. MP alone reads `gamma`, `epsilon`, `doppler_taps` (the paper's B) and `prune`: the share of the
+    noise power that the weakest diagonals, which are then treated as noise, may add up to. `shortcuts = False` turns
+    off pruning, early stops, approximate solves and approximate exponentials.
+    """
+
+    kind: str = "mp"
+    damping: float | None = None
+    iterations: int | None = None
+    gamma: float = 0.99
+    epsilon: float = 0.2
+    doppler_taps: int = 5
+    prune: float = 0.01
+    shortcuts: bool = True
+
+    def __post_init__(self) -> None:
+        if self.kind not in DETECTORS:
+            raise ValueError(f"detector {self.kind!r} is unknown: use one of {', '.join(DETECTORS)}")
+        if self.damping is not None and not 0 < self.damping <= 1:
+            raise ValueError(f"damping must be above 0 and at most 1, not {self.damping}")
+        if self.iterations is not None and self.iterations < 1:
+            raise ValueError(f"iterations must be at least 1, not {self.iterations}")
+        if not 0 < self.gamma < 1:
+            raise ValueError(f"gamma must be between 0 and 1, not {self.gamma}")
+        for name in ("epsilon", "doppler_taps", "prune"):
+            if not getattr(self, name) >= 0:
+                raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    """How frames are decoded. With `injected`, the receiver asks for the true paths in place of its estimates."""
+
+    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    injected: bool = False
