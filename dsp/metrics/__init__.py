@@ -1,0 +1,1 @@
+"""What a link is measured by: error rates with their intervals, theoretical limits and PAPR."""
