@@ -1,0 +1,86 @@
+"""The `gocdm` command. Each module here holds one `command`, and imports what is slow to load only when it runs."""
+
+import sys
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, stderr, stdout
+from testbed.errors import InputError, LinkError
+
+COMMANDS = (
+    *("tui", "run", "export", "decode", "simulate", "papr", "reproduce"),
+    *("report", "scenarios", "doctor", "node", "keys"),
+)
+
+
+def _exit_status(error: Exception) -> int | None:
+    """The exit status for an error that the user can act on; None for a fault of ours, which keeps its traceback."""
+    from drivers.errors import RadioError, RadioSetupError
+
+    if isinstance(error, InputError | RadioSetupError):
+        return EXIT_INPUT
+    if isinstance(error, LinkError | RadioError | OSError) and not isinstance(error, BrokenPipeError):
+        return EXIT_FAILURE
+    return None
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name for name in COMMANDS if name in self.commands]
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            status = _exit_status(error)
+            if status is None:
+                raise
+            stderr.print(f"error: {error}", style="red")
+            raise typer.Exit(status) from None
+
+
+app = typer.Typer(
+    name="gocdm",
+    cls=_Commands,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        stdout.print(f"gocdm-testbed {metadata.version('gocdm-testbed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """An SDR testbed for GOCDM and other delay-Doppler waveforms. With no command, it opens the TUI on loopback.
+
+    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device or process failed.
+    """
+
+
+def _register(name: str) -> None:
+    command = import_module(f"{__name__}.{name}").command
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(name)(command)
+
+
+for _name in COMMANDS:
+    if find_spec(f"{__name__}.{_name}"):
+        _register(_name)
+
+
+def main() -> None:
+    app(args=sys.argv[1:] or ["tui"], prog_name="gocdm")

@@ -1,0 +1,29 @@
+"""Scenarios: the model, its keys, and loading, changing, checking and saving."""
+
+from dsp.channel.model import PathSpec
+from testbed.scenario.changes import describe
+from testbed.scenario.checks import scenario_warnings
+from testbed.scenario.keys import KEYS, Key, differences, find_key, get_value
+from testbed.scenario.loader import bundled_names, from_toml, load_scenario, with_changes
+from testbed.scenario.model import Scenario
+from testbed.scenario.path_table import path_specs, paths_csv
+from testbed.scenario.toml_text import to_toml
+
+__all__ = [
+    "KEYS",
+    "Key",
+    "PathSpec",
+    "Scenario",
+    "bundled_names",
+    "describe",
+    "differences",
+    "find_key",
+    "from_toml",
+    "get_value",
+    "load_scenario",
+    "path_specs",
+    "paths_csv",
+    "scenario_warnings",
+    "to_toml",
+    "with_changes",
+]

@@ -1,0 +1,142 @@
+"""The table of scenario keys, read off the model's annotations."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import msgspec
+
+from dsp.channel.impairments import _RANGES as RANGES
+from dsp.channel.impairments import Impairments
+from testbed.errors import InputError
+from testbed.scenario.model import Scenario
+from testbed.scenario.rules import Rule, quote, read_value
+from testbed.scenario.sections import IMPAIRMENT_HELP, MAX_HERTZ, Section
+
+
+@dataclass(frozen=True, kw_only=True)
+class Key(Rule):
+    """A dotted key with its rule. `kind` is bool, int, float, str or, for a list of tables, tuple."""
+
+    name: str
+    kind: type
+    optional: bool
+    default: Any
+
+    def read(self, value: object) -> Any:
+        return read_value(self.name, self.kind, self.optional, self, value)
+
+
+def keys_of(section: type[Section], prefix: str = "") -> dict[str, Key]:
+    """The keys of a section and of those inside it."""
+    keys = {}
+    hints = get_type_hints(section, include_extras=True)
+    for field in msgspec.structs.fields(section):
+        hint, name = hints[field.name], prefix + field.name
+        if get_origin(hint) is Annotated:
+            keys[name] = _key(name, *get_args(hint), default=field.default)
+        elif hint is Impairments:
+            keys |= {key.name: key for key in _impairment_keys()}
+        elif isinstance(hint, type) and issubclass(hint, Section):
+            keys |= keys_of(hint, f"{name}.")
+    return keys
+
+
+def _key(name: str, hint: Any, rule: Rule, *, default: Any) -> Key:
+    optional = type(None) in get_args(hint)
+    kind = get_args(hint)[0] if optional else get_origin(hint) or hint
+    return Key(**vars(rule), name=name, kind=kind, optional=optional, default=default)
+
+
+def _impairment_keys() -> Iterator[Key]:
+    """The emulator's own settings serve as a section, so its fields, defaults and ranges are the keys'."""
+    units = {"db": "dB", "hz": "Hz", "s": "s", "deg": "deg", "ppm": "ppm", "samples": "samples"}
+    for name, hint in get_type_hints(Impairments).items():
+        low, high = RANGES[name]
+        unit = units.get(name.rpartition("_")[2], "")
+        rule = Rule(IMPAIRMENT_HELP[name], unit, max(low, -MAX_HERTZ), min(high, MAX_HERTZ))
+        yield _key(f"impairments.{name}", hint, rule, default=getattr(Impairments, name))
+
+
+# The file is read at once and its paths are kept, so that a scenario never depends on another file.
+_PATHS_CSV = Key("A CSV file to read the paths from.", name="channel.paths_csv", kind=str, optional=False, default=None)
+KEYS: dict[str, Key] = {
+    key.name: key
+    for declared in keys_of(Scenario).values()
+    for key in ((declared, _PATHS_CSV) if declared.name == "channel.paths" else (declared,))
+}
+
+
+def normal_name(typed: object) -> str:
+    """A dotted name in lower case, with underscores for hyphens and spaces."""
+    return ".".join(re.sub(r"[\s-]+", "_", part.strip()) for part in str(typed).casefold().split("."))
+
+
+def find_key(typed: str, keys: Mapping[str, Key] = KEYS, where: str = "") -> Key:
+    """The key of that name, or an InputError that names the nearest."""
+    name = normal_name(typed)
+    if name in keys:
+        return keys[name]
+    inside = [key for key in keys if key.startswith(f"{name}.")]
+    if inside:
+        raise InputError(f"{where}{name} is a section, not a key: set one of {', '.join(inside)}")
+    raise unknown_key(typed, keys, where)
+
+
+def unknown_key(typed: str, known: Collection[str], where: str = "") -> InputError:
+    name = normal_name(typed)[:100]
+    section, _, leaf = name.rpartition(".")
+
+    def nearness(key: str) -> float:
+        key_section, _, key_leaf = key.rpartition(".")
+        # The right word in the wrong section, or without its unit, is a commoner slip than a misspelling.
+        same_word = 0.5 * (leaf == key_leaf) + 0.4 * (
+            leaf == key_leaf.rpartition("_")[0] or key_leaf == _MEANT.get(leaf)
+        )
+        return _likeness(leaf, key_leaf) + 0.4 * _likeness(section, key_section) + same_word
+
+    return InputError(f"{where}unknown key {quote(typed)}: did you mean {max(known, key=nearness)}?")
+
+
+# What people call a key, where spelling would not lead to it.
+_MEANT = {
+    **dict.fromkeys(("snr", "snr_db", "eb/n0", "ebno"), "ebn0_db"),
+    **dict.fromkeys(("prefix", "cyclic_prefix", "cp_length"), "cp"),
+    **dict.fromkeys(("fs", "rate", "samp_rate"), "sample_rate_hz"),
+    **dict.fromkeys(("type", "waveform"), "kind"),
+    "constellation": "modulation",
+    "model": "profile",
+    "uri": "device",
+    "errors": "bit_errors",
+}
+
+
+def _likeness(one: str, other: str) -> float:
+    return difflib.SequenceMatcher(None, one, other).ratio()
+
+
+def flatten(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables as (dotted name, value). An axis of a sweep stays whole, since a range is a table too."""
+    for typed, value in table.items():
+        name = prefix + normal_name(typed)
+        is_axis = name.startswith("sweep.") and (name.removeprefix("sweep.") in KEYS or "," in name)
+        if isinstance(value, Mapping) and name not in KEYS and not is_axis:
+            if name.count(".") > 8:
+                raise unknown_key(name, KEYS)
+            yield from flatten(value, f"{name}.")
+        else:
+            yield name, value
+
+
+def get_value(scenario: Scenario, name: str) -> Any:
+    """The value of a dotted key."""
+    key = find_key(name)
+    return None if key is _PATHS_CSV else reduce(getattr, key.name.split("."), scenario)
+
+
+def differences(before: Scenario, after: Scenario) -> dict[str, Any]:
+    """The keys whose values differ, with their values in `after`."""
+    return {name: get_value(after, name) for name in KEYS if get_value(before, name) != get_value(after, name)}

@@ -1,0 +1,164 @@
+"""The scenario, and its translation into the settings of `dsp` and `drivers`."""
+
+from typing import Annotated
+
+import msgspec
+
+from drivers.device import Device
+from drivers.radio import RadioSettings, Side
+from dsp.channel.impairments import Impairments
+from dsp.channel.model import ChannelModel
+from dsp.channel.profiles import RADIO_WAVE_SPEED_M_S, max_doppler_hz
+from dsp.frame.layout import FrameFormat
+from dsp.settings import DetectorSettings, ReceiverSettings
+from dsp.waveforms import Waveform
+from testbed.scenario.rules import Rule
+from testbed.scenario.sections import (
+    MAX_SEED,
+    ChannelSection,
+    ExpectSection,
+    RadioSection,
+    RadioSide,
+    ReceiverSection,
+    RunSection,
+    Section,
+    Step,
+    SweepSection,
+    WaveformSection,
+)
+
+SIDES: tuple[Side, Side] = ("tx", "rx")
+DEFAULT_BACKOFF_DB = 12.0
+
+
+class Scenario(Section, frozen=True):
+    """All that defines a run. Get one from `load_scenario` and alter it with `with_changes`, which check it."""
+
+    name: Annotated[str, Rule("Names the run in folders and reports. A file's default is its own.", live=False)] = ""
+    description: Annotated[str, Rule("What the scenario is for.", live=False)] = ""
+    seed: Annotated[int, Rule("Fixes the bits, the paths and the noise.", "", 0, MAX_SEED, live=False)] = 1
+    waveform: WaveformSection = WaveformSection()
+    channel: ChannelSection = ChannelSection()
+    impairments: Impairments = msgspec.field(default_factory=Impairments)
+    receiver: ReceiverSection = ReceiverSection()
+    radio: RadioSection = RadioSection()
+    run: RunSection = RunSection()
+    sweep: SweepSection = SweepSection()
+    timeline: Annotated[tuple[Step, ...], Rule("Changes at stated times or frames.", live=False)] = ()
+    expect: ExpectSection = ExpectSection()
+
+    @property
+    def radio_rate_hz(self) -> float:
+        return self.waveform.sample_rate_hz * self.waveform.oversample
+
+    @property
+    def frame_duration_s(self) -> float:
+        return self.frame_format().length / self.waveform.sample_rate_hz
+
+    @property
+    def scoring_seed(self) -> int:
+        """The seed whose bits RX's decisions are compared with."""
+        return self.seed if self.receiver.seed is None else self.receiver.seed
+
+    @property
+    def backoff_db(self) -> float:
+        backoff_db = self.radio_side("tx").backoff_db
+        return DEFAULT_BACKOFF_DB if backoff_db is None else backoff_db
+
+    @property
+    def injects_channel(self) -> bool:
+        """Whether paths, noise or impairments are asked for. Ahead of a real radio, TX applies them."""
+        channel = self.channel
+        has_paths = bool(channel.paths) or channel.profile not in (None, "none")
+        return has_paths or channel.ebn0_db is not None or self.impairments != Impairments()
+
+    @property
+    def max_doppler_hz(self) -> float:
+        """A random profile's greatest shift. What is not stated is the paper's, under water or in the air."""
+        channel = self.channel
+        if channel.max_doppler_hz is not None:
+            return channel.max_doppler_hz
+        if channel.profile == "uwa":
+            speed_kmh, carrier_hz, wave_speed_m_s = 40.0, 24e3, 1500.0
+        else:
+            speed_kmh, carrier_hz, wave_speed_m_s = (
+                500.0,
+                self.radio_side("tx").frequency_hz or 5e9,
+                RADIO_WAVE_SPEED_M_S,
+            )
+        return max_doppler_hz(
+            speed_kmh if channel.speed_kmh is None else channel.speed_kmh,
+            channel.carrier_hz or carrier_hz,
+            channel.wave_speed_m_s or wave_speed_m_s,
+        )
+
+    def for_tui(self) -> "Scenario":
+        """The scenario as the TUI runs it: with no limit if `run.endless_in_tui`, unless a sweep's points need one."""
+        if not self.run.endless_in_tui or self.sweep.axes:
+            return self
+        return msgspec.structs.replace(self, run=msgspec.structs.replace(self.run, frames=None, duration_s=None))
+
+    def frame_format(self) -> FrameFormat:
+        keys = self.waveform
+        return FrameFormat(
+            Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation), keys.data_blocks, keys.oversample
+        )
+
+    def receiver_settings(self) -> ReceiverSettings:
+        keys = self.receiver
+        detector = DetectorSettings(
+            kind=keys.detector,
+            damping=keys.damping,
+            iterations=keys.iterations,
+            gamma=keys.gamma,
+            epsilon=keys.epsilon,
+            doppler_taps=keys.doppler_taps,
+            prune=keys.prune,
+            shortcuts=keys.shortcuts,
+        )
+        return ReceiverSettings(detector, injected=keys.csi == "injected")
+
+    def channel_model(self) -> ChannelModel:
+        """The injected paths: one that changes nothing, if none are stated."""
+        keys = self.channel
+        return ChannelModel(
+            profile="awgn" if keys.profile is None or keys.profile == "none" else keys.profile,
+            explicit=keys.paths,
+            sample_rate_hz=self.waveform.sample_rate_hz,
+            max_doppler_hz=self.max_doppler_hz,
+            angles=keys.angles,
+            fading=keys.fading,
+            round_delays=self.waveform.oversample == 1 if keys.delays == "auto" else keys.delays == "rounded",
+            delay_spread_s=keys.delay_spread_s,
+            evolve_frames=keys.evolve_frames,
+        )
+
+    def noise_variance(self) -> float:
+        """N0 after the matched filter; 0 if no noise is added."""
+        ebn0_db = self.channel.ebn0_db
+        return 0.0 if ebn0_db is None else self.frame_format().waveform.noise_variance(ebn0_db)
+
+    def radio_side(self, side: Side) -> RadioSide:
+        """One side's own keys, and the shared ones where it has none."""
+        own = msgspec.structs.asdict(getattr(self.radio, side))
+        return RadioSide(**{name: getattr(self.radio, name) if value is None else value for name, value in own.items()})
+
+    def radio_settings(self, side: Side) -> RadioSettings:
+        keys = self.radio_side(side)
+        return RadioSettings(
+            device=keys.device or "emulator",
+            sample_rate_hz=self.radio_rate_hz,
+            frequency_hz=keys.frequency_hz,
+            gain_db=keys.gain_db,
+            bandwidth_hz=keys.bandwidth_hz,
+            agc=keys.agc,
+            antenna=keys.antenna,
+            datatype=keys.datatype,
+        )
+
+    def device_kind(self, side: Side) -> str:
+        """ "emulator", "pluto", …: known even while the device's address is still to be given."""
+        return self.radio_settings(side).device.partition(":")[0].strip().lower()
+
+    def uses_hardware(self, side: Side) -> bool:
+        return Device(self.device_kind(side)).is_hardware
