@@ -25,7 +25,7 @@ _REPLACES = {
 
 def apply_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with the values of `read_changes` in place, less whatever they displace."""
-    for name, value in {**_displaced(scenario, changes), **changes}.items():
+    for name, value in {**displaced(scenario, changes), **changes}.items():
         if isinstance(value, Axis):
             scenario = _replace(scenario, ["sweep", "axes"], _with_axis(scenario.sweep.axes, value))
         else:
@@ -33,7 +33,8 @@ def apply_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
-def _displaced(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+def displaced(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that the changes take the place of, with the defaults that they go back to."""
     names = [
         other
         for name, value in changes.items()
@@ -62,7 +63,7 @@ def _with_axis(axes: tuple[Axis, ...], new: Axis) -> tuple[Axis, ...]:
 
 def without_swept(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with the changed keys taken out of its sweep, which would otherwise undo the changes."""
-    fixed = {*changes, *_displaced(scenario, changes)}
+    fixed = {*changes, *displaced(scenario, changes)}
     axes = []
     for axis in scenario.sweep.axes:
         kept = [index for index, key in enumerate(axis.keys) if key not in fixed]

@@ -179,5 +179,5 @@ def paths_csv(paths: Iterable[PathSpec]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(PATH_KEYS)
-    writer.writerows(vars(path).values() for path in paths)
+    writer.writerows([getattr(path, name) for name in PATH_KEYS] for path in paths)
     return text.getvalue()
