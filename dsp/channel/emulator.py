@@ -51,10 +51,6 @@ class ChannelEmulator:
         """
         require_within("noise_variance", noise_variance, 0)
         delay = (paths.delay + impairments.timing_offset_samples) * self._oversample
-        if delay.ndim != 1 or not delay.shape == np.shape(paths.gain) == np.shape(paths.doppler):
-            raise ValueError("the paths' gain, delay and doppler must be one-dimensional and of one length")
-        if not (np.isfinite(paths.gain + paths.doppler + delay) & (delay >= 0)).all():
-            raise ValueError(f"paths must be finite, with delays of 0 or more, not {paths}")
         self._clock.write(self._multipath.set(Paths(paths.gain, delay, paths.doppler / self._oversample)))
         self._settings.append(_Setting(self._taken, noise_variance * self._oversample, impairments))
 

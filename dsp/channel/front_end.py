@@ -24,7 +24,8 @@ def _compress(parts: np.ndarray, saturation_power: np.float32, smoothness: float
         return
     for n in range(len(parts) // 2):
         power = float(parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1]) / saturation_power
-        gain = (1 + power**smoothness) ** (-0.5 / smoothness) if power < 1e3 ** (1 + 2 / smoothness) else power**-0.5
+        larger = max(power, 1.0)  # taken out of the bracket, where its power could overflow
+        gain = (1 + (min(power, 1.0) / larger) ** smoothness) ** (-0.5 / smoothness) / math.sqrt(larger)
         parts[2 * n] *= gain
         parts[2 * n + 1] *= gain
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dsp.channel.limits import require_within
 
-_RANGES = {
+RANGES = {
     "amplifier_backoff_db": (-20, 100),
     "amplifier_smoothness": (0.5, 100),
     "timing_offset_samples": (0, 1e5),
@@ -66,5 +66,5 @@ class Impairments:
     """How long the stream runs between gaps."""
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _RANGES.items():
+        for name, (low, high) in RANGES.items():
             require_within(name, getattr(self, name), low, high)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +16,7 @@ FADINGS = ("frame", "hold", "evolve")
 
 _STREAM = 0x70617468  # keeps these draws apart from others made with the same seed
 _SINUSOIDS = 32
+_BATCH = 64
 
 
 @dataclass(frozen=True)
@@ -97,16 +98,15 @@ class ChannelModel:
         if not self.is_random:
             return self._fixed.advanced(number * frame_length)
         if self.fading == "frame":
-            return self._rayleigh(np.random.default_rng([seed, _STREAM, number]), ())
-        rng = np.random.default_rng([seed, _STREAM, 0])
+            return self._drawn(seed, number)
         if self.fading == "hold":
-            return self._rayleigh(rng, ()).advanced(number * frame_length)
-        return self._evolved(rng, number, frame_length)
+            return self._drawn(seed, 0).advanced(number * frame_length)
+        return self._evolved(np.random.default_rng([seed, _STREAM]), number, frame_length)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> Paths:
         """Independent paths (blocks, P) for lone blocks. Fixed paths are each time seen at a random moment."""
         if self.is_random:
-            return self._rayleigh(rng, (blocks,))
+            return self._rayleigh(rng, blocks)
         fixed = self._fixed
         gain = fixed.gain * np.exp(2j * np.pi * (fixed.doppler * rng.uniform(0, 2.0**32, (blocks, 1)) % 1))
         return Paths(gain, np.tile(fixed.delay, (blocks, 1)), np.tile(fixed.doppler, (blocks, 1)))
@@ -117,8 +117,12 @@ class ChannelModel:
         gain = np.sqrt(self.powers) * np.exp(1j * np.radians([path.phase_deg for path in specs]))
         return Paths(gain, self.delays, np.array([path.doppler_hz for path in specs]) / self.sample_rate_hz)
 
-    def _rayleigh(self, rng: np.random.Generator, batch: tuple[int, ...]) -> Paths:
-        shape = (*batch, len(self.powers))
+    def _drawn(self, seed: int, number: int) -> Paths:
+        batch, row = _batch(self, seed, number // _BATCH), number % _BATCH
+        return Paths(batch.gain[row].copy(), batch.delay[row].copy(), batch.doppler[row].copy())
+
+    def _rayleigh(self, rng: np.random.Generator, blocks: int) -> Paths:
+        shape = (blocks, len(self.powers))
         gain = rng.standard_normal((*shape, 2)).view(complex)[..., 0] * np.sqrt(self.powers / 2)
         reach = np.pi / 2 if self.angles == "half" else np.pi
         doppler = self.max_doppler_hz / self.sample_rate_hz * np.cos(rng.uniform(-reach, reach, shape))
@@ -145,3 +149,9 @@ class ChannelModel:
             integral = np.sin(angle)
         start, end = self.max_doppler_hz / self.sample_rate_hz * integral / turn
         return Paths(gain * np.exp(2j * np.pi * (start * frame_length % 1)), self.delays, end - start)
+
+
+@lru_cache(maxsize=8)
+def _batch(model: ChannelModel, seed: int, index: int) -> Paths:
+    """Frames are drawn many at a time, since seeding a generator costs as much as convolving a frame."""
+    return model.draw(np.random.default_rng([seed, _STREAM, index]), _BATCH)

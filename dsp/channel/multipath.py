@@ -1,9 +1,11 @@
 """The MLMD channel as a streaming linear convolution, by overlap and add."""
 
+from functools import lru_cache
+
 import numpy as np
 from numba import njit
 
-from dsp.arrays import ComplexArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.channel.interpolation import HALF_WIDTH, kernel
 from dsp.paths import Paths
 
@@ -64,10 +66,23 @@ def _scatter(
                     sums[target + np.uint64(i)] += shifted[2 * _TAPS + i]
 
 
+@lru_cache(maxsize=4)  # a profile has the same delays in every frame
+def _delay_lines(delays: tuple[float, ...]) -> tuple[IntArray, np.ndarray, FloatArray, int]:
+    """Where in the sums each echo starts, whether it needs interpolating, with which taps, and the longest reach."""
+    delay = np.array(delays, float)
+    if not (np.isfinite(delay) & (delay >= 0)).all():
+        raise ValueError(f"delays must be finite and 0 or more, not {delays}")
+    nearest, below = np.rint(delay), np.floor(delay)
+    fractional = np.abs(delay - nearest) > 1e-6
+    taps = kernel(_OFFSETS - (delay - below)[:, None]).astype(np.float32)
+    lag = np.where(fractional, below + 1, nearest + HALF_WIDTH).astype(np.int64)
+    return lag, fractional, taps, int(lag.max(initial=0)) + _TAPS
+
+
 class Multipath:
     """Each input sample passes through the paths in force when it went in, so a frame's echoes keep its own channel.
 
-    Delays and Dopplers are in samples of this stream, and no delay is negative.
+    Delays and Dopplers are in samples of this stream.
     """
 
     def __init__(self) -> None:
@@ -75,12 +90,17 @@ class Multipath:
         # The unfinished output. It starts HALF_WIDTH before the first waiting sample: an interpolator reaches back.
         self._sums: ComplexArray = np.zeros(HALF_WIDTH, np.complex64)
         self._to_discard = HALF_WIDTH
-        self._load(Paths(np.ones(1, complex), np.zeros(1), np.zeros(1)))
+        self._lines, self._gain, self._doppler = _delay_lines((0.0,)), np.ones(1, complex), np.zeros(1)
 
     def set(self, paths: Paths) -> ComplexArray:
         """Use `paths` from the next input sample, their t = 0. Returns the output that this completes."""
+        if paths.delay.ndim != 1 or not paths.delay.shape == paths.gain.shape == paths.doppler.shape:
+            raise ValueError("the paths' gain, delay and doppler must be one-dimensional and of one length")
+        if not np.isfinite(paths.gain + paths.doppler).all():
+            raise ValueError(f"gains and Doppler shifts must be finite, not {paths.gain} and {paths.doppler}")
+        lines = _delay_lines(tuple(paths.delay.tolist()))
         finished = self._convolve_waiting()
-        self._load(paths)
+        self._lines, self._gain, self._doppler = lines, paths.gain.astype(complex), paths.doppler.astype(float)
         return finished
 
     def push(self, samples: ComplexArray) -> ComplexArray:
@@ -99,20 +119,6 @@ class Multipath:
         self._gain, self._to_discard = gain, HALF_WIDTH
         return rest
 
-    def _load(self, paths: Paths) -> None:
-        nearest = np.rint(paths.delay)
-        self._fractional = np.abs(paths.delay - nearest) > 1e-6
-        self._taps = np.zeros((len(paths), _TAPS), np.float32)
-        start = nearest + HALF_WIDTH
-        if self._fractional.any():
-            below = np.floor(paths.delay)
-            self._taps[:] = kernel(_OFFSETS - (paths.delay - below)[:, None])
-            start = np.where(self._fractional, below + 1, start)
-        self._lag = start.astype(np.int64)
-        self._reach = int(self._lag.max(initial=0)) + _TAPS
-        self._gain = np.array(paths.gain, np.complex128)
-        self._doppler = np.array(paths.doppler, np.float64)
-
     def _convolve_waiting(self) -> ComplexArray:
         count = len(self._waiting)
         tile = np.zeros(TILE if count else 0, np.complex64)
@@ -123,10 +129,10 @@ class Multipath:
         """Convolve `tiles`, of which `count` samples are input and the others padding."""
         if not count:
             return np.empty(0, np.complex64)
-        sums = np.zeros(max(len(tiles) + self._reach, len(self._sums), count + HALF_WIDTH), np.complex64)
+        lag, fractional, taps, reach = self._lines
+        sums = np.zeros(max(len(tiles) + reach, len(self._sums)), np.complex64)
         sums[: len(self._sums)] = self._sums
-        parts, sum_parts = tiles.view(np.float32), sums.view(np.float32)
-        _scatter(parts, sum_parts, self._gain, self._doppler, self._lag, self._fractional, self._taps)
+        _scatter(tiles.view(np.float32), sums.view(np.float32), self._gain, self._doppler, lag, fractional, taps)
         self._sums = sums[count:].copy()
         discarded = min(self._to_discard, count)
         self._to_discard -= discarded

@@ -69,7 +69,7 @@ class ErrorTally:
         The error count is taken as gamma distributed, with the variance seen between trials. In fading, much of the
         BER comes from rare trials that a short run has not met, so the upper limit is that of a run with one more bad
         trial. With no errors that trial is a total loss, half of its bits wrong, which gives 1.84 / trials; it shrinks
-        towards the worst trial seen as more failures show how bad they get.
+        towards the worst trial seen as failures grow many and no single one dominates.
         """
         if not self.bits:
             return None
@@ -102,4 +102,8 @@ class ErrorTally:
         mean = self.errors / self.trials
         worst_seen = max(self.most_errors - mean, 1.0)
         total_loss = max(self.bits / self.trials / 2 - mean, worst_seen)
-        return worst_seen * (total_loss / worst_seen) ** (1 / math.sqrt(self.failed_trials + 1))
+        # How many trials like the worst the scatter amounts to: near 1 if the tail is heavy.
+        peers = self._variance() / worst_seen**2
+        # An empirical rule, held to its coverage by the tests.
+        doubt = max(1 / math.sqrt(self.failed_trials + 1), 1 / (peers + 1))
+        return worst_seen * (total_loss / worst_seen) ** doubt
