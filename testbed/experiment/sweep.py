@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from dsp.metrics.intervals import ErrorTally
 from testbed.errors import InputError
+from testbed.runlog.accounting import Tally
 from testbed.runlog.records import Counts, FrameRow
 from testbed.scenario import Scenario, describe, differences
 from testbed.scenario.changes import point_scenario, sweep_grid
@@ -77,7 +77,7 @@ class Sweep:
         """The points that are over, then the one in hand."""
         if self.point is None:
             return list(self._finished)
-        return [*self._finished, PointResult(self.point.index, self.point.values, self._counts())]
+        return [*self._finished, PointResult(self.point.index, self.point.values, self._tally.counts)]
 
     @property
     def fraction(self) -> float:
@@ -99,24 +99,22 @@ class Sweep:
         return msgspec.structs.replace(row, point=point.index)
 
     def _add(self, row: FrameRow, point: Point) -> None:
-        self._sent += 1
-        if row.received:
-            self._tally.add(row.bits, row.bit_errors)
+        self._tally.add(row)
         reason = next((reason for reason, share in self._progress().items() if share >= 1), None)
         if reason is not None:
-            self._finished.append(PointResult(point.index, point.values, self._counts(), reason))
+            self._finished.append(PointResult(point.index, point.values, self._tally.counts, reason))
             self._open_next()
 
     def _open_next(self) -> None:
         index = len(self._finished)
-        self._config, self._sent, self._tally, self.point = None, 0, ErrorTally(), None
+        self._config, self._tally, self.point = None, Tally(), None
         if index < self.total:
             self.point = Point(index, self._grid[index], point_scenario(self._scenario, self._grid[index]))
             self._limit = self.point.frame_limit
 
     def _progress(self) -> dict[StopReason, float]:
         """The share of each stopping rule that is met. Where several are met at once, the first is reported."""
-        rules, tally = self._scenario.sweep, self._tally
+        rules, tally = self._scenario.sweep, self._tally.errors
         # One faded frame can hold any number of errors, and says little about the BER.
         enough = tally.trials / rules.min_frames
         shares: dict[StopReason, float] = {}
@@ -125,20 +123,7 @@ class Sweep:
         if rules.frame_errors:
             shares["frame_errors"] = min(tally.failed_trials / rules.frame_errors, enough)
         frames, reason = self._limit
-        return shares | {reason: self._sent / frames}
-
-    def _counts(self) -> Counts:
-        tally = self._tally
-        return Counts(
-            frames_sent=self._sent,
-            frames_received=tally.trials,
-            frames_missed=self._sent - tally.trials,
-            frame_errors=tally.failed_trials,
-            bits=tally.bits,
-            bit_errors=tally.errors,
-            ber=tally.ber,
-            ber_ci95=tally.ci95,
-        )
+        return shares | {reason: self._tally.frames / frames}
 
 
 def check_resumable(stored: Scenario, given: Scenario) -> None:

@@ -1,0 +1,106 @@
+"""BER curves and PAPR distributions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from testbed.report.style import line_style
+
+EBN0_LABEL = "$E_b/N_0$ (dB)"
+
+
+@dataclass(frozen=True)
+class BerCurve:
+    """BER against numbers or against names. None stands for a point with no bits.
+
+    Curves that share a `colour` index, such as one waveform under two detectors, differ by their `dash` index.
+    """
+
+    label: str
+    x: Sequence[float] | Sequence[str]
+    ber: Sequence[float | None]
+    ci95: Sequence[Sequence[float] | None]
+    colour: int | None = None
+    dash: int | None = None
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A line from theory."""
+
+    label: str
+    x: Sequence[float]
+    ber: Sequence[float]
+
+
+@dataclass(frozen=True)
+class PaprCurve:
+    """The share of blocks whose PAPR exceeds each level."""
+
+    label: str
+    levels_db: ArrayLike
+    exceeded: ArrayLike
+    colour: int | None = None
+    dash: int | None = None
+
+
+def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (), x_label: str = EBN0_LABEL) -> None:
+    """Points with their 95% intervals. One with no errors is an arrow down from its upper limit, and is not joined."""
+    names = list(dict.fromkeys(x for curve in curves for x in curve.x if isinstance(x, str)))
+    levels = []
+    for index, curve in enumerate(curves):
+        style = line_style(index if curve.colour is None else curve.colour, curve.dash)
+        x = np.array([names.index(x) if isinstance(x, str) else x for x in curve.x], float)
+        if names:  # named points have no order, so they stand side by side and are not joined
+            x += (index - (len(curves) - 1) / 2) * 0.4 / len(curves)
+            style["linestyle"] = "none"
+        order = np.argsort(x)
+        x, ber = x[order], np.array(curve.ber, float)[order]
+        low, high = np.array([ci95 or (np.nan, np.nan) for ci95 in curve.ci95], float).reshape(-1, 2)[order].T
+        seen, clean = ber > 0, ber == 0
+        axes.plot(x, np.where(seen, ber, np.nan), label=curve.label, **style)
+        reach = np.maximum([ber - low, high - ber], 0)
+        axes.errorbar(x[seen], ber[seen], reach[:, seen], fmt="none", color=style["color"], capsize=2, elinewidth=0.7)
+        if clean.any():
+            axes.errorbar(x[clean], high[clean], high[clean] / 2, uplims=True, fmt="_", color=style["color"], lw=0.7)
+        levels += [*(ber[seen] / 2), *high[seen | clean], *(high[clean] / 3)]
+    for index, bound in enumerate(bounds):
+        shade = "black" if len(bounds) == 1 else line_style(index)["color"]
+        axes.plot(bound.x, bound.ber, label=bound.label, color=shade, linestyle=":", linewidth=1)
+    if any(0 in curve.ber for curve in curves):
+        axes.plot([], [], r"k", marker=r"$\downarrow$", markersize=7, mew=0.2, ls="none", label="no errors: 95% limit")
+    _log_axis(axes, levels, "Bit error rate")
+    axes.set_xlabel(x_label, parse_math=x_label == EBN0_LABEL)
+    if names:
+        crowded = sum(map(len, names)) > 50
+        axes.set_xticks(range(len(names)), names, rotation=30 * crowded, ha="right" if crowded else "center")
+        axes.set_xlim(-0.5, len(names) - 0.5)
+
+
+def draw_papr(axes: Axes, curves: Sequence[PaprCurve], floor: float | None = None) -> None:
+    """Complementary distributions, down to the probability `floor` or to the rarest that was seen."""
+    levels = [1.0]
+    for index, curve in enumerate(curves):
+        style = line_style(index if curve.colour is None else curve.colour, curve.dash)
+        level_db, exceeded = np.asarray(curve.levels_db, float), np.asarray(curve.exceeded, float)
+        # The first level that nothing exceeds is kept, so that the curve is seen to fall off the axis there.
+        last = np.count_nonzero(exceeded > 0) + 1
+        axes.plot(level_db[:last], exceeded[:last], label=curve.label, markevery=(0.013 * index, 0.15), **style)
+        levels += list(exceeded[exceeded > 0][-1:])
+    _log_axis(axes, [floor, 1.0] if floor else levels, "Share of blocks above")
+    axes.set_ylim(top=1.3)
+    axes.set_xlim(left=0)
+    axes.set_xlabel("PAPR (dB)")
+
+
+def _log_axis(axes: Axes, levels: Sequence[float], label: str) -> None:
+    """Whole decades round what was measured: a bound may fall far lower, and would flatten it."""
+    decades = np.log10([level for level in levels if level > 0] or [1e-4, 1.0])
+    top = min(0, np.ceil(decades.max()))
+    axes.set_ylim(10 ** min(np.floor(decades.min()), top - 1), 10**top)
+    axes.set_yscale("log")
+    axes.grid(which="minor", axis="y", color="#eeeeee", linewidth=0.4)
+    axes.set_ylabel(label)
