@@ -1,0 +1,1 @@
+"""The controller: it starts and watches the workers, applies changes and writes the run folder."""

@@ -1,0 +1,132 @@
+"""Starting a process, and noticing that a peer has died or frozen."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+HEARTBEAT_S = 0.25
+FROZEN_S = 3.0
+"""A peer that is silent for this long is given up, which leaves time to silence a radio within 5 s."""
+STARTING_S = 60.0
+"""The same, while it is still loading its libraries or opening its radio."""
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_LOG_TAIL_BYTES = 1500
+
+
+class Child:
+    """A fresh interpreter running `module`, never a fork, and needing no `__main__` guard in the user's script.
+
+    Its output goes to `log`, so that a vendor's library cannot write over a TUI or into JSON. Its standard input is a
+    pipe that closes when this process dies, however it dies: see `on_parent_exit`. It has a session of its own, so
+    Ctrl-C reaches only the foreground process, which ends the others in order.
+    """
+
+    def __init__(self, module: str, *arguments: str, log: Path) -> None:
+        self._log = log
+        search_path = [str(Path(entry).absolute()) for entry in sys.path]  # so that it imports what we import
+        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(search_path)}
+        with log.open("wb") as output:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                env=environment,
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        self.pid = self._process.pid
+
+    @property
+    def status(self) -> int | None:
+        """The exit status, negative for a signal; None while it runs."""
+        return self._process.poll()
+
+    def end(self, patience_s: float) -> int:
+        """Close its lifeline, and kill it if it has not ended by itself in time. Returns the exit status."""
+        assert self._process.stdin
+        self._process.stdin.close()
+        return self.wait(patience_s)
+
+    def wait(self, patience_s: float) -> int:
+        try:
+            return self._process.wait(patience_s)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            return self._process.wait()
+
+    def last_words(self) -> str:
+        try:
+            with self._log.open("rb") as file:
+                file.seek(max(0, self._log.stat().st_size - _LOG_TAIL_BYTES))
+                return file.read().decode(errors="replace").strip()
+        except OSError:
+            return ""
+
+    def obituary(self) -> str:
+        """How it ended, to follow its name in a sentence."""
+        status = self.status or 0
+        if status < 0:
+            return f"was killed by {signal.Signals(-status).name}"
+        words = self.last_words()
+        return f"ended unexpectedly with status {status}" + (f":\n{words}" if words else "")
+
+
+def on_parent_exit(callback: Callable[[], object]) -> None:
+    """In a `Child`: call back, from a thread, once the parent has died or closed the lifeline."""
+
+    def watch() -> None:
+        while os.read(0, 1):
+            pass
+        callback()
+
+    threading.Thread(target=watch, name="lifeline", daemon=True).start()
+
+
+def on_stop_signal(callback: Callable[[str], object]) -> None:
+    """Call back with the name of any signal that asks this process to end. One that nohup ignores stays ignored."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, lambda number, _: callback(signal.Signals(number).name))
+
+
+class Watchdog:
+    """Measures a peer's silence. Time in which this process itself did not run is not held against the peer."""
+
+    _LONGEST_STEP_S = 0.5
+
+    def __init__(self) -> None:
+        self.feed()
+
+    def feed(self) -> None:
+        self._silent_s = 0.0
+        self._checked = time.monotonic()
+
+    def silent_s(self) -> float:
+        """Call this several times a second."""
+        now = time.monotonic()
+        self._silent_s += min(now - self._checked, self._LONGEST_STEP_S)
+        self._checked = now
+        return self._silent_s
+
+
+class Every:
+    """True once in each period, and the first time that it is asked."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._next = 0.0
+
+    def due(self) -> bool:
+        now = time.monotonic()
+        if now < self._next:
+            return False
+        self._next = now + self._period_s
+        return True

@@ -1,0 +1,1 @@
+"""The TX, air and RX processes."""

@@ -1,0 +1,37 @@
+"""From what the receiver reports to a row of frames.csv, and the truth that it is held against."""
+
+import numpy as np
+
+from dsp.frame.payload import score
+from dsp.paths import Paths
+from dsp.receive.results import LostFrame, ReceivedFrame
+from testbed.runlog.records import FrameRow
+from testbed.scenario import Scenario
+
+
+def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
+    """Score a frame of this scenario. Its `time_s` is its place in the stream that the receiver was given."""
+    rate_hz = scenario.waveform.sample_rate_hz
+    time_s = frame.start / scenario.radio_rate_hz
+    if isinstance(frame, LostFrame):
+        return FrameRow(frame.number, time_s, frame.config, frame.reason)
+    result = score(frame, scenario.scoring_seed)
+    return FrameRow(
+        frame.number,
+        time_s,
+        frame.config,
+        "received",
+        bits=int(result.bits),
+        bit_errors=int(result.bit_errors),
+        snr_db=float(frame.snr_db),
+        evm_db=float(result.evm_db),
+        carrier_offset_hz=float(frame.carrier_offset * rate_hz),
+        clock_offset_ppm=float(frame.clock_offset_ppm),
+        paths=len(frame.paths),
+        iterations=float(np.mean(frame.iterations)),
+    )
+
+
+def true_paths(scenario: Scenario, number: int) -> Paths:
+    """The paths that the scenario injects into frame `number`. Any process can work them out, so none is sent."""
+    return scenario.channel_model().paths(scenario.seed, number, scenario.frame_format().length)

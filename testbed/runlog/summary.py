@@ -1,0 +1,52 @@
+"""summary.json, which is also what `run --json` and `decode --json` print."""
+
+import platform
+from importlib import metadata
+from typing import Any
+
+import msgspec
+
+from dsp.frame.layout import FRAME_VERSION
+from testbed.runlog.accounting import Accounts
+from testbed.runlog.records import FORMAT_VERSION
+from testbed.scenario import Scenario
+
+_PACKAGES = ("gocdm-testbed", "numpy", "scipy", "numba", "pyzmq")
+
+
+def summarise(
+    accounts: Accounts,
+    scenario: Scenario,
+    *,
+    samples: int | None,
+    dropped_samples: int | None,
+    elapsed_s: float | None,
+    sent_known: bool = True,
+    changes: dict[int, dict[str, Any]] | None = None,
+) -> dict[str, Any]:
+    """The totals, and the counts of each configuration with the `changes` that made it from the one before."""
+    unknown = {} if sent_known else {"frames_sent": None}
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": scenario.name,
+        **msgspec.structs.asdict(accounts.total.counts) | unknown,
+        "samples": samples,
+        "dropped_samples": dropped_samples,
+        "data_fraction": scenario.frame_format().data_fraction,
+        "elapsed_s": elapsed_s,
+        "configurations": [
+            {"config": config, "first_frame": tally.first_frame, "changes": (changes or {}).get(config, {})}
+            | msgspec.structs.asdict(tally.counts)
+            | unknown
+            for config, tally in accounts.configs.items()
+        ],
+        "frame_version": FRAME_VERSION,
+        "software": {"python": platform.python_version(), **{name: version_of(name) for name in _PACKAGES}},
+    }
+
+
+def version_of(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
