@@ -1,0 +1,1 @@
+"""The frame: its layout, known sequences, header, payload and pulse shape."""

@@ -1,0 +1,129 @@
+"""An FFT of any length that kernels can call (NumPy's and SciPy's cannot be reached from Numba).
+
+It is Stockham's: each stage reads `radix` equally spaced streams and writes runs of `stride` samples. Lengths that are
+multiples of 16 keep every lane busy. Others are right but slower, and a prime factor p costs p operations a sample.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import IntArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.functions import Signal, copy, element, planes, zeros
+from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
+
+FORWARD, INVERSE = np.intp(0), np.intp(1)
+
+
+class Plan(NamedTuple):
+    """Transforms of `length` / `columns` points each, down the columns of a row-major grid. It holds scratch space, so
+    each thread needs its own."""
+
+    length: int
+    columns: int
+    radices: IntArray
+    roots: Signal  # [direction] e^(∓j2πk/length)
+    lane_roots: Signal  # [direction, stage, output − 1] the twiddles of the stages with stride 1 and 4, lane by lane
+    scratch: Signal
+
+
+@cache
+def _tables(length: int, columns: int) -> tuple[IntArray, Signal, Signal]:
+    radices, left, factor = [], length // columns, 2
+    while left % 4 == 0:
+        radices.append(4)
+        left //= 4
+    while left > 1:
+        if left % factor:
+            factor += 1
+        else:
+            radices.append(factor)
+            left //= factor
+    angle = np.array([-2j, 2j]) * np.pi / length
+    index = np.arange(length // 4)
+    steps = np.array([[index // stride * stride * output for output in (1, 2, 3)] for stride in (1, 4)])
+    roots, lane_roots = (planes(np.exp(np.multiply.outer(angle, k))) for k in (np.arange(length), steps))
+    return np.array(radices, np.int64), roots, lane_roots
+
+
+def plan(length: int, columns: int = 1) -> Plan:
+    return Plan(length, columns, *_tables(length, columns), zeros(2, length))
+
+
+@inline
+def _butterfly(source: Signal, at: int, quarter: int, direction: int) -> tuple[Vec, Vec, Vec, Vec]:
+    a, c = load(source, at), load(source, at + 2 * quarter)
+    b, d = load(source, at + (1 + 2 * direction) * quarter), load(source, at + (3 - 2 * direction) * quarter)
+    turned = times_j(b - d)
+    return (a + c) + (b + d), (a - c) - turned, (a + c) - (b + d), (a - c) + turned
+
+
+@inline
+def _narrow_stage(source: Signal, target: Signal, roots: Signal, quarter: int, stride: int, direction: int) -> None:
+    """Radix 4 with runs shorter than a vector, which are put in order by shuffles."""
+    for at in range(0, quarter, LANES):
+        a, b, c, d = _butterfly(source, at, quarter, direction)
+        b, c, d = b * load(roots[0], at), c * load(roots[1], at), d * load(roots[2], at)
+        if stride == 1:
+            (a, c), (b, d) = interleave(a, c, 1), interleave(b, d, 1)
+            (a, b), (c, d) = interleave(a, b, 1), interleave(c, d, 1)
+        else:
+            (a, c), (b, d) = interleave(a, c, 4), interleave(b, d, 4)
+            (a, b), (c, d) = interleave(a, b, 4), interleave(c, d, 4)
+        store(target, 4 * at, a)
+        store(target, 4 * at + LANES, b)
+        store(target, 4 * at + 2 * LANES, c)
+        store(target, 4 * at + 3 * LANES, d)
+
+
+@inline
+def _root(roots: Signal, index: int) -> Vec:
+    return splat(np.complex64(element(roots, index)))
+
+
+@inline
+def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, stride: int, direction: int) -> None:
+    """Radix 4 with runs of whole vectors."""
+    for run in range(0, quarter, stride):
+        w1, w2, w3 = _root(roots, run), _root(roots, 2 * run), _root(roots, 3 * run)
+        for at in range(0, stride, LANES):
+            a, b, c, d = _butterfly(source, run + at, quarter, direction)
+            store(target, 4 * run + at, a)
+            store(target, 4 * run + at + stride, b * w1)
+            store(target, 4 * run + at + 2 * stride, c * w2)
+            store(target, 4 * run + at + 3 * stride, d * w3)
+
+
+@routine
+def _any_stage(source: Signal, target: Signal, roots: Signal, part: int, stride: int, radix: int) -> None:
+    for run in range(0, part, stride):
+        for output in range(radix):
+            twiddle = _root(roots, output * run)
+            for at in range(0, stride, LANES):
+                value, turn = load(source, run + at), 0
+                for stream in range(1, radix):
+                    turn += output - radix if turn + output >= radix else output
+                    value += load(source, run + at + stream * part) * _root(roots, turn * part)
+                to = radix * run + output * stride + at
+                store(target, to, where_above(splat(stride - at), lane_numbers(), value * twiddle, load(target, to)))
+
+
+@routine
+def fft(plan: Plan, source: Signal, target: Signal, direction: int) -> None:
+    """target = the DFT of source, which is another array and is left as it was. Neither direction is scaled."""
+    stages, stride = len(plan.radices), plan.columns
+    if stages == 0:
+        copy(source, target, plan.length)
+    for stage in range(stages):
+        radix = plan.radices[stage]
+        to = target if (stages - stage) % 2 else plan.scratch
+        if radix == 4 and stride % LANES == 0:
+            _wide_stage(source, to, plan.roots[direction], plan.length // 4, stride, direction)
+        elif radix == 4 and (stride == 1 or stride == 4):
+            _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.length // 4, stride, direction)
+        else:
+            _any_stage(source, to, plan.roots[direction], plan.length // radix, stride, radix)
+        source = to
+        stride *= radix

@@ -1,0 +1,145 @@
+"""Elementary functions of float32 vectors, accurate to float32's own rounding, and helpers for padded signals."""
+
+import math
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.simd import (
+    LANES,
+    Vec,
+    absolute,
+    exponent_of,
+    join,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    narrow,
+    power,
+    power_of_two,
+    rint,
+    splat,
+    store,
+    total,
+    where_above,
+    widen,
+)
+
+Signal = FloatArray
+"""A complex signal as (2, n) float32 planes, with room past its length for whole vectors."""
+
+_LN2 = math.log(2)
+_PADDING = 4 * LANES
+
+
+def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
+    """An array whose last axis is padded for whole vectors, with each row on a cache line of its own."""
+    padded = (*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING + LANES)
+    size = math.prod(padded) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(padded)
+
+
+def planes(values: ComplexArray) -> Signal:
+    """Complex values (..., n) as padded planes (..., 2, n)."""
+    length = values.shape[-1]
+    signal = zeros(*values.shape[:-1], 2, length)
+    signal[..., 0, :length], signal[..., 1, :length] = values.real, values.imag
+    return signal
+
+
+@inline
+def exp(x: Vec) -> Vec:
+    """e^x. Below x = −60 it stays at e^−60, which keeps slow subnormal numbers out of what follows."""
+    x = minimum(maximum(x, -60.0), 80.0)
+    whole = rint(x * (1 / _LN2))
+    r = x - whole * _LN2
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    return series * power_of_two(whole)
+
+
+@inline
+def log(x: Vec) -> Vec:
+    """The natural logarithm of positive x."""
+    whole = exponent_of(x * math.sqrt(2))
+    mantissa = x * power_of_two(0 - whole)
+    s = (mantissa - 1) / (mantissa + 1)
+    s2 = s * s
+    return whole * _LN2 + s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+
+
+@inline
+def phasor(turns: Vec) -> Vec:
+    """e^(j2π·turns)."""
+    turns = turns - rint(turns)
+    folded = (0.25 - absolute(turns)) * (2 * math.pi)
+    x2 = folded * folded
+    odd = 1 + x2 * (-1 / 6 + x2 * (1 / 120 + x2 * (-1 / 5040 + x2 * (1 / 362880 - x2 * (1 / 39916800)))))
+    even = 1 + x2 * (-1 / 2 + x2 * (1 / 24 + x2 * (-1 / 720 + x2 * (1 / 40320 + x2 * (-1 / 3628800 + x2 / 479001600)))))
+    return join(folded * odd, where_above(turns, 0.0, even, 0 - even))
+
+
+@inline
+def wide_phasor(turns: Vec) -> Vec:
+    """`phasor` of float64 lanes, which stay exact over many turns."""
+    return phasor(narrow(turns - rint(turns)))
+
+
+@routine
+def tone(phase: float, frequency: float) -> tuple[Vec, Vec]:
+    """The first 16 samples of e^(j2π(phase + frequency·t)), and the factor that gives the next 16."""
+    lanes = widen(lane_numbers())
+    return wide_phasor(lanes * frequency + phase), wide_phasor(lanes * 0.0 + frequency * LANES)
+
+
+@inline
+def first(values: Vec, count: int) -> Vec:
+    """A complex vector with all but its first `count` lanes set to zero."""
+    return where_above(splat(count), lane_numbers(), values, 0j)
+
+
+@inline
+def first_real(values: Vec, count: int) -> Vec:
+    """`first` for a real vector."""
+    return where_above(splat(count), lane_numbers(), values, 0.0)
+
+
+@inline
+def element(signal: Signal, index: int) -> complex:
+    return complex(signal[0, index], signal[1, index])
+
+
+@inline
+def squared(value: complex) -> float:
+    """|value|² of a scalar."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@routine
+def copy(source: Signal, target: Signal, length: int) -> None:
+    for t in range(0, length, LANES):
+        store(target, t, load(source, t))
+
+
+@routine
+def clear(signal: Signal, length: int) -> None:
+    for t in range(0, length, LANES):
+        store(signal, t, 0j)
+
+
+@routine
+def repeat(signal: Signal, length: int) -> None:
+    """Append a second copy of the first `length` samples, so that a cyclic shift is a plain offset."""
+    for t in range(0, length, LANES):
+        store(signal, length + t, load(signal, t))
+
+
+@routine
+def mean_power(signal: Signal, length: int) -> float:
+    energy = splat(0.0)
+    for t in range(0, length, LANES):
+        energy += power(first(load(signal, t), length - t))
+    return total(energy) / length
