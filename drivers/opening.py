@@ -8,7 +8,7 @@ from drivers.radio import Radio, RadioSettings, Side
 def open_radio(tx: RadioSettings | None = None, rx: RadioSettings | None = None, *, transmit: bool = False) -> Radio:
     """Open one device for the sides given, and tune it. A real radio opens for TX only with `transmit`.
 
-    Nothing is radiated before the first write, and nothing is captured before the first read.
+    No signal is sent before the first write, and nothing is captured before the first read.
     """
     sides: dict[Side, RadioSettings] = {}
     if rx:
@@ -21,7 +21,7 @@ def open_radio(tx: RadioSettings | None = None, rx: RadioSettings | None = None,
     device = devices.pop()
     if tx and device.is_hardware and not transmit:
         raise RadioSetupError(
-            f"{device} is a real transmitter: check the frequency, the gain and what is on its port, then add --transmit"
+            f"{device} is a real transmitter: check the frequency, the gain and the cabling, then add --transmit"
         )
     radio = _connect(device, sides)
     try:
@@ -55,7 +55,7 @@ def _connect(device: Device, sides: dict[Side, RadioSettings]) -> Radio:
 
         return SoapyRadio(device, set(sides))
     if device.kind == "zmq":
-        from drivers.zeromq import ZmqRadio
+        from drivers.zeromq.radio import ZmqRadio
 
         return ZmqRadio(device, set(sides))
     if device.kind == "file":

@@ -1,0 +1,1 @@
+"""SigMF recordings and raw IQ files, streamed in constant memory."""

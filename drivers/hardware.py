@@ -1,0 +1,268 @@
+"""What real radios have in common: settings that are checked and read back, converters that clip, and silence."""
+
+import threading
+import time
+from abc import abstractmethod
+from contextlib import suppress
+
+import numpy as np
+
+from drivers.device import Device
+from drivers.errors import RadioError, RadioSetupError
+from drivers.limits import Limits, Value, show
+from drivers.radio import Chunk, Radio, RadioSettings, Side, Tuning
+from dsp.arrays import ComplexArray
+
+LEAD_IN_S = 0.08
+"""Zeros sent ahead of a transmission. A device may lose its first buffers, and they give its queue a head start."""
+
+ADC_RAIL = 0.99
+"""An 8-bit converter's highest code is 127/128 of full scale."""
+
+_ROUNDING = {"sample_rate_hz": 2.0, "frequency_hz": 10.0, "bandwidth_hz": 1e3, "gain_db": 0.01}
+"""A read-back this near to the request is not worth a warning."""
+_CLOCK_TOLERANCE = 20e-6
+"""A rate or frequency that is further out than a crystal would be is another experiment, so it is refused."""
+
+
+class HardwareRadio(Radio):
+    """A back end supplies access to single settings, by their `RadioSettings` names, and the two streams."""
+
+    def __init__(self, device: Device, sides: set[Side]) -> None:
+        super().__init__()
+        self.device = device
+        self._sides = sides
+        self._asked: dict[Side, dict[str, Value]] = {"tx": {}, "rx": {}}
+        self._control = threading.RLock()
+        self._tx_lock = threading.RLock()
+        self._rx_lock = threading.RLock()
+        self._silent = False
+        self._sending = False
+        self._closed = False
+        self._stale = False
+        self._last_read_s: float | None = None
+        self._backlog = 0.0
+
+    @abstractmethod
+    def identity(self) -> str:
+        """What the device says it is."""
+
+    @abstractmethod
+    def limits(self, side: Side, key: str) -> Limits: ...
+
+    @abstractmethod
+    def _get(self, side: Side, key: str) -> Value | None:
+        """A setting as the device has it now, or None if it has no such thing."""
+
+    @abstractmethod
+    def _set(self, side: Side, key: str, value: Value) -> None:
+        """Raises RadioSetupError if the device refuses."""
+
+    @abstractmethod
+    def _send(self, samples: ComplexArray) -> None:
+        """Queue contiguous complex64 samples. Returns early once `_silent` is set."""
+
+    @abstractmethod
+    def _underflows(self) -> int:
+        """How many times TX has run dry since the last call."""
+
+    @abstractmethod
+    def _play_out(self) -> None:
+        """Return once all that was queued has been sent."""
+
+    @abstractmethod
+    def _receive(self, timeout_s: float) -> Chunk: ...
+
+    @abstractmethod
+    def _restart_rx(self) -> None:
+        """Discard what the device has queued, so that the next chunk follows a gap."""
+
+    @abstractmethod
+    def _wake(self) -> None:
+        """Make the transmitter ready, still at its lowest gain."""
+
+    @abstractmethod
+    def _mute(self) -> None:
+        """Stop all radiation. Holds `_tx_lock` only after the gain is down, since a write may be blocking."""
+
+    @abstractmethod
+    def _release(self) -> None: ...
+
+    def _cautions(self, side: Side, settings: RadioSettings) -> list[str]:
+        """Warnings that are particular to the device."""
+        return []
+
+    def rate_hz(self, side: Side) -> float:
+        return float(self._asked[side]["sample_rate_hz"])
+
+    def tune(self, side: Side, settings: RadioSettings) -> Tuning:
+        with self._control:
+            wanted, warnings = self._resolve(side, settings)
+            before = self._asked[side]
+            changes = {key: value for key, value in wanted.items() if before.get(key) != value}
+            if "gain_db" in wanted and changes.keys() & {"frequency_hz", "agc"}:
+                changes["gain_db"] = wanted["gain_db"]  # a new band has its own gain table, and AGC has moved the gain
+            if side == "tx" and not before:
+                self._wake()
+            try:
+                self._apply(side, changes)
+                tuning = self._read_back(side, wanted, warnings + self._cautions(side, settings))
+            except RadioSetupError:
+                self._apply(side, {key: value for key, value in before.items() if key in changes or key == "gain_db"})
+                raise
+            self._asked[side], self.tunings[side] = wanted, tuning
+            self._stale |= side == "rx" and bool(changes)
+            return tuning
+
+    def write(self, samples: ComplexArray) -> None:
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if parts.size and not (parts.max() <= 1 and parts.min() >= -1):
+            self.counters.tx_clipped += _count_samples(~(np.abs(parts) <= 1))
+            parts = np.clip(np.nan_to_num(parts), -1, 1)
+        with self._tx_lock:
+            if self._silent:
+                time.sleep(len(samples) / self.rate_hz("tx"))  # the caller still relies on us for its pace
+                return
+            if not self._sending:
+                self._send(np.zeros(round(LEAD_IN_S * self.rate_hz("tx")), np.complex64))
+                self._underflows()  # an idle DAC has been running dry all along
+                self._sending = True
+            self._send(parts.view(np.complex64))
+            self.counters.underflows += self._underflows()
+
+    def drain(self) -> None:
+        with self._tx_lock:
+            if self._sending and not self._silent:
+                self._play_out()
+            self._sending = False
+
+    def read(self, timeout_s: float = 0.1) -> Chunk | None:
+        with self._rx_lock:
+            if self._closed:
+                return None
+            if self._stale:
+                self._stale = False
+                self._restart_rx()
+            chunk = self._receive(timeout_s)
+            if not chunk.samples.size:
+                return chunk
+            parts = chunk.samples.view(np.float32)
+            if parts.max() >= ADC_RAIL or parts.min() <= -ADC_RAIL:
+                self.counters.rx_clipped += _count_samples(np.abs(parts) >= ADC_RAIL)
+            return self._with_loss(chunk)
+
+    def silence(self) -> None:
+        with self._control:
+            if "tx" in self._sides and not self._closed:
+                self._silent = True
+                self._mute()
+                self._sending = False
+
+    def resume(self) -> None:
+        with self._control:
+            if self._silent and not self._closed:
+                self._wake()
+                self._set("tx", "gain_db", self._asked["tx"]["gain_db"])
+                self._silent = False
+
+    def close(self) -> None:
+        with self._control:
+            if self._closed:
+                return
+            with suppress(RadioError):
+                self.silence()
+            self._closed = True
+            with self._tx_lock, self._rx_lock, suppress(RadioError):
+                self._release()
+
+    def _resolve(self, side: Side, settings: RadioSettings) -> tuple[dict[str, Value], list[str]]:
+        """Fill in the defaults. The order is the one to set them in: gain comes last, when all else is right."""
+        wanted: dict[str, Value | None] = {
+            "sample_rate_hz": settings.sample_rate_hz,
+            "antenna": settings.antenna,
+            "frequency_hz": settings.frequency_hz,
+            "bandwidth_hz": settings.bandwidth_hz,
+            "agc": settings.wants_agc if side == "rx" else None,
+            "gain_db": settings.gain_db,
+        }
+        warnings = []
+        if settings.antenna:
+            names = {str(name).lower(): name for name in self.limits(side, "antenna").choices}
+            wanted["antenna"] = names.get(settings.antenna.lower(), settings.antenna)
+        if settings.bandwidth_hz is None and (filters := self.limits(side, "bandwidth_hz")).ranges:
+            wanted["bandwidth_hz"] = filters.at_least(settings.sample_rate_hz)
+        if wanted["agc"] and settings.agc is None and not self.limits(side, "agc").allows(True):
+            gain_db = float(round(np.mean(self.limits(side, "gain_db").ranges or 0)))
+            wanted |= {"agc": False, "gain_db": gain_db}
+            warnings.append(f"{self.device} has no AGC, so its RX gain is {gain_db:g} dB: set radio.rx.gain_db")
+        elif wanted["agc"] and settings.gain_db is not None:
+            wanted["gain_db"] = None
+            warnings.append(f"{self.device} ignores RX gain_db while AGC is on: set radio.rx.agc = false to use it")
+        return {key: value for key, value in wanted.items() if value is not None}, warnings
+
+    def _apply(self, side: Side, changes: dict[str, Value]) -> None:
+        # The RX gain's range depends on the frequency, so it alone cannot be checked before anything is touched.
+        late = "gain_db" if side == "rx" else None
+        for key, value in changes.items():
+            if key != late:
+                self._check(side, key, value)
+        for key, value in changes.items():
+            if key == late:
+                self._check(side, key, value)
+            if not self._is_held_down(side, key):
+                try:
+                    self._set(side, key, value)
+                except RadioSetupError as error:
+                    raise self._refusal(side, key, value, f"refused ({error})") from None
+
+    def _check(self, side: Side, key: str, value: Value) -> None:
+        if not self.limits(side, key).allows(value):
+            raise self._refusal(side, key, value, "cannot do")
+
+    def _refusal(self, side: Side, key: str, value: Value, verb: str) -> RadioSetupError:
+        hint = " (the radio runs at waveform.sample_rate_hz × waveform.oversample)" if key == "sample_rate_hz" else ""
+        return RadioSetupError(
+            f"{self.device} {verb} {side.upper()} {key} = {show(key, value)}: "
+            f"it takes {self.limits(side, key).describe(key)}{hint}"
+        )
+
+    def _is_held_down(self, side: Side, key: str) -> bool:
+        """A silenced transmitter keeps its lowest gain, and takes the one asked for when it resumes."""
+        return self._silent and (side, key) == ("tx", "gain_db")
+
+    def _read_back(self, side: Side, wanted: dict[str, Value], warnings: list[str]) -> Tuning:
+        keys = ("sample_rate_hz", "frequency_hz", "bandwidth_hz", "gain_db", "antenna") + ("agc",) * (side == "rx")
+        actual = {key: value for key in keys if (value := self._get(side, key)) is not None}
+        for key, asked in wanted.items():
+            got = actual.get(key)
+            if got is None:
+                warnings.append(f"{self.device} has no {side.upper()} {key} to set")
+                continue
+            error = abs(float(got) - float(asked)) if key in _ROUNDING else float(got != asked)
+            if error <= _ROUNDING.get(key, 0) or self._is_held_down(side, key):
+                continue
+            if key in ("sample_rate_hz", "frequency_hz") and error > _CLOCK_TOLERANCE * float(asked):
+                raise self._refusal(side, key, asked, f"chose {show(key, got)} in place of")
+            warnings.append(
+                f"{self.device} set {side.upper()} {key} to {show(key, got)}, not {show(key, asked)}: "
+                f"it takes {self.limits(side, key).describe(key)}"
+            )
+        return Tuning(actual, tuple(warnings))
+
+    def _with_loss(self, chunk: Chunk) -> Chunk:
+        """Size a gap that the device cannot: what the host's clock says is due and has not been delivered."""
+        now_s = time.monotonic()
+        if self._last_read_s is not None:
+            # Counting a little slowly keeps the two clocks' difference from piling up as a backlog.
+            due = (now_s - self._last_read_s) * self.rate_hz("rx") * (1 - 1e-4)
+            self._backlog = max(0.0, self._backlog + due - chunk.samples.size)
+        self._last_read_s = now_s
+        if chunk.gap is None:
+            return chunk
+        dropped = chunk.gap or max(1, round(self._backlog))
+        self._backlog = max(0.0, self._backlog - dropped)
+        return Chunk(chunk.samples, chunk.gap, dropped)
+
+
+def _count_samples(part_is_bad: np.ndarray) -> int:
+    return int(np.count_nonzero(part_is_bad[0::2] | part_is_bad[1::2]))

@@ -1,0 +1,1 @@
+"""Any SoapySDR device, through the C interface of libSoapySDR."""

@@ -1,0 +1,1 @@
+"""IQ to and from GNU Radio, through its ZeroMQ blocks."""
