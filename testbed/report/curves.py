@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.markers import CARETDOWN
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from testbed.report.style import line_style
+from testbed.report.style import line_style, plain
 
 EBN0_LABEL = "$E_b/N_0$ (dB)"
 
@@ -71,12 +73,13 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
         shade = "black" if len(bounds) == 1 else line_style(index)["color"]
         axes.plot(bound.x, bound.ber, label=bound.label, color=shade, linestyle=":", linewidth=1)
     if any(0 in curve.ber for curve in curves):
-        axes.plot([], [], r"k", marker=r"$\downarrow$", markersize=7, mew=0.2, ls="none", label="no errors: 95% limit")
-    _log_axis(axes, levels, "Bit error rate")
-    axes.set_xlabel(x_label, parse_math=x_label == EBN0_LABEL)
+        axes.plot([], [], "k", marker=CARETDOWN, linestyle="none", label="no errors: 95% limit")
+    log_axis(axes, levels, "Bit error rate")
+    axes.set_xlabel(x_label)
     if names:
         crowded = sum(map(len, names)) > 50
-        axes.set_xticks(range(len(names)), names, rotation=30 * crowded, ha="right" if crowded else "center")
+        ticks = [plain(name) for name in names]
+        axes.set_xticks(range(len(names)), ticks, rotation=30 * crowded, ha="right" if crowded else "center")
         axes.set_xlim(-0.5, len(names) - 0.5)
 
 
@@ -86,17 +89,19 @@ def draw_papr(axes: Axes, curves: Sequence[PaprCurve], floor: float | None = Non
     for index, curve in enumerate(curves):
         style = line_style(index if curve.colour is None else curve.colour, curve.dash)
         level_db, exceeded = np.asarray(curve.levels_db, float), np.asarray(curve.exceeded, float)
-        # The first level that nothing exceeds is kept, so that the curve is seen to fall off the axis there.
+        # The curve starts from 1 and ends on the first level that nothing exceeds, so a constant PAPR is seen to fall.
         last = np.count_nonzero(exceeded > 0) + 1
-        axes.plot(level_db[:last], exceeded[:last], label=curve.label, markevery=(0.013 * index, 0.15), **style)
+        axes.plot(
+            [0, *level_db[:last]], [1, *exceeded[:last]], label=curve.label, markevery=(0.013 * index, 0.15), **style
+        )
         levels += list(exceeded[exceeded > 0][-1:])
-    _log_axis(axes, [floor, 1.0] if floor else levels, "Share of blocks above")
+    log_axis(axes, [floor, 1.0] if floor else levels, "Probability of exceeding")
     axes.set_ylim(top=1.3)
-    axes.set_xlim(left=0)
+    axes.set_xlim(left=-0.2)
     axes.set_xlabel("PAPR (dB)")
 
 
-def _log_axis(axes: Axes, levels: Sequence[float], label: str) -> None:
+def log_axis(axes: Axes, levels: Sequence[float], label: str) -> None:
     """Whole decades round what was measured: a bound may fall far lower, and would flatten it."""
     decades = np.log10([level for level in levels if level > 0] or [1e-4, 1.0])
     top = min(0, np.ceil(decades.max()))
@@ -104,3 +109,4 @@ def _log_axis(axes: Axes, levels: Sequence[float], label: str) -> None:
     axes.set_yscale("log")
     axes.grid(which="minor", axis="y", color="#eeeeee", linewidth=0.4)
     axes.set_ylabel(label)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))

@@ -19,7 +19,6 @@ PANEL_INCHES = (4.6, 3.2)
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
-    "text.parse_math": False,  # labels hold users' text
     "font.size": 10,
     "axes.titlesize": 10,
     "legend.fontsize": 9,
@@ -63,6 +62,11 @@ def line_style(colour: int, dash: int | None = None) -> dict[str, Any]:
     }
 
 
+def plain(text: str) -> str:
+    """Users' text, kept from being read as mathematics. Legends need no such care: `figure` takes it."""
+    return text.replace("$", r"\$")
+
+
 def _add_legend(sheet: Figure, panels: list[Axes], columns: int) -> None:
     """Outside the axes, where it can hide no curve."""
     # Matplotlib leaves out labels that begin with an underscore, and names unlabelled lines "_child0" and so on.
@@ -70,4 +74,5 @@ def _add_legend(sheet: Figure, panels: list[Axes], columns: int) -> None:
     entries = {label: line for line in lines if not (label := str(line.get_label())).startswith(("_child", "_no"))}
     if entries:
         across = max(1, 74 * columns // (max(map(len, entries)) + 10))
-        sheet.legend(entries.values(), entries, loc="upper center", bbox_to_anchor=(0.54, 0), ncols=across)
+        labels = [plain(label) for label in entries]
+        sheet.legend(entries.values(), labels, loc="upper center", bbox_to_anchor=(0.54, 0), ncols=across)

@@ -1,8 +1,8 @@
 """Scenarios: the model, its keys, and loading, changing, checking and saving."""
 
 from dsp.channel.model import PathSpec
+from testbed.scenario.advice import scenario_warnings
 from testbed.scenario.changes import describe
-from testbed.scenario.checks import scenario_warnings
 from testbed.scenario.keys import KEYS, Key, differences, find_key, get_value
 from testbed.scenario.loader import bundled_names, from_toml, load_scenario, with_changes
 from testbed.scenario.model import Scenario

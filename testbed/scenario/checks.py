@@ -1,12 +1,9 @@
-"""What must hold between keys, and the physics that deserves a warning. All of it is known before anything starts."""
+"""What must hold between keys. All of it is known before anything starts."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import msgspec
-import numpy as np
 
 from drivers.device import EXAMPLES
 from testbed.errors import InputError
@@ -20,29 +17,18 @@ from testbed.scenario.sections import (
     MAX_FRAME_SAMPLES,
     MAX_PATHS,
     MAX_SWEEP_POINTS,
-    RadioSide,
     Step,
-    SweepSection,
 )
 
 
 def check_scenario(scenario: Scenario) -> None:
     """Raise InputError if the scenario, any point of its sweep or any step of its timeline cannot be run."""
     _check_plan(scenario)
-    for where, state in _states(scenario):
+    for where, state in states(scenario):
         with _located(where):
             _check_frame(state)
             _check_channel(state)
             _check_devices(state)
-
-
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """What can be run but may not be what was meant, each said once."""
-    found: dict[str, str] = {}
-    for where, state in _states(scenario):
-        for topic, message in _warnings(state):
-            found.setdefault(topic, where + message)
-    return [*found.values(), *_plan_warnings(scenario)]
 
 
 @contextmanager
@@ -53,16 +39,13 @@ def _located(where: str) -> Iterator[None]:
         raise InputError(f"{where}{error}") from None
 
 
-def _states(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
+def states(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
     """Every configuration that the run will go through, bar the middle of ramps, with the words that place it."""
-    if not scenario.sweep.axes:
-        yield "", scenario
+    yield "", scenario
     for values in sweep_grid(scenario):
         yield f"sweep point ({describe(values)}): ", point_scenario(scenario, values)
-    if scenario.sweep.axes:
-        yield "", scenario
     state = scenario
-    for number, step in sorted(enumerate(scenario.timeline, 1), key=lambda item: _start_s(item[1], scenario)):
+    for number, step in sorted(enumerate(scenario.timeline, 1), key=lambda item: start_s(item[1], scenario)):
         where = f"timeline, step {number}: "
         with _located(where):
             _check_step(step, state)
@@ -70,7 +53,8 @@ def _states(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
         yield where, state
 
 
-def _start_s(step: Step, scenario: Scenario) -> float:
+def start_s(step: Step, scenario: Scenario) -> float:
+    """When a step comes, if frames keep the length that they have at first."""
     return step.at_s if step.at_s is not None else (step.at_frame or 0) * scenario.frame_duration_s
 
 
@@ -152,7 +136,7 @@ def _check_channel(scenario: Scenario) -> None:
             f"channel: a delay of {delay / rate_hz:g} s is {delay:.0f} samples at waveform.sample_rate_hz = "
             f'{rate_hz:g}, and the limit is {MAX_DELAY_SAMPLES}: delays are in seconds, as in 2e-6 or "2 us"'
         )
-    doppler_hz = model.max_doppler_hz if model.is_random else max((abs(p.doppler_hz) for p in keys.paths), default=0)
+    doppler_hz = scenario.max_doppler_hz
     if doppler_hz > rate_hz / 2:
         cause = "channel.speed_kmh or channel.max_doppler_hz" if model.is_random else "the path's doppler_hz"
         raise InputError(
@@ -176,58 +160,3 @@ def _check_devices(scenario: Scenario) -> None:
                 f"radio.device = {quote(scenario.radio_settings(side).device)} is unknown: "
                 f"{suggest(kind, EXAMPLES)}Devices look like {', '.join(EXAMPLES.values())}"
             )
-
-
-def _warnings(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """(topic, message) for one configuration."""
-    keys, model = scenario.channel, scenario.channel_model()
-    cp, rate_hz = scenario.waveform.cp, scenario.waveform.sample_rate_hz
-    spread = float(np.ptp(model.delays))
-    if spread > cp:
-        yield (
-            "prefix",
-            (
-                f"waveform.cp = {cp} is shorter than the delay spread of {spread:.6g} samples, so blocks will interfere: "
-                f"{math.ceil(spread)} would cover it"
-            ),
-        )
-    rounded = [
-        abs(path.delay_s * rate_hz - delay) > 0.01 for path, delay in zip(keys.paths, model.delays, strict=False)
-    ]
-    if keys.delays == "auto" and any(rounded):
-        yield (
-            "rounding",
-            (
-                f"the delay of {sum(rounded)} of the {len(rounded)} paths is rounded to whole samples of {1 / rate_hz:g} s: "
-                "set channel.delays to 'exact' to keep it, or to 'rounded' to accept this"
-            ),
-        )
-    motion = [name for name in ("speed_kmh", "max_doppler_hz") if getattr(keys, name) is not None]
-    if motion and not model.is_random:
-        yield "motion", f"channel.{motion[0]} has no effect, because only a fading profile such as 'eva' reads it"
-    if not motion and model.is_random and keys.profile not in ("eva", "uwa"):
-        yield (
-            "speed",
-            f"channel.speed_kmh is not set, so {keys.profile} runs at 500 km/h ({model.max_doppler_hz:.0f} Hz)",
-        )
-    for name in RadioSide.__struct_fields__:
-        if all(
-            getattr(section, name) is not None for section in (scenario.radio, scenario.radio.tx, scenario.radio.rx)
-        ):
-            yield name, f"radio.{name} has no effect, because radio.tx.{name} and radio.rx.{name} both override it"
-    tx, rx = (scenario.radio_settings(side) for side in SIDES)
-    if tx.frequency_hz and rx.frequency_hz and abs(tx.frequency_hz - rx.frequency_hz) > scenario.radio_rate_hz / 2:
-        yield "tuning", f"TX at {tx.frequency_hz:.10g} Hz is outside the band of RX at {rx.frequency_hz:.10g} Hz"
-    if scenario.device_kind("tx") == "emulator" and (tx.gain_db is not None or rx.gain_db is not None):
-        yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"
-
-
-def _plan_warnings(scenario: Scenario) -> Iterator[str]:
-    if not scenario.sweep.axes and scenario.sweep != SweepSection():
-        stops = [name for name, value in msgspec.structs.asdict(scenario.sweep).items() if value]
-        yield f"sweep.{stops[0]} has no effect, because no key is swept: add one, as in sweep.channel.ebn0_db=6,10"
-    run = scenario.run
-    end_s = min(run.duration_s or math.inf, (run.frames or math.inf) * scenario.frame_duration_s)
-    late = [number for number, step in enumerate(scenario.timeline, 1) if _start_s(step, scenario) >= end_s]
-    if late:
-        yield f"timeline, step {late[0]} comes after the run's end at {end_s:.4g} s: raise run.duration_s or run.frames"

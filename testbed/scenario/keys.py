@@ -9,8 +9,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import msgspec
 
-from dsp.channel import impairments
-from dsp.channel.impairments import Impairments
+from dsp.channel.impairments import RANGES, Impairments
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario
 from testbed.scenario.rules import Rule, quote, read_value
@@ -55,7 +54,7 @@ def _impairment_keys() -> Iterator[Key]:
     """The emulator's own settings serve as a section, so its fields, defaults and ranges are the keys'."""
     units = {"db": "dB", "hz": "Hz", "s": "s", "deg": "deg", "ppm": "ppm", "samples": "samples"}
     for name, hint in get_type_hints(Impairments).items():
-        low, high = (getattr(impairments, "RANGES", None) or impairments._RANGES)[name]
+        low, high = RANGES[name]
         unit = units.get(name.rpartition("_")[2], "")
         rule = Rule(IMPAIRMENT_HELP[name], unit, max(low, -MAX_HERTZ), min(high, MAX_HERTZ))
         yield _key(f"impairments.{name}", hint, rule, default=getattr(Impairments, name))

@@ -22,16 +22,17 @@ _HERE = Path()
 
 
 def bundled_names() -> list[str]:
-    return sorted(_bundled())
+    return list(bundled_files())
 
 
-def _bundled() -> dict[str, Path]:
-    return {file.stem: file for file in Path(str(resources.files("scenarios"))).glob("*.toml")}
+def bundled_files() -> dict[str, Path]:
+    files = Path(str(resources.files("scenarios"))).glob("*.toml")
+    return {file.stem: file for file in sorted(files, key=lambda file: file.stem)}
 
 
 def find_scenario(source: str | PathLike[str]) -> Path:
     """The file of that path, the bundled scenario of that name, or the scenario of that run folder."""
-    typed, bundled = fspath(source).strip(), _bundled()
+    typed, bundled = fspath(source).strip(), bundled_files()
     path = locate(typed, _HERE)
     name = typed.lower().replace("_", "-")
     if name in bundled and not path.is_file():
@@ -42,7 +43,7 @@ def find_scenario(source: str | PathLike[str]) -> Path:
     advice = suggest(name.removesuffix(".toml"), bundled)
     raise InputError(
         f"scenario {quote(typed)} is neither a file nor a bundled name: {advice}"
-        f"{'The' if advice else 'the'} bundled ones are {', '.join(sorted(bundled))}"
+        f"{'The' if advice else 'the'} bundled ones are {', '.join(bundled)}"
     )
 
 

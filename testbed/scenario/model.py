@@ -8,7 +8,7 @@ from drivers.device import Device
 from drivers.radio import RadioSettings, Side
 from dsp.channel.impairments import Impairments
 from dsp.channel.model import ChannelModel
-from dsp.channel.profiles import RADIO_WAVE_SPEED_M_S, max_doppler_hz
+from dsp.channel.profiles import PROFILES, RADIO_WAVE_SPEED_M_S, max_doppler_hz
 from dsp.frame.layout import FrameFormat
 from dsp.settings import DetectorSettings, ReceiverSettings
 from dsp.waveforms import Waveform
@@ -74,8 +74,10 @@ class Scenario(Section, frozen=True):
 
     @property
     def max_doppler_hz(self) -> float:
-        """A random profile's greatest shift. What is not stated is the paper's, under water or in the air."""
+        """The channel's greatest shift. What a fading profile leaves unstated is the paper's, in water or in air."""
         channel = self.channel
+        if channel.profile not in PROFILES or not PROFILES[channel.profile].rayleigh:
+            return max((abs(path.doppler_hz) for path in channel.paths), default=0.0)
         if channel.max_doppler_hz is not None:
             return channel.max_doppler_hz
         if channel.profile == "uwa":

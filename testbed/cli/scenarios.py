@@ -1,0 +1,160 @@
+"""`gocdm scenarios`: list, show, copy and check scenarios."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from testbed.cli.common import (
+    EXIT_INPUT,
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    open_scenario,
+    print_json,
+    stderr,
+    stdout,
+    warn,
+)
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.scenario import Scenario
+
+command = typer.Typer(help="List, show, copy and check scenarios.")
+
+
+@command.callback(invoke_without_command=True)
+def _default(context: typer.Context, json: JsonOption = False) -> None:
+    if context.invoked_subcommand is None:
+        list_bundled(json)
+    elif json:
+        raise InputError(f"put --json after {context.invoked_subcommand}")
+
+
+@command.command("list")
+def list_bundled(json: JsonOption = False) -> None:
+    """List the bundled scenarios."""
+    from testbed.scenario import load_scenario
+    from testbed.scenario.loader import bundled_files
+
+    descriptions = {name: load_scenario(file).description for name, file in bundled_files().items()}
+    if json:
+        print_json({"scenarios": [{"name": name, "description": text} for name, text in descriptions.items()]})
+        return
+    for name, text in descriptions.items():
+        stdout.print(f"{name:<{max(map(len, descriptions))}}  {text}")
+
+
+@command.command()
+def show(scenario: ScenarioArgument, overrides: SetOption = None, json: JsonOption = False) -> None:
+    """Print a scenario with every default filled in."""
+    from testbed.scenario import to_toml
+
+    loaded = open_scenario(scenario, overrides)
+    if json:
+        print_json(loaded)
+    else:  # TOML is UTF-8 whatever the terminal's code page, and this is often sent to a file
+        sys.stdout.buffer.write(to_toml(loaded).encode())
+        sys.stdout.buffer.flush()
+
+
+@command.command()
+def copy(
+    scenario: ScenarioArgument,
+    target: Annotated[Path, typer.Argument(help="The new file, or the folder to put it in.")] = Path(),
+    overrides: SetOption = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Copy a scenario to a file of your own. A bundled one keeps its comments, unless --set changes it."""
+    from testbed.scenario import to_toml, with_changes
+    from testbed.scenario.loader import bundled_files, find_scenario
+
+    source, loaded = find_scenario(scenario), open_scenario(scenario, overrides)
+    target = target.expanduser()
+    try:
+        if target.is_dir():
+            target /= f"{source.stem}.toml"
+        if source in bundled_files().values() and not overrides:
+            text = source.read_text(encoding="utf-8")
+        else:  # written out in full, since files that it names are relative to where it was
+            text = to_toml(with_changes(loaded, {"name": target.stem}) if loaded.name == source.stem else loaded)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        reason = "it exists: name another file, or add --overwrite" if target.is_file() and not overwrite else error
+        raise InputError(f"cannot write {target}: {reason}") from None
+    stdout.print(f"Wrote {target}")
+
+
+@command.command()
+def check(
+    scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="Files or bundled names.")],
+    overrides: SetOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Check that scenarios are ready to run, without opening a radio, and show what they amount to."""
+    results = [_check(source, overrides or []) for source in scenarios]
+    if json:
+        print_json({"ok": all(result["ok"] for result in results), "scenarios": results})
+    else:
+        for result in results:
+            _print_check(result)
+    if not all(result["ok"] for result in results):
+        raise typer.Exit(EXIT_INPUT)
+
+
+def _check(source: str, overrides: list[str]) -> dict[str, Any]:
+    from drivers.device import check_settings
+    from drivers.errors import RadioSetupError
+    from testbed.scenario import load_scenario, scenario_warnings
+    from testbed.scenario.checks import states
+    from testbed.scenario.model import SIDES
+
+    try:
+        scenario = load_scenario(source, overrides)
+        # The keys that a sweep varies may be missing from the scenario itself, which is never run as it stands.
+        for _, state in list(states(scenario))[bool(scenario.sweep.axes) :]:
+            for side in SIDES:
+                check_settings(side, state.radio_settings(side))
+    except (InputError, RadioSetupError) as error:
+        return {"scenario": source, "ok": False, "error": str(error).removeprefix(f"{source}: ")}
+    return {"scenario": source, "ok": True, "warnings": scenario_warnings(scenario), **_facts(scenario)}
+
+
+def _facts(scenario: "Scenario") -> dict[str, Any]:
+    from testbed.scenario.changes import sweep_grid
+
+    frame, delays = scenario.frame_format(), scenario.channel_model().delays
+    return {
+        "frame_samples": frame.samples,
+        "frame_duration_s": scenario.frame_duration_s,
+        "data_fraction": frame.data_fraction,
+        "bit_rate_bps": frame.bits / scenario.frame_duration_s,
+        "paths": len(delays),
+        "delay_spread_samples": delays.max() - delays.min(),
+        "max_doppler_hz": scenario.max_doppler_hz,
+        "doppler_bin_hz": scenario.waveform.sample_rate_hz / frame.waveform.block_length,
+        "sweep_points": sum(1 for _ in sweep_grid(scenario)),
+        "timeline_steps": len(scenario.timeline),
+    }
+
+
+def _print_check(result: dict[str, Any]) -> None:
+    if not result["ok"]:
+        stderr.print(f"error: {result['scenario']}: {result['error']}", style="red")
+        return
+    lines = [
+        "{scenario}: ok",
+        "  frame     {frame_samples} samples in {frame_duration_s:.4g} s, {data_fraction:.0%} of them data",
+        "  payload   {bit_rate_bps:,.0f} bit/s",
+        "  paths     {paths}, spread over {delay_spread_samples:.5g} samples",
+        "  Doppler   up to {max_doppler_hz:.5g} Hz, where a bin is {doppler_bin_hz:.5g} Hz",
+        "  sweep     {sweep_points} points" if result["sweep_points"] else "",
+        "  timeline  {timeline_steps} steps" if result["timeline_steps"] else "",
+    ]
+    stdout.print("\n".join(line.format(**result) for line in lines if line))
+    for message in result["warnings"]:
+        warn(f"{result['scenario']}: {message}")

@@ -1,0 +1,73 @@
+"""Warnings: what can be run, and is sometimes studied, but is more often a slip."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.detect.advice import detector_advice
+from testbed.scenario.checks import start_s, states
+from testbed.scenario.model import SIDES, Scenario
+from testbed.scenario.sections import RadioSide
+
+Advice = Iterator[tuple[str, str]]
+"""Each message comes with its topic, so that a sweep says it for the first point that earns it and not for all."""
+
+
+def scenario_warnings(scenario: Scenario) -> list[str]:
+    """The warnings for a scenario, the points of its sweep and the steps of its timeline."""
+    found: dict[str, str] = {}
+    for where, state in states(scenario):
+        for topic, message in (*_delays(state), *_motion(state), *_detector(state), *_radios(state)):
+            found.setdefault(topic, where + message)
+    return [*found.values(), *_plan(scenario)]
+
+
+def _delays(scenario: Scenario) -> Advice:
+    keys, delays = scenario.channel, scenario.channel_model().delays
+    cp, rate_hz = scenario.waveform.cp, scenario.waveform.sample_rate_hz
+    spread = float(np.ptp(delays))
+    if spread > cp:
+        fault = f"waveform.cp = {cp} is shorter than the delay spread of {spread:.6g} samples, so blocks will interfere"
+        yield "prefix", f"{fault}: {math.ceil(spread)} would cover it"
+    moved = sum(abs(path.delay_s * rate_hz - delay) > 0.01 for path, delay in zip(keys.paths, delays, strict=False))
+    if keys.delays == "auto" and moved:
+        fault = f"{moved} of the {len(delays)} paths' delays will be rounded to whole samples of {1 / rate_hz:.4g} s"
+        yield "rounding", f"{fault}: set channel.delays to 'exact' to keep them, or to 'rounded' to accept this"
+
+
+def _motion(scenario: Scenario) -> Advice:
+    keys, model = scenario.channel, scenario.channel_model()
+    stated = [name for name in ("speed_kmh", "max_doppler_hz") if getattr(keys, name) is not None]
+    if stated and not model.is_random:
+        yield "motion", f"channel.{stated[0]} has no effect, because only a fading profile such as 'eva' reads it"
+    if not stated and model.is_random and keys.profile not in ("eva", "uwa"):
+        yield "speed", f"channel.speed_kmh is not set, so {keys.profile} runs at 500 km/h"
+
+
+def _detector(scenario: Scenario) -> Advice:
+    message = detector_advice(scenario.frame_format().waveform, scenario.receiver_settings().detector)
+    if message:
+        yield f"{scenario.receiver.detector} on {scenario.waveform.kind}", message
+
+
+def _radios(scenario: Scenario) -> Advice:
+    radio = scenario.radio
+    for name in RadioSide.__struct_fields__:
+        if all(getattr(section, name) is not None for section in (radio, radio.tx, radio.rx)):
+            yield name, f"radio.{name} has no effect, because radio.tx.{name} and radio.rx.{name} both override it"
+    tx, rx = (scenario.radio_settings(side) for side in SIDES)
+    if tx.frequency_hz and rx.frequency_hz and abs(tx.frequency_hz - rx.frequency_hz) > scenario.radio_rate_hz / 2:
+        yield "tuning", f"TX at {tx.frequency_hz:.10g} Hz is outside the band of RX at {rx.frequency_hz:.10g} Hz"
+    if scenario.device_kind("tx") == "emulator" and (tx.gain_db is not None or rx.gain_db is not None):
+        yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"
+
+
+def _plan(scenario: Scenario) -> Iterator[str]:
+    sweep, run = scenario.sweep, scenario.run
+    if not sweep.axes and (sweep.bit_errors or sweep.frame_errors):
+        yield "the error counts under [sweep] have no effect, because no key is swept"
+    end_s = min(run.duration_s or math.inf, (run.frames or math.inf) * scenario.frame_duration_s)
+    late = [number for number, step in enumerate(scenario.timeline, 1) if start_s(step, scenario) >= end_s]
+    if late:
+        yield f"timeline, step {late[0]} comes after the run's end at {end_s:.4g} s: raise run.duration_s or run.frames"
