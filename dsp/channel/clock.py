@@ -3,35 +3,31 @@
 from functools import cache
 
 import numpy as np
-from numba import njit
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.channel.interpolation import HALF_WIDTH, kernel
+from dsp.channel import interpolation
+from dsp.channel.interpolation import HALF_WIDTH
+from dsp.kernels.compile import kernel
+from dsp.kernels.simd import LANES, load, total
 
 _FRACTION_BITS = 40
 _ONE = 1 << _FRACTION_BITS
 """Times are whole numbers of 1/_ONE samples, so they add up exactly however the stream is cut."""
 _PHASE_BITS = 12
-_TAPS = 2 * HALF_WIDTH
 
 
 @cache
 def _phases() -> FloatArray:
-    """Interpolator taps for each fraction of a sample, every tap twice: for a real and an imaginary part."""
+    """The interpolator's taps for each fraction of a sample, end to end. Each set fills one vector."""
     fraction = (np.arange(1 << _PHASE_BITS) + 0.5) / (1 << _PHASE_BITS)
-    return kernel(np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1) - fraction[:, None]).astype(np.float32).repeat(2, axis=1)
+    return interpolation.kernel(np.arange(LANES) + 1 - HALF_WIDTH - fraction[:, None]).astype(np.float32).ravel()
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _interpolate(parts: np.ndarray, out: np.ndarray, time: int, step: int, phases: np.ndarray) -> None:
-    for n in range(len(out) // 2):
-        first = np.uint64(2 * ((time >> _FRACTION_BITS) + 1 - HALF_WIDTH))
-        row = np.uint64((time & (_ONE - 1)) >> (_FRACTION_BITS - _PHASE_BITS))
-        real = imag = np.float32(0)
-        for tap in range(_TAPS):
-            real += phases[row, 2 * tap] * parts[first + np.uint64(2 * tap)]
-            imag += phases[row, 2 * tap + 1] * parts[first + np.uint64(2 * tap + 1)]
-        out[2 * n], out[2 * n + 1] = real, imag
+@kernel
+def _interpolate(held: np.ndarray, out: np.ndarray, time: int, step: int, phases: np.ndarray) -> None:
+    for n in range(len(out)):
+        phase = (time & (_ONE - 1)) >> (_FRACTION_BITS - _PHASE_BITS)
+        out[n] = total(load(held, (time >> _FRACTION_BITS) + 1 - HALF_WIDTH) * load(phases, phase * LANES))
         time += step
 
 
@@ -64,7 +60,7 @@ class SampleClock:
             out = np.empty(count, np.complex64)
             missing = end + HALF_WIDTH - self.written
             held = np.pad(self._held, (0, missing)) if missing > 0 else self._held
-            _interpolate(held.view(np.float32), out.view(np.float32), time, step, _phases())
+            _interpolate(held, out, time, step, _phases())
         self._time += count * step
         spent = self._time // _ONE - HALF_WIDTH - self._first
         self._held, self._first = self._held[spent:], self._first + spent

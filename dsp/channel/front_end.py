@@ -6,14 +6,19 @@ import numpy as np
 
 from dsp.arrays import ComplexArray
 from dsp.channel.impairments import Impairments
-from dsp.channel.variates import add_noise, exact_kernel, f32, phasor, u64
+from dsp.channel.noise import add_noise
+from dsp.kernels.compile import kernel
+from dsp.kernels.functions import phasor
+from dsp.kernels.simd import LANES, load, store
+
+f32, u64 = np.float32, np.uint64
 
 _TURN = 1 << 64
 """The carrier's phase is a whole number of 1/_TURN turns, so it adds up exactly however the stream is cut."""
 _STREAM = 0x6E6F6973  # keeps the noise apart from other draws made with the same seed
 
 
-@exact_kernel
+@kernel
 def _compress(parts: np.ndarray, saturation_power: np.float32, smoothness: float) -> None:
     if smoothness == 2:  # the usual knee needs no powers, and vectorises
         for n in range(len(parts) // 2):
@@ -37,26 +42,32 @@ def amplify(samples: ComplexArray, backoff_db: float, smoothness: float) -> Comp
     return out
 
 
-@exact_kernel
+@kernel
 def _wander(steps: np.ndarray, turns: np.ndarray, state: float, pole: float) -> float:
     """A first-order loop's phase error, driven by the real parts of `steps`. Returns its last value."""
-    for n in range(len(turns)):
-        state = pole * state + steps[2 * n]
+    for n in range(len(steps)):
+        state = pole * state + steps[n].real
         turns[n] = state
     return state
 
 
-@exact_kernel
-def _rotate(parts: np.ndarray, phase: np.uint64, step: np.uint64, error_turns: np.ndarray, scale: np.float32) -> None:
-    for n in range(len(error_turns)):
-        carrier = f32(np.int32((phase + u64(n) * step) >> u64(40))) * f32(2.0**-24)
-        cosine, sine = phasor(carrier + scale * error_turns[n])
-        real, imag = parts[2 * n], parts[2 * n + 1]
-        parts[2 * n] = real * cosine - imag * sine
-        parts[2 * n + 1] = real * sine + imag * cosine
+@kernel
+def _oscillate(turns: np.ndarray, phase: np.uint64, step: np.uint64, scale: np.float32, out: np.ndarray) -> None:
+    """The oscillator's phasors, given its phase errors in `turns` / `scale`. Lengths are whole vectors."""
+    for n in range(len(turns)):
+        turns[n] = scale * turns[n] + f32(np.int32((phase + u64(n) * step) >> u64(40))) * f32(2.0**-24)
+    for n in range(0, len(turns), LANES):
+        store(out, n, phasor(load(turns, n)))
 
 
-@exact_kernel
+@kernel
+def _multiply(samples: np.ndarray, factors: np.ndarray) -> None:
+    """Unlike NumPy's product, this rounds a sample the same way wherever it lies in the array."""
+    for n in range(len(samples)):
+        samples[n] *= factors[n]
+
+
+@kernel
 def _mix(parts: np.ndarray, matrix: np.ndarray) -> None:
     """(I, Q) ← matrix · (I, Q, 1)."""
     ii, iq, i_offset = matrix[0, 0], matrix[0, 1], matrix[0, 2]
@@ -120,14 +131,16 @@ class FrontEnd:
         return max(1, round(seconds * self._rate_hz))
 
     def _shift(self, samples: ComplexArray, faults: Impairments) -> None:
-        error = np.zeros(len(samples), f32)
+        error = np.zeros(len(samples) + -len(samples) % LANES, f32)
         if faults.phase_noise_deg:
             pole = math.exp(-2 * math.pi * faults.phase_noise_bandwidth_hz / self._rate_hz)
             steps = np.zeros(len(samples), np.complex64)
             add_noise(steps, self._phase_key, self._index, 2 * (1 - pole**2))
-            self._phase_error = _wander(steps.view(f32), error, self._phase_error, pole)
+            self._phase_error = _wander(steps, error, self._phase_error, pole)
         step = round(faults.carrier_offset_hz / self._rate_hz % 1 * _TURN) % _TURN
-        _rotate(samples.view(f32), u64(self._carrier_phase), u64(step), error, f32(faults.phase_noise_deg / 360))
+        phasors = np.empty(len(error), np.complex64)
+        _oscillate(error, u64(self._carrier_phase), u64(step), f32(faults.phase_noise_deg / 360), phasors)
+        _multiply(samples, phasors)
         self._carrier_phase = (self._carrier_phase + step * len(samples)) % _TURN
 
     def _scale(self, samples: ComplexArray, faults: Impairments) -> None:

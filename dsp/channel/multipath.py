@@ -3,10 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.channel.interpolation import HALF_WIDTH, kernel
+from dsp.channel import interpolation
+from dsp.channel.interpolation import HALF_WIDTH
+from dsp.kernels.compile import kernel
+from dsp.kernels.functions import zeros
+from dsp.kernels.simd import LANES, load, splat, store
 from dsp.paths import Paths
 
 TILE = 128
@@ -16,54 +19,45 @@ _TAPS = 2 * HALF_WIDTH
 _OFFSETS = np.arange(HALF_WIDTH, -HALF_WIDTH, -1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@kernel
 def _scatter(
-    parts: np.ndarray,
+    tiles: np.ndarray,
     sums: np.ndarray,
     gain: np.ndarray,
     doppler: np.ndarray,
     lag: np.ndarray,
     fractional: np.ndarray,
     taps: np.ndarray,
+    shifted: np.ndarray,
+    tones: np.ndarray,
+    turns: np.ndarray,
 ) -> None:
-    """Add each path's echo of whole tiles to `sums`, and turn `gain` on. Real and imaginary parts alternate."""
-    width = 2 * TILE
-    cosine = np.empty((len(gain), width), np.float32)
-    sine = np.empty((len(gain), width), np.float32)
-    tile_turn = np.empty(len(gain), np.complex128)
+    """Add each path's echo of `tiles` to `sums`, and turn `gain` on. The last three arrays are scratch."""
     for path in range(len(gain)):
-        step, turn = np.exp(2j * np.pi * doppler[path]), 1 + 0j
-        for n in range(TILE):
-            cosine[path, 2 * n] = cosine[path, 2 * n + 1] = turn.real
-            sine[path, 2 * n] = sine[path, 2 * n + 1] = turn.imag
-            turn *= step
-        tile_turn[path] = turn
-
-    quadrature = np.empty(width, np.float32)
-    shifted = np.zeros(width + 4 * _TAPS, np.float32)
-    for tile in range(len(parts) // width):
-        first = np.uint64(tile * width)
-        for n in range(TILE):
-            quadrature[2 * n] = -parts[first + np.uint64(2 * n + 1)]
-            quadrature[2 * n + 1] = parts[first + np.uint64(2 * n)]
+        turn, one_sample = 1 + 0j, np.exp(2j * np.pi * doppler[path])
+        for lane in range(LANES):  # by products, so that a still path is exactly a wire
+            tones[path * LANES + lane] = turn
+            turn *= one_sample
+        turns[path, 0], turns[path, 1] = turn, np.exp(2j * np.pi * doppler[path] * TILE)
+    for first in range(0, len(tiles), TILE):
         for path in range(len(gain)):
-            real, imag = np.float32(gain[path].real), np.float32(gain[path].imag)
-            gain[path] *= tile_turn[path]
-            for i in range(width):
-                c, s = cosine[path, i], sine[path, i]
-                shifted[2 * _TAPS + i] = (real * c - imag * s) * parts[first + np.uint64(i)] + (
-                    real * s + imag * c
-                ) * quadrature[i]
-            target = first + np.uint64(2 * lag[path])
-            if fractional[path]:
-                for i in range(width + 2 * _TAPS):
-                    total = np.float32(0)
-                    for tap in range(_TAPS):
-                        total += taps[path, tap] * shifted[i + 2 * tap + 2]
-                    sums[target + np.uint64(i)] += total
-            else:
-                for i in range(width):
-                    sums[target + np.uint64(i)] += shifted[2 * _TAPS + i]
+            # Single precision carries the phase across a tile; double carries it from one tile to the next.
+            rotor, step = load(tones, path * LANES) * gain[path], splat(turns[path, 0])
+            gain[path] *= turns[path, 1]
+            target = first + lag[path]
+            if not fractional[path]:
+                for n in range(0, TILE, LANES):
+                    store(sums, target + n, load(sums, target + n) + load(tiles, first + n) * rotor)
+                    rotor *= step
+                continue
+            for n in range(0, TILE, LANES):
+                store(shifted, _TAPS + n, load(tiles, first + n) * rotor)
+                rotor *= step
+            for n in range(0, TILE + _TAPS, LANES):
+                echo = load(sums, target + n)
+                for tap in range(_TAPS):
+                    echo += load(shifted, n + tap + 1) * taps[path, tap]
+                store(sums, target + n, echo)
 
 
 @lru_cache(maxsize=4)  # a profile has the same delays in every frame
@@ -74,7 +68,7 @@ def _delay_lines(delays: tuple[float, ...]) -> tuple[IntArray, np.ndarray, Float
         raise ValueError(f"delays must be finite and 0 or more, not {delays}")
     nearest, below = np.rint(delay), np.floor(delay)
     fractional = np.abs(delay - nearest) > 1e-6
-    taps = kernel(_OFFSETS - (delay - below)[:, None]).astype(np.float32)
+    taps = interpolation.kernel(_OFFSETS - (delay - below)[:, None]).astype(np.float32)
     lag = np.where(fractional, below + 1, nearest + HALF_WIDTH).astype(np.int64)
     return lag, fractional, taps, int(lag.max(initial=0)) + _TAPS
 
@@ -90,6 +84,7 @@ class Multipath:
         # The unfinished output. It starts HALF_WIDTH before the first waiting sample: an interpolator reaches back.
         self._sums: ComplexArray = np.zeros(HALF_WIDTH, np.complex64)
         self._to_discard = HALF_WIDTH
+        self._shifted = zeros(2, TILE + 2 * _TAPS)
         self._lines, self._gain, self._doppler = _delay_lines((0.0,)), np.ones(1, complex), np.zeros(1)
 
     def set(self, paths: Paths) -> ComplexArray:
@@ -132,7 +127,8 @@ class Multipath:
         lag, fractional, taps, reach = self._lines
         sums = np.zeros(max(len(tiles) + reach, len(self._sums)), np.complex64)
         sums[: len(self._sums)] = self._sums
-        _scatter(tiles.view(np.float32), sums.view(np.float32), self._gain, self._doppler, lag, fractional, taps)
+        tones, turns = np.empty(len(lag) * LANES, np.complex64), np.empty((len(lag), 2), complex)
+        _scatter(tiles, sums, self._gain, self._doppler, lag, fractional, taps, self._shifted, tones, turns)
         self._sums = sums[count:].copy()
         discarded = min(self._to_discard, count)
         self._to_discard -= discarded

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dsp.channel.variates import add_noise
+from dsp.channel.noise import add_noise
 
 
 def noise(count, key=1, first=0):
