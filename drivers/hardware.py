@@ -10,14 +10,11 @@ import numpy as np
 from drivers.device import Device
 from drivers.errors import RadioError, RadioSetupError
 from drivers.limits import Limits, Value, show
-from drivers.radio import Chunk, Radio, RadioSettings, Side, Tuning
+from drivers.radio import ADC_RAIL, Chunk, Radio, RadioSettings, Side, Tuning, count_clipped
 from dsp.arrays import ComplexArray
 
 LEAD_IN_S = 0.08
 """Zeros sent ahead of a transmission. A device may lose its first buffers, and they give its queue a head start."""
-
-ADC_RAIL = 0.99
-"""An 8-bit converter's highest code is 127/128 of full scale."""
 
 _ROUNDING = {"sample_rate_hz": 2.0, "frequency_hz": 10.0, "bandwidth_hz": 1e3, "gain_db": 0.01}
 """A read-back this near to the request is not worth a warning."""
@@ -115,10 +112,10 @@ class HardwareRadio(Radio):
             return tuning
 
     def write(self, samples: ComplexArray) -> None:
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-        if parts.size and not (parts.max() <= 1 and parts.min() >= -1):
-            self.counters.tx_clipped += _count_samples(~(np.abs(parts) <= 1))
-            parts = np.clip(np.nan_to_num(parts), -1, 1)
+        samples = np.ascontiguousarray(samples, np.complex64)
+        if clipped := count_clipped(samples, 1.0):
+            self.counters.tx_clipped += clipped
+            samples = np.clip(np.nan_to_num(samples.view(np.float32)), -1, 1).view(np.complex64)
         with self._tx_lock:
             if self._silent:
                 time.sleep(len(samples) / self.rate_hz("tx"))  # the caller still relies on us for its pace
@@ -127,7 +124,7 @@ class HardwareRadio(Radio):
                 self._send(np.zeros(round(LEAD_IN_S * self.rate_hz("tx")), np.complex64))
                 self._underflows()  # an idle DAC has been running dry all along
                 self._sending = True
-            self._send(parts.view(np.complex64))
+            self._send(samples)
             self.counters.underflows += self._underflows()
 
     def drain(self) -> None:
@@ -146,9 +143,7 @@ class HardwareRadio(Radio):
             chunk = self._receive(timeout_s)
             if not chunk.samples.size:
                 return chunk
-            parts = chunk.samples.view(np.float32)
-            if parts.max() >= ADC_RAIL or parts.min() <= -ADC_RAIL:
-                self.counters.rx_clipped += _count_samples(np.abs(parts) >= ADC_RAIL)
+            self.counters.rx_clipped += count_clipped(chunk.samples, ADC_RAIL)
             return self._with_loss(chunk)
 
     def silence(self) -> None:
@@ -262,7 +257,3 @@ class HardwareRadio(Radio):
         dropped = chunk.gap or max(1, round(self._backlog))
         self._backlog = max(0.0, self._backlog - dropped)
         return Chunk(chunk.samples, chunk.gap, dropped)
-
-
-def _count_samples(part_is_bad: np.ndarray) -> int:
-    return int(np.count_nonzero(part_is_bad[0::2] | part_is_bad[1::2]))

@@ -8,9 +8,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
+import numpy as np
+
 from dsp.arrays import ComplexArray
 
 Side = Literal["tx", "rx"]
+
+ADC_RAIL = 0.99
+"""An 8-bit converter's highest code is 127/128 of full scale."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,15 @@ class Counters:
     underflows: int = 0
     tx_clipped: int = 0
     rx_clipped: int = 0
+
+
+def count_clipped(samples: ComplexArray, rail: float) -> int:
+    """How many of these contiguous complex64 samples have an I or Q beyond ±`rail`, or are not finite."""
+    parts = samples.view(np.float32)
+    if not parts.size or (parts.max() <= rail and parts.min() >= -rail):
+        return 0
+    inside = np.abs(parts) <= rail
+    return len(samples) - int(np.count_nonzero(inside[0::2] & inside[1::2]))
 
 
 class Radio(ABC):

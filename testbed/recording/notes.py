@@ -1,0 +1,93 @@
+"""What our recordings say of themselves, in the `gocdm` fields of their SigMF metadata."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import msgspec
+
+from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FRAME_VERSION
+from testbed.errors import InputError
+
+FORMAT_VERSION = 1
+"""Of these fields. More may be added under one version, but none is removed or changes its meaning."""
+
+Origin = Literal["tx", "rx"]
+Sent = dict[int, tuple[int, int]]
+"""For each configuration, the number of its first frame and how many frames it had."""
+
+
+@dataclass
+class Notes:
+    """`origin` is "tx" for samples from before any channel. `scenarios` holds each configuration as TOML, the first
+    one first. `sent` is None where it is not known."""
+
+    origin: Origin
+    scenarios: dict[int, str] = field(default_factory=dict)
+    sent: Sent | None = None
+
+    def as_fields(self) -> dict[str, Any]:
+        fields = {
+            "gocdm:format_version": FORMAT_VERSION,
+            "gocdm:frame_version": FRAME_VERSION,
+            "gocdm:origin": self.origin,
+            "gocdm:configurations": [{"config": config, "scenario": text} for config, text in self.scenarios.items()],
+        }
+        if self.sent is not None:
+            fields["gocdm:sent"] = [
+                {"config": config, "first_frame": first, "frames": count}
+                for config, (first, count) in self.sent.items()
+            ]
+        return fields
+
+
+class _Configuration(msgspec.Struct):
+    config: int
+    scenario: str
+
+
+class _Span(msgspec.Struct):
+    config: int
+    first_frame: int
+    frames: int
+
+
+class _Versions(msgspec.Struct, rename=lambda name: f"gocdm:{name}"):
+    format_version: int = FORMAT_VERSION
+    frame_version: int = FRAME_VERSION
+
+
+class _Fields(msgspec.Struct, rename=lambda name: f"gocdm:{name}"):
+    origin: str = "rx"
+    configurations: list[_Configuration] = []
+    sent: list[_Span] | None = None
+
+
+def read_notes(fields: dict[str, Any], source: object) -> Notes:
+    """The notes in a recording's global object. Someone else's recording has none, and gets empty ones."""
+    try:
+        _check_versions(msgspec.convert(fields, _Versions, strict=False), source)
+        stored = msgspec.convert(fields, _Fields, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source} has damaged gocdm fields in its metadata: {error}") from None
+    spans = stored.sent or []
+    if not all(0 <= item.config < CONFIG_NUMBERS for item in [*stored.configurations, *spans]) or not all(
+        0 <= span.first_frame <= span.first_frame + span.frames <= FRAME_NUMBERS for span in spans
+    ):
+        raise InputError(f"{source} has damaged gocdm fields in its metadata: a frame or config number is out of range")
+    return Notes(
+        "tx" if stored.origin.strip().lower() == "tx" else "rx",
+        {item.config: item.scenario for item in stored.configurations},
+        None if stored.sent is None else {span.config: (span.first_frame, span.frames) for span in spans},
+    )
+
+
+def _check_versions(versions: _Versions, source: object) -> None:
+    for what, stored, known in (
+        ("metadata format", versions.format_version, FORMAT_VERSION),
+        ("frame format", versions.frame_version, FRAME_VERSION),
+    ):
+        if stored != known:
+            raise InputError(
+                f"{source} has {what} version {stored}, and this release reads version {known}: "
+                "decode it with the release that made it, which its core:recorder names"
+            )

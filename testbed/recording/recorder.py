@@ -1,0 +1,87 @@
+"""Recording a stream with all that `gocdm decode` needs to give the same counts."""
+
+from collections import deque
+from pathlib import Path
+
+from dsp.arrays import ComplexArray
+from dsp.receive.results import LostFrame, ReceivedFrame
+from testbed.recording.notes import Notes, Origin, Sent
+from testbed.scenario import Scenario, to_toml
+
+
+class Recorder:
+    """Give it the samples and gaps that the receiver is given, and the frames that the receiver reports.
+
+    `start_index` is the receiver's stream index of the first sample, for a recording that starts during a run. A name
+    that is taken raises RadioSetupError, and a failed write RadioError; what was written until then stays readable.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        scenario: Scenario,
+        *,
+        config: int = 0,
+        overwrite: bool = False,
+        origin: Origin = "rx",
+        start_index: int = 0,
+    ) -> None:
+        from drivers.file.writer import SigmfWriter  # sigmf is slow to import, and most runs record nothing
+
+        self._notes = Notes(origin, {config: to_toml(scenario)})
+        self._scenarios = {config: scenario}
+        self._config = config
+        description = {"core:description": f"{scenario.name}, {'as sent' if origin == 'tx' else 'as received'}"}
+        self._file = SigmfWriter(
+            path,
+            scenario.radio_rate_hz,
+            description | self._notes.as_fields(),
+            frequency_hz=scenario.radio_settings(origin).frequency_hz,
+            overwrite=overwrite,
+        )
+        self.path = self._file.meta_path
+        # Stream indices count the gaps, and places in the file do not: (index where a stretch begins, its place).
+        self._stretches = deque([(start_index, 0)])
+
+    @property
+    def samples(self) -> int:
+        return self._file.samples
+
+    def configure(self, config: int, scenario: Scenario) -> None:
+        """Note a configuration before any frame has it, so that a recording cut short still knows all it holds."""
+        self._scenarios[config] = scenario
+        self._notes.scenarios[config] = to_toml(scenario)
+        self._file.fields |= self._notes.as_fields()
+        self._file.retune(scenario.radio_settings(self._notes.origin).frequency_hz)
+        self._file.save()
+
+    def write(self, samples: ComplexArray) -> None:
+        self._file.write(samples)
+
+    def gap(self, gap: int, dropped: int) -> None:
+        """`gap` is what `Receiver.skip` was given, and `dropped` what was counted as lost."""
+        index, place = self._stretches[-1]
+        self._stretches.append((index + self.samples - place + gap, self.samples))
+        self._file.gap(gap, dropped)
+
+    def annotate(self, frame: ReceivedFrame | LostFrame) -> None:
+        self.mark(frame.number, frame.config, frame.start, frame.reason if isinstance(frame, LostFrame) else None)
+
+    def mark(self, number: int, config: int, start: int, fault: str | None = None) -> None:
+        """Annotate the frame at stream index `start`, unless it began before the recording did."""
+        while len(self._stretches) > 1 and self._stretches[1][0] <= start:
+            self._stretches.popleft()
+        index, place = self._stretches[0]
+        length = self._scenarios.get(config, self._scenarios[self._config]).frame_format().samples
+        first = place + start - index
+        end = min(first + length, self._stretches[1][1] if len(self._stretches) > 1 else self.samples)
+        if max(first, place) < end and first > place - length // 2:
+            label = f"frame {number}" + (f" ({fault})" if fault else "")
+            fields = {"core:label": label, "gocdm:frame": number, "gocdm:config": config}
+            self._file.annotate(max(first, place), end - max(first, place), fields)
+
+    def close(self, frames_sent: Sent | None = None) -> None:
+        """Give `frames_sent` if the recording covers all that TX sent: frames lost at either end then count too."""
+        self._notes.sent = frames_sent
+        self._file.fields |= self._notes.as_fields()
+        self._file.close()

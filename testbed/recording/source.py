@@ -1,0 +1,89 @@
+"""A recording, opened together with the scenarios that it is to be decoded under."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from drivers.file.metadata import whole_number
+from drivers.file.reader import IqReader
+from drivers.radio import Chunk
+from testbed.errors import InputError
+from testbed.recording.notes import read_notes
+from testbed.scenario import Scenario, differences, from_toml, load_scenario, with_changes
+
+
+class Source:
+    """`scenarios` maps each configuration's number to its scenario, and `scenario` is the first.
+
+    A `scenario` that is given takes the place of the recorded one, with the run's live changes made on top of it.
+    `overrides` apply to every configuration. `datatype` and `rate_hz` describe a file that does not describe itself.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        scenario: str | None = None,
+        overrides: Sequence[str] = (),
+        *,
+        datatype: str | None = None,
+        rate_hz: float | None = None,
+    ) -> None:
+        given = load_scenario(scenario, overrides) if scenario else None
+        self.reader = IqReader(path, datatype or (given and given.radio_settings("rx").datatype))
+        self.warnings = self.reader.warnings
+        try:
+            notes = read_notes(self.reader.metadata.fields, path)
+            self.sent = notes.sent
+            self.scenarios = self._resolve(notes.scenarios, given, overrides)
+            if notes.origin == "tx":
+                self._doubt_injected_paths(asked=given is not None or any("csi" in text for text in overrides))
+            self.scenario = next(iter(self.scenarios.values()))
+            self.reader.check_rate(self.scenario.radio_rate_hz, rate_hz)
+            self._gaps_hold = self._check_length()
+        except BaseException:
+            self.reader.close()
+            raise
+
+    def chunks(self) -> Iterator[Chunk]:
+        return (chunk for chunk in self.reader.chunks() if self._gaps_hold or chunk.gap is None)
+
+    def _resolve(self, texts: dict[int, str], given: Scenario | None, overrides: Sequence[str]) -> dict[int, Scenario]:
+        if given and len(texts) <= 1:
+            return {next(iter(texts), 0): given}
+        if not texts:
+            raise InputError(f"{self.reader.path} does not say how it was sent: name the scenario with --scenario")
+        try:
+            stored = {config: from_toml(text) for config, text in texts.items()}
+        except InputError as error:
+            raise InputError(f"the scenario stored in {self.reader.path} is damaged: {error}") from None
+        if given:
+            first = next(iter(stored.values()))
+            stored = {config: with_changes(given, differences(first, later)) for config, later in stored.items()}
+        return {config: with_changes(scenario, overrides) for config, scenario in stored.items()}
+
+    def _doubt_injected_paths(self, asked: bool) -> None:
+        """An export never went through the scenario's channel, so that channel's paths would mislead the receiver."""
+        if not any(scenario.receiver.csi == "injected" for scenario in self.scenarios.values()):
+            return
+        fact = f"{self.reader.path} was exported before any channel"
+        if asked:
+            self.warnings.append(f"{fact}: injected csi is right only if the scenario's paths were applied to it since")
+            return
+        self.warnings.append(f"{fact}, so its paths are estimated, not injected")
+        changes = {"receiver.csi": "estimated"}
+        self.scenarios = {config: with_changes(scenario, changes) for config, scenario in self.scenarios.items()}
+
+    def _check_length(self) -> bool:
+        """Compare the file's length with what was recorded. Returns whether the recorded gaps are still in place."""
+        path, fields, samples = self.reader.path, self.reader.metadata.fields, self.reader.samples
+        try:
+            recorded = whole_number(fields, "gocdm:samples") or samples
+        except ValueError as error:
+            raise InputError(f"cannot read {path}: {error}") from None
+        if fields.get("gocdm:unfinished"):
+            self.warnings.append(f"{path} was not closed, so it does not say how many frames were sent")
+        if samples < recorded:
+            self.warnings.append(f"{path} is truncated: it has {samples} of the {recorded} samples that were recorded")
+        if samples > recorded and any(capture.gap is not None for capture in self.reader.metadata.captures):
+            self.warnings.append(f"{path} has grown since it was recorded, so the places of its gaps are not used")
+            return False
+        return True
