@@ -28,9 +28,28 @@ def _exit_status(error: Exception) -> int | None:
     return None
 
 
+def _load(name: str) -> Any:
+    command = import_module(f"{__name__}.{name}").command
+    holder = typer.Typer(add_completion=False, rich_markup_mode="markdown")
+    if isinstance(command, typer.Typer):
+        holder.add_typer(command, name=name)
+        return typer.main.get_group(holder).commands[name]
+    holder.command(name)(command)
+    return typer.main.get_command(holder)
+
+
 class _Commands(TyperGroup):
+    """Loads only the command that is asked for, and turns its errors into a message and an exit status."""
+
     def list_commands(self, ctx: Any) -> list[str]:
-        return [name for name in COMMANDS if name in self.commands]
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        # For a name that is unknown, all are loaded so that the nearest can be suggested.
+        for name in [cmd_name] if cmd_name in COMMANDS else COMMANDS:
+            if name not in self.commands and find_spec(f"{__name__}.{name}"):
+                self.commands[name] = _load(name)
+        return self.commands.get(cmd_name)
 
     def invoke(self, ctx: Any) -> Any:
         try:
@@ -67,19 +86,6 @@ def _options(
 
     Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device or process failed.
     """
-
-
-def _register(name: str) -> None:
-    command = import_module(f"{__name__}.{name}").command
-    if isinstance(command, typer.Typer):
-        app.add_typer(command, name=name)
-    else:
-        app.command(name)(command)
-
-
-for _name in COMMANDS:
-    if find_spec(f"{__name__}.{_name}"):
-        _register(_name)
 
 
 def main() -> None:

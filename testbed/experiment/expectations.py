@@ -24,7 +24,7 @@ class Verdict(msgspec.Struct, frozen=True):
 def judge(scenario: Scenario, counts: Counts, dropped_samples: int, sweep: Sweep | None = None) -> list[Verdict]:
     """A verdict on each expectation. In a sweep, every point must be over and must meet them by itself."""
     expect = scenario.expect
-    verdicts = []
+    verdicts: list[Verdict] = []
     if sweep is None or not sweep.total:
         verdicts += _frame_verdicts(expect, counts)
     else:

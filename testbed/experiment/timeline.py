@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
+
 from testbed.scenario import KEYS, PathSpec, Scenario, get_value
 from testbed.scenario.changes import apply_changes, displaced, step_changes
 from testbed.scenario.sections import Step
@@ -29,9 +31,12 @@ class Timeline:
 
     A ramp sets out from the values then in force, moves in equal steps and arrives at its end. A later step that sets
     the same key takes it over.
+
+    Put `initial` in force first. It is the scenario without its timeline, whose steps make sense only from the start.
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        self.initial = msgspec.structs.replace(scenario, timeline=())
         self._pending = [_Pending(step) for step in scenario.timeline]
         self.steps_total = len(self._pending)
 
@@ -46,7 +51,8 @@ class Timeline:
             return {}
         frame_s = scenario.frame_duration_s
         started.sort(key=lambda each: -each.elapsed(frame, time_s) * (frame_s if each.step.at_s is None else 1))
-        state, touched = scenario, []
+        state = scenario
+        touched: list[str] = []
         for pending in started:
             changes = self._advance(pending, state, pending.elapsed(frame, time_s))
             state = apply_changes(state, changes)

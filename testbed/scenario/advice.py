@@ -48,7 +48,7 @@ def _motion(scenario: Scenario) -> Advice:
 def _detector(scenario: Scenario) -> Advice:
     message = detector_advice(scenario.frame_format().waveform, scenario.receiver_settings().detector)
     if message:
-        yield f"{scenario.receiver.detector} on {scenario.waveform.kind}", message
+        yield message, message
 
 
 def _radios(scenario: Scenario) -> Advice:

@@ -123,7 +123,12 @@ def _table(text: str, file: Path) -> tuple[str, list[tuple[int, list[str]]]]:
         rows = [(start + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{file}, line {start + reader.line_num}: {error}") from None
-    return delimiter, [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")]
+    return delimiter, [(line, row) for line, row in rows if any(row) and not _is_comment(row)]
+
+
+def _is_comment(row: list[str]) -> bool:
+    # A spreadsheet's #DIV/0! or #### stands for a path's value, and that path must not vanish unnoticed.
+    return row[0].startswith("#") and not (any(row[1:]) and re.fullmatch(r"#[A-Z#][A-Z#/0!?]*", row[0]))
 
 
 def _is_heading(cell: str) -> bool:
@@ -134,11 +139,13 @@ def _is_heading(cell: str) -> bool:
 def _columns(heading: list[str], where: str) -> dict[int, tuple[str, str]]:
     """The key and the typed unit of each column that holds a path's value."""
     columns: dict[int, tuple[str, str]] = {}
+    # While a key has no column, one that we do not know may be that key under another name.
+    complete = sum(map(_is_heading, heading)) == len(PATH_KEYS)
     for index, cell in enumerate(heading):
         match = _HEADING.fullmatch(cell)
+        if (complete and not _is_heading(cell)) or squash(cell) in _IGNORED_COLUMNS:
+            continue
         if not match:
-            if squash(cell) in _IGNORED_COLUMNS:
-                continue
             raise unknown_key(cell, PATH_KEYS, where)
         name, unit = _COLUMNS[match[1].lower()], match[2]
         if any(name == taken for taken, _ in columns.values()):

@@ -22,7 +22,13 @@ _SCALES = {
     "samples": {"samples": "1", "sample": "1"},
     "ratio": {"%": "0.01"},
 }
-_EXAMPLES = {"Hz": "Hz, kHz, MHz, GHz or MS/s", "s": "s, ms, us, ns, min or h", "ratio": "% or none", "": "none"}
+_EXAMPLES = {
+    "Hz": "Hz, kHz, MHz, GHz or MS/s",
+    "s": "s, ms, us, ns, min or h",
+    "ratio": "% or none",
+    "dB": "dB",
+    "": "none",
+}
 _QUANTITY = re.compile(r"([+-]?) ?([.,]?[0-9](?:[0-9.,_' ]*[0-9])?[.,]?)(e[+-]?[0-9]+)? *(.*)", re.IGNORECASE)
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "‑": "-", "’": "'"})
 

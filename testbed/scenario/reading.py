@@ -142,7 +142,7 @@ def _read_timeline(raw: Any, folder: Path | None) -> tuple[Step, ...]:
 
 def _read_step(table: Mapping[Any, Any], folder: Path | None) -> Step:
     fields: dict[str, Any] = {}
-    items = []
+    items: list[tuple[str, Any]] = []
     for typed, raw in table.items():
         name = normal_name(typed)
         if name in STEP_KEYS:

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -54,9 +55,7 @@ class Rule:
     @property
     def bounds(self) -> str:
         """The allowed range in words."""
-        low, high = (
-            f"{end:.0f}" if end % 1 == 0 and abs(end) < 1e5 else f"{end:.10g}" for end in (self.low, self.high)
-        )
+        low, high = (re.sub(r"e\+?(-?)0*", r"e\1", f"{end:g}") for end in (self.low, self.high))
         if self.above or self.below:
             return f"{'above' if self.above else 'at least'} {low} and {'below' if self.below else 'at most'} {high}"
         return f"from {low} to {high}"
@@ -64,7 +63,7 @@ class Rule:
 
 def squash(word: str) -> str:
     """A word without the case and punctuation that people vary."""
-    return re.sub(r"[\W_]+", "", word.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", word).casefold())
 
 
 def quote(value: object) -> str:

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def decode_text(data: bytes, source: object) -> str:
@@ -27,7 +28,8 @@ def decode_text(data: bytes, source: object) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{source} is not valid {encoding} text at byte {error.start}: save it as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one character pasted from elsewhere does not garble the rest of a UTF-8 file.
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         kind = "a workbook or an archive" if data.startswith((b"PK", b"\xd0\xcf")) else "binary data"
