@@ -1,0 +1,1 @@
+"""Detectors: message passing, expectation propagation and linear MMSE."""

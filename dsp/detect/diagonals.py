@@ -1,0 +1,176 @@
+"""The channel in the symbol domain, as cyclic diagonals, from the closed form and with no dense matrix.
+
+A tap of delay l is a sum of virtual paths c·Λ^k·Π^l with whole Doppler bins k; c is the paper's h̃·λ_b. Each waveform
+turns a virtual path into one diagonal. With p′ the column and p = p′ + shift the row, both modulo K:
+
+    GOCDM           shift l + kM     c · e^(−jπk(k + N mod 2)/N) · e^(j2πkp/K)
+    single carrier  shift l          c · e^(j2πkp/K)
+    AFDM            shift k − ql     c · e^(jπql²/K) · e^(−j2πlp′/K)        q = 2K·c1; OFDM has q = 0
+    OTFS            shift l mod M + (k − w)M     c · e^(j2πk(p mod M)/K) · e^(−j2π⌊p′/M⌋(⌊l/M⌋ + w)/N)
+
+The GOCDM line is the paper's formula with its two chirps multiplied out. OTFS takes two half-filled diagonals: w is 1
+in the columns where the delay wraps around the grid, and 0 in the others.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.detect.basis import FRESNEL, OTFS, SINGLE_CARRIER, Basis
+from dsp.detect.taps import Taps
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.fft import FORWARD, fft
+from dsp.kernels.functions import Signal, clear, element, first, mean_power, phasor, squared, tone, zeros
+from dsp.kernels.simd import LANES, lane_numbers, load, rint, store, where_above
+
+_MOST_EDGES = 1 << 20
+"""Keeps message passing within about 40 MB. Diagonals past it are treated as noise, weakest first."""
+_NOTHING = 1e-11
+"""A virtual path below this share of its tap's power is rounding error."""
+
+
+class Diagonals(NamedTuple):
+    """`values[d]` is the diagonal with cyclic shift `shift[d]`, by column. The rest is working space."""
+
+    count: IntArray
+    shift: IntArray
+    values: Signal
+    virtual: IntArray  # a row for each virtual path: its shift, delay, Doppler bin and w
+    strength: ComplexArray
+    shift_power: FloatArray  # by shift; zero between calls
+    slot: IntArray  # by shift
+    used: IntArray
+    spectrum: Signal
+
+
+def diagonals(length: int, taps: int) -> Diagonals:
+    """Room for the diagonals of a channel with up to `taps` taps."""
+    capacity, virtual = max(1, min(length, _MOST_EDGES // length)), 2 * length * max(1, min(taps, length))
+    return Diagonals(
+        np.zeros(1, np.int64),
+        np.zeros(capacity, np.int64),
+        zeros(capacity, 2, length),
+        np.zeros((virtual, 4), np.int32),
+        np.zeros(virtual, np.complex64),
+        np.zeros(length),
+        np.zeros(length, np.int64),
+        np.zeros(length, np.int64),
+        zeros(2, length),
+    )
+
+
+@inline
+def _placement(basis: Basis, delay: int, k: int, wrapped: int) -> tuple[int, float]:
+    """A virtual path's shift, and the share of the columns that it fills."""
+    if basis.kind == OTFS:
+        late = delay % basis.m
+        return late + (k - wrapped) * basis.m, (late if wrapped else basis.m - late) / basis.m
+    if basis.kind == FRESNEL:
+        return delay + k * basis.m, 1.0
+    return (delay if basis.kind == SINGLE_CARRIER else k - basis.slope * delay), 1.0
+
+
+@routine
+def _list_virtual_paths(basis: Basis, taps: Taps, reach: int, out: Diagonals) -> tuple[int, int, float]:
+    """Returns the numbers of virtual paths and of distinct shifts, and the power more than `reach` bins from a path."""
+    length, paths, shifts, beyond = basis.length, 0, 0, 0.0
+    for tap in range(taps.count[0]):
+        fft(basis.whole, taps.gain[tap], out.spectrum, FORWARD)
+        tap_power = left = mean_power(taps.gain[tap], length)
+        lowest = taps.bins[tap, 0] - reach
+        for k in range(lowest, min(taps.bins[tap, 1] + reach + 1, lowest + length)):
+            strength = element(out.spectrum, k % length) * (1 / length)
+            left -= squared(strength)
+            for wrapped in range(2 if basis.kind == OTFS else 1):
+                shift, share = _placement(basis, taps.delay[tap], k, wrapped)
+                if not share * squared(strength) > _NOTHING * tap_power:
+                    continue
+                shift %= length
+                if out.shift_power[shift] == 0:
+                    out.used[shifts] = shift
+                    shifts += 1
+                out.shift_power[shift] += share * squared(strength)
+                row = out.virtual[paths]
+                row[0], row[1], row[2], row[3] = shift, taps.delay[tap], k, wrapped
+                out.strength[paths] = strength
+                paths += 1
+        beyond += max(left, 0.0)
+    return paths, shifts, beyond
+
+
+@routine
+def _pruning_level(out: Diagonals, shifts: int, budget: float) -> float:
+    """The power under which diagonals are dropped: as high as `budget` allows, and high enough for the rest to fit."""
+    low, high = budget / max(shifts, 1), budget
+    for _ in range(5 if budget > 0 else 0):
+        level, dropped = math.sqrt(low * high), 0.0
+        for index in range(shifts):
+            power = out.shift_power[out.used[index]]
+            dropped += power if power < level else 0.0
+        low, high = (level, high) if dropped <= budget else (low, level)
+    while shifts > len(out.shift):
+        kept = 0
+        for index in range(shifts):
+            kept += out.shift_power[out.used[index]] >= low
+        if kept <= len(out.shift):
+            break
+        low = max(1.2 * low, 1e-20)
+    return low
+
+
+@routine
+def _add_otfs(basis: Basis, delay: int, k: int, wrapped: int, strength: complex, values: Signal) -> None:
+    m, length = basis.m, basis.length
+    late = delay % m - wrapped * m
+    for t in range(0, length, LANES):
+        column = lane_numbers() + t
+        doppler_bin = rint((column - (m - 1) / 2) * (1 / m))
+        delay_bin = column - doppler_bin * m + late
+        value = strength * phasor(delay_bin * (k / length) - doppler_bin * ((delay // m + wrapped) * m / length))
+        value = where_above(delay_bin, -0.5, where_above(m - 0.5, delay_bin, value, 0j), 0j)
+        store(values, t, load(values, t) + first(value, length - t))
+
+
+@routine
+def _add_tone(phase: float, frequency: float, strength: complex, length: int, values: Signal) -> None:
+    value, step = tone(phase, frequency)
+    value *= strength
+    for t in range(0, length, LANES):
+        store(values, t, load(values, t) + first(value, length - t))
+        value *= step
+
+
+@routine
+def build(basis: Basis, taps: Taps, reach: int, budget: float, out: Diagonals) -> float:
+    """Fill `out`, keeping `reach` (the paper's B) bins each side of a path and dropping the weakest diagonals up to a
+    total power of `budget`. Returns the power left out by both, which the detector must count as noise."""
+    length = basis.length
+    paths, shifts, left_out = _list_virtual_paths(basis, taps, reach, out)
+    level, count = _pruning_level(out, shifts, budget), 0
+    for index in range(shifts):
+        shift = out.used[index]
+        if out.shift_power[shift] < level:
+            left_out += out.shift_power[shift]
+            out.slot[shift] = -1
+        else:
+            out.slot[shift], out.shift[count] = count, shift
+            clear(out.values[count], length)
+            count += 1
+        out.shift_power[shift] = 0
+    out.count[0] = count
+    for path in range(paths):
+        shift, delay, k, wrapped = out.virtual[path]
+        if out.slot[shift] < 0:
+            continue
+        values, strength = out.values[out.slot[shift]], out.strength[path]
+        if basis.kind == OTFS:
+            _add_otfs(basis, delay, k, wrapped, strength, values)
+        elif basis.kind in (FRESNEL, SINGLE_CARRIER):
+            n = length // basis.m
+            chirp = k * (k + n % 2) / (2 * n) if basis.kind == FRESNEL else 0.0
+            _add_tone(k * shift / length - chirp, k / length, strength, length, values)
+        else:
+            _add_tone(basis.slope * delay * delay / (2 * length), -delay / length, strength, length, values)
+    return left_out

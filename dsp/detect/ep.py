@@ -1,0 +1,54 @@
+"""Expectation propagation between the time domain, where the channel is sparse, and the symbol domain.
+
+Each iteration equalises with a Gaussian prior, applies the constellation, and divides the equaliser's own evidence out
+of the posterior to get the next prior, which has one variance for the block. One iteration is linear MMSE.
+"""
+
+from dsp.detect.alphabet import Alphabet, Evidence, soften
+from dsp.detect.basis import Basis
+from dsp.detect.equaliser import Equaliser, begin, equalise
+from dsp.detect.taps import Taps
+from dsp.detect.tuning import MMSE, Tuning
+from dsp.kernels.compile import routine
+from dsp.kernels.functions import Signal, clear, first
+from dsp.kernels.simd import LANES, load, maximum, minimum, store
+
+_TOLERANCE, _MMSE_TOLERANCE, _EXACT = 0.1, 0.005, 1e-6
+_SURE = 0.002
+"""Stop once the posterior variances of a block sum to this share of a squared step between points: few errors remain."""
+_LEAST_VARIANCE = 1e-7
+
+
+@routine
+def expectation_propagation(
+    alphabet: Alphabet,
+    basis: Basis,
+    channel: Taps,
+    work: Equaliser,
+    prior: Signal,
+    received: Signal,
+    noise: float,
+    tuning: Tuning,
+    out: Evidence,
+) -> tuple[int, float, float]:
+    """Fill `out`. Returns the iterations run, and what `soften` returned for the last of them."""
+    length, variance, iteration = basis.length, 1.0, 0
+    tolerance = _EXACT if not tuning.shortcuts else _MMSE_TOLERANCE if tuning.kind == MMSE else _TOLERANCE
+    sure = _SURE * 8 / len(alphabet.points) / length if tuning.shortcuts else -1.0
+    begin(basis, channel, work)
+    clear(prior, length)
+    while True:
+        equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
+        doubt, weight = soften(alphabet, out)
+        iteration += 1
+        if iteration == tuning.iterations or doubt < sure:
+            return iteration, doubt, weight
+        # The constellation may leave more doubt than the equaliser did; no Gaussian prior accounts for that.
+        doubt = min(doubt, 0.9 / max(weight, 1e-30))
+        for t in range(0, length, LANES):
+            own = minimum(load(out.weight, t), weight)
+            pull = load(out.pull, t) * (own / maximum(load(out.weight, t), 1e-30))
+            mean = (load(out.mean, t) - doubt * pull) / (1 - doubt * own)
+            store(prior, t, first(load(prior, t) + tuning.damping * (mean - load(prior, t)), length - t))
+        variance += tuning.damping * (doubt / (1 - doubt * weight) - variance)
+        variance = max(variance, _LEAST_VARIANCE)

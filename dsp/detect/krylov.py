@@ -1,0 +1,117 @@
+"""The linear MMSE filter of a channel that varies within the block, by products with the sparse H alone.
+
+With C = v·H·H^H + σ²·I, conjugate gradients give H^H C⁻¹ e. The filter's mean gain tr(H^H C⁻¹ H)/K comes from Lanczos
+quadrature on pseudo-random probes, run once a block and then good for any v.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import FloatArray, IntArray
+from dsp.detect.taps import Taps, convolve, taps, transpose
+from dsp.frame.sequences import random_qpsk
+from dsp.kernels.compile import routine
+from dsp.kernels.functions import Signal, clear, copy, first, mean_power, planes, zeros
+from dsp.kernels.simd import LANES, load, power, splat, store, total
+
+PROBES = 16
+_MOST_LANCZOS_STEPS = 48
+
+
+class Krylov(NamedTuple):
+    length: int
+    adjoint: Taps
+    probes: Signal
+    size: IntArray  # how many probes and steps `tridiagonal` holds
+    tridiagonal: FloatArray  # [probe, step] the diagonal, and the square of the element next to it
+    remainder: Signal
+    direction: Signal
+    matched: Signal
+    product: Signal
+
+
+def krylov(length: int, capacity: int) -> Krylov:
+    return Krylov(
+        length,
+        taps(length, capacity),
+        planes(random_qpsk("probes", PROBES * length).reshape(PROBES, length)),
+        np.zeros(2, np.int64),
+        np.zeros((PROBES, _MOST_LANCZOS_STEPS, 2)),
+        *(zeros(2, 2 * length) for _ in range(4)),
+    )
+
+
+@routine
+def _gram(channel: Taps, work: Krylov) -> float:
+    """matched = H^H·direction and product = H·matched. Returns the mean power of `matched`."""
+    convolve(work.adjoint, work.direction, work.matched)
+    convolve(channel, work.matched, work.product)
+    return mean_power(work.matched, work.length)
+
+
+@routine
+def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, probes: int) -> None:
+    """Take on a new channel."""
+    length, previous, current = work.length, work.remainder, work.direction
+    transpose(channel, work.adjoint, work.product)
+    # The quadrature must resolve eigenvalues down to the noise, which takes about √SNR steps.
+    steps = min(int(4 + 1.2 * math.sqrt(min(channel_power / noise, 1e6))), _MOST_LANCZOS_STEPS, length)
+    work.size[0], work.size[1] = probes, steps
+    for probe in range(probes):
+        copy(work.probes[probe], current, length)
+        clear(previous, length)
+        beta = 0.0
+        for step in range(steps):
+            alpha = _gram(channel, work)
+            for t in range(0, length, LANES):
+                following = load(work.product, t) - alpha * load(current, t) - beta * load(previous, t)
+                store(work.product, t, first(following, length - t))
+            beta = math.sqrt(mean_power(work.product, length))
+            beta = beta if beta > 1e-5 * channel_power else 0.0
+            work.tridiagonal[probe, step, 0], work.tridiagonal[probe, step, 1] = alpha, beta * beta
+            for t in range(0, length, LANES):
+                store(previous, t, load(current, t))
+                store(current, t, load(work.product, t) * (1 / beta if beta else 0.0))
+
+
+@routine
+def mean_gain(work: Krylov, channel_power: float, variance: float, noise: float) -> tuple[float, float]:
+    """μ = tr(H^H C⁻¹ H)/K and 1 − v·μ, each computed directly, since either may be tiny."""
+    gain, slack = 0.0, 0.0
+    for probe in range(work.size[0]):
+        matrix = work.tridiagonal[probe]
+        # The eigenvalues' mean is known exactly; scaling to it removes much of a probe's random error.
+        scale = channel_power / max(matrix[0, 0], 1e-30)
+        v, tail, seen = variance * scale, 0.0, 0.0
+        for step in range(work.size[1] - 1, -1, -1):
+            seen = max(matrix[step, 0] - v * matrix[step, 1] * tail, 0.0)
+            tail = 1 / (v * seen + noise)
+        gain += scale * seen * tail
+        slack += noise * tail
+    return gain / work.size[0], slack / work.size[0]
+
+
+@routine
+def solve(channel: Taps, work: Krylov, error: Signal, variance: float, noise: float, enough: float, out: Signal) -> None:
+    """out = H^H C⁻¹ error, stopping when the mean power left unsolved is `enough`."""
+    length, remainder, direction = work.length, work.remainder, work.direction
+    copy(error, remainder, length)
+    copy(error, direction, length)
+    clear(out, length)
+    left = mean_power(error, length)
+    for _ in range(4 * length):
+        alpha = left / max(variance * _gram(channel, work) + noise * mean_power(direction, length), 1e-30)
+        energy = splat(0.0)
+        for t in range(0, length, LANES):
+            store(out, t, load(out, t) + alpha * load(work.matched, t))
+            value = load(remainder, t) - alpha * variance * load(work.product, t) - alpha * noise * load(direction, t)
+            value = first(value, length - t)
+            store(remainder, t, value)
+            energy += power(value)
+        before, left = left, total(energy) / length
+        if not left > enough:
+            return
+        for t in range(0, length, LANES):
+            store(direction, t, first(load(remainder, t) + left / before * load(direction, t), length - t))

@@ -1,0 +1,126 @@
+"""Message passing: the paper's Algorithm 1, on the cyclic diagonals of the symbol-domain channel.
+
+An observation node uses only the mean and variance of each pmf that it is sent, and damping is linear in the pmf, so an
+edge carries those two in place of the pmf with no change to the result. Each sum over "all edges but this one" is the
+total less this edge's own term.
+"""
+
+from typing import NamedTuple
+
+from dsp.arrays import FloatArray
+from dsp.detect.alphabet import Alphabet, Evidence, posterior
+from dsp.detect.diagonals import Diagonals
+from dsp.detect.tuning import Tuning
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.functions import Signal, clear, copy, first, first_real, repeat, zeros
+from dsp.kernels.simd import LANES, conj, load, maximum, power, splat, store, total, where_above
+
+
+class Messages(NamedTuple):
+    """The state of message passing. Edges are indexed by diagonal and column."""
+
+    length: int
+    mean: Signal  # of each edge's pmf
+    variance: FloatArray
+    residual: Signal  # by row, twice over: the observation less every edge's mean
+    spread: FloatArray  # by row, twice over: the noise plus every edge's variance
+    edge_pull: Signal  # by diagonal, for the 16 columns in hand
+    edge_weight: FloatArray
+    pull: Signal  # by column: the evidence of all edges
+    weight: FloatArray
+
+
+def messages(length: int, capacity: int) -> Messages:
+    edges = zeros(capacity, 2, length), zeros(capacity, length)
+    rows = zeros(2, 2 * length), zeros(2 * length)
+    return Messages(
+        length, *edges, *rows, zeros(2, capacity * LANES), zeros(capacity * LANES), zeros(2, length), zeros(length)
+    )
+
+
+@routine
+def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float) -> None:
+    """Total each row's interference."""
+    length, residual, spread = state.length, state.residual, state.spread
+    clear(residual, 2 * length + LANES)
+    for t in range(0, 2 * length + LANES, LANES):
+        store(spread, t, 0.0)
+    for d in range(channel.count[0]):
+        values, mean, variance, shift = channel.values[d], state.mean[d], state.variance[d], channel.shift[d]
+        for t in range(0, length, LANES):
+            h = load(values, t)
+            store(residual, t + shift, load(residual, t + shift) - h * load(mean, t))
+            store(spread, t + shift, load(spread, t + shift) + power(h) * load(variance, t))
+    for t in range(0, length, LANES):
+        store(residual, t, load(residual, t) + load(residual, t + length) + first(load(observed, t), length - t))
+        store(spread, t, load(spread, t) + load(spread, t + length) + noise)
+    repeat(residual, length)
+    for t in range(0, length, LANES):
+        store(spread, length + t, load(spread, t))
+
+
+@inline
+def _believe(channel: Diagonals, state: Messages, noise: float, t: int) -> None:
+    """Gather the evidence of every edge into columns t to t + 15."""
+    pull, weight = splat(0j), splat(0.0)
+    for d in range(channel.count[0]):
+        h, row = load(channel.values[d], t), t + channel.shift[d]
+        strength = power(h)
+        precision = 1 / maximum(load(state.spread, row) - strength * load(state.variance[d], t), noise)
+        edge_weight = strength * precision
+        edge_pull = conj(h) * load(state.residual, row) * precision + edge_weight * load(state.mean[d], t)
+        store(state.edge_pull, d * LANES, edge_pull)
+        store(state.edge_weight, d * LANES, edge_weight)
+        pull += edge_pull
+        weight += edge_weight
+    store(state.pull, t, pull)
+    store(state.weight, t, weight)
+
+
+@routine
+def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float, damping: float, gamma: float) -> int:
+    """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
+    unsure = splat(0.0)
+    for t in range(0, state.length, LANES):
+        _believe(channel, state, noise, t)
+        pull, weight = load(state.pull, t), load(state.weight, t)
+        unsure += first_real(where_above(gamma, posterior(alphabet, pull, weight)[2], 1.0, 0.0), state.length - t)
+        for d in range(channel.count[0]):
+            others = pull - load(state.edge_pull, d * LANES), weight - load(state.edge_weight, d * LANES)
+            mean, variance, _ = posterior(alphabet, others[0], others[1])
+            old_mean, old_variance = load(state.mean[d], t), load(state.variance[d], t)
+            change = mean - old_mean
+            store(state.mean[d], t, old_mean + damping * change)
+            # The variance of the mixture of the old and the new pmf.
+            mixed = (1 - damping) * (old_variance + damping * power(change)) + damping * variance
+            store(state.variance[d], t, mixed)
+    return state.length - int(total(unsure))
+
+
+@routine
+def message_passing(
+    alphabet: Alphabet,
+    channel: Diagonals,
+    state: Messages,
+    observed: Signal,
+    noise: float,
+    tuning: Tuning,
+    out: Evidence,
+) -> int:
+    """Put the evidence of the iteration with the best η in `out`. Returns the number of iterations run."""
+    length, best = state.length, -1
+    for d in range(channel.count[0]):
+        for t in range(0, length, LANES):
+            store(state.mean[d], t, 0j)
+            store(state.variance[d], t, 1.0)
+    for iteration in range(1, tuning.iterations + 1):
+        _observe(channel, state, observed, noise)
+        sure = _sweep(alphabet, channel, state, noise, tuning.damping, tuning.gamma)
+        if sure > best:
+            best = sure
+            copy(state.pull, out.pull, length)
+            for t in range(0, length, LANES):
+                store(out.weight, t, load(state.weight, t))
+        if sure == length or sure < best - tuning.epsilon * length:
+            return iteration
+    return tuning.iterations

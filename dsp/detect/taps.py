@@ -1,0 +1,71 @@
+"""One block's channel in the time domain, where it is sparse: r[t] = Σ gain[tap, t] · s[(t − delay[tap]) mod K]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import IntArray
+from dsp.kernels.compile import routine
+from dsp.kernels.functions import Signal, clear, copy, repeat, tone, zeros
+from dsp.kernels.simd import LANES, conj, lane_numbers, load, splat, store
+
+
+class Taps(NamedTuple):
+    """Paths of equal delay share a tap. `bins[tap]` are the lowest and highest of their nearest Doppler bins."""
+
+    length: int
+    count: IntArray  # one element, so that kernels can change it
+    delay: IntArray
+    bins: IntArray
+    gain: Signal
+
+
+def taps(length: int, capacity: int) -> Taps:
+    capacity = max(1, min(capacity, length))
+    delay, bins = np.zeros(capacity, np.int64), np.zeros((capacity, 2), np.int64)
+    return Taps(length, np.zeros(1, np.int64), delay, bins, zeros(capacity, 2, length))
+
+
+@routine
+def add_path(taps: Taps, delay: int, doppler: float, value: complex, slope: complex, curve: complex) -> None:
+    """Add a path of gain (value + slope·u + curve·u²) · e^(j2π·doppler·u), where u = t − (K − 1)/2."""
+    delay %= taps.length
+    nearest, tap = round(doppler * taps.length), 0
+    while tap < taps.count[0] and taps.delay[tap] != delay:
+        tap += 1
+    gain = taps.gain[tap]
+    if tap == taps.count[0]:
+        taps.count[0] += 1
+        taps.delay[tap], taps.bins[tap, 0], taps.bins[tap, 1] = delay, nearest, nearest
+        clear(gain, taps.length)
+    taps.bins[tap, 0], taps.bins[tap, 1] = min(taps.bins[tap, 0], nearest), max(taps.bins[tap, 1], nearest)
+    middle = (taps.length - 1) / 2
+    carrier, step = tone(-doppler * middle, doppler)
+    u = lane_numbers() - middle
+    for t in range(0, taps.length, LANES):
+        store(gain, t, load(gain, t) + carrier * (value + u * (slope + u * curve)))
+        carrier *= step
+        u += LANES
+
+
+@routine
+def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
+    """received = H · samples. `samples` needs room for two blocks."""
+    repeat(samples, taps.length)
+    for t in range(0, taps.length, LANES):
+        value = splat(0j)
+        for tap in range(taps.count[0]):
+            value += load(taps.gain[tap], t) * load(samples, t + taps.length - taps.delay[tap])
+        store(received, t, value)
+
+
+@routine
+def transpose(taps: Taps, adjoint: Taps, scratch: Signal) -> None:
+    """adjoint = H^H, which is a channel of the same kind. `scratch` needs room for two blocks."""
+    adjoint.count[0] = taps.count[0]
+    for tap in range(taps.count[0]):
+        adjoint.delay[tap] = -taps.delay[tap] % taps.length
+        copy(taps.gain[tap], scratch, taps.length)
+        repeat(scratch, taps.length)
+        for t in range(0, taps.length, LANES):
+            store(adjoint.gain[tap], t, conj(load(scratch, t + taps.delay[tap])))
