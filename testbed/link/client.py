@@ -16,10 +16,10 @@ from testbed.link.processes import FROZEN_S, STARTING_S, Child, Watchdog
 from testbed.link.telemetry import Telemetry
 from testbed.link.wire import commands, sockets
 from testbed.link.wire.codec import MAX_MESSAGE_BYTES, Decoder, WireError, encode
-from testbed.link.wire.commands import Answer, Command
+from testbed.link.wire.commands import Answer, Command, GoAheadNeeded
 from testbed.link.wire.keys import load_keys
 from testbed.runlog.events import append_event
-from testbed.scenario import Scenario
+from testbed.scenario import Scenario, to_toml
 
 POLL_S = 0.1
 ANSWER_S = 90.0
@@ -27,10 +27,6 @@ ANSWER_S = 90.0
 _CLOSE_S = 15.0
 
 _decode: Decoder[Answer] = Decoder(Answer)
-
-
-class GoAheadNeeded(InputError):
-    """The scenario would key a real transmitter. The message names the device, the frequency and the gain."""
 
 
 class Client:
@@ -41,7 +37,9 @@ class Client:
     which the link carries on, and LinkError if the controller is gone.
     """
 
-    def __init__(self, address: str, keys: Path | None, child: Child | None = None, scratch: Path | None = None) -> None:
+    def __init__(
+        self, address: str, keys: Path | None, child: Child | None = None, scratch: Path | None = None
+    ) -> None:
         self.address = address
         self.lost: str | None = None
         self.telemetry = Telemetry()
@@ -97,11 +95,11 @@ class Client:
     ) -> Telemetry:
         """Start a run, after ending the present one. Without `out`, its folder is a new one under runs/."""
         folder = None if out is None else str(Path(out).expanduser().absolute())
-        return self._ask(commands.Start(scenario, folder, transmit, overwrite, resume))
+        return self._ask(commands.Start(to_toml(scenario), folder, transmit, overwrite, resume))
 
-    def stop(self) -> Telemetry:
+    def stop(self, reason: str = "a client asked") -> Telemetry:
         """End the run once the frames on their way have been counted. Returns when its folder is whole."""
-        return self._ask(commands.Stop())
+        return self._ask(commands.Stop(reason))
 
     def silence(self) -> Telemetry:
         """Silence TX at once and end the run. The next one needs a new go-ahead."""
@@ -186,7 +184,7 @@ class Client:
             try:
                 return _decode(line.recv())
             except WireError as error:
-                raise LinkError(f"the controller at {self.address}: {error}") from None
+                raise LinkError(f"the controller at {self.address} sent {error}") from None
 
     def _publish(self, telemetry: Telemetry) -> None:
         with self._news:
@@ -207,7 +205,7 @@ class Client:
             try:
                 answer = _decode(line.recv())
             except WireError as error:
-                reason = f"the controller at {self.address}: {error}"
+                reason = f"the controller at {self.address} sent {error}"
                 break
             if isinstance(answer, commands.Done):
                 self._publish(answer.telemetry)
@@ -229,7 +227,9 @@ class Client:
             return None
         if not self._contact:
             return f"no controller answers at {self.address}: use the address that `gocdm run` printed, while it runs"
-        return "the controller stopped answering" if self.telemetry.active or self._child else "the controller has ended"
+        return (
+            "the controller stopped answering" if self.telemetry.active or self._child else "the controller has ended"
+        )
 
     def _give_up(self, reason: str) -> None:
         if self._child:

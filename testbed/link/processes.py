@@ -27,7 +27,7 @@ class Child:
     Ctrl-C reaches only the foreground process, which ends the others in order.
     """
 
-    def __init__(self, module: str, *arguments: str, log: Path) -> None:
+    def __init__(self, module: str, *arguments: str, log: Path, folder: Path | None = None) -> None:
         self._log = log
         search_path = [str(Path(entry).absolute()) for entry in sys.path]  # so that it imports what we import
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(search_path)}
@@ -38,6 +38,7 @@ class Child:
                 stdout=output,
                 stderr=output,
                 env=environment,
+                cwd=folder,
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )

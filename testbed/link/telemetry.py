@@ -3,7 +3,9 @@
 from typing import Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
+from testbed.experiment import PointResult
 from testbed.runlog.records import Counts, Event
 from testbed.scenario import PathSpec, Scenario
 
@@ -80,21 +82,18 @@ class Health(Struct, frozen=True):
     tx_clipped: int = 0
     rx_clipped: int = 0
 
-
-class PointProgress(Struct, frozen=True):
-    """A sweep point that has been started: its keys, its counts, and why it stopped (None while it runs)."""
-
-    index: int
-    values: dict[str, object]
-    counts: Counts
-    stopped_by: str | None = None
+    def __add__(self, other: "Health") -> "Health":
+        return Health(*(ours + theirs for ours, theirs in zip(astuple(self), astuple(other), strict=True)))
 
 
 class Progress(Struct, frozen=True):
-    """How far the run is. `fraction` is None for a run that lasts until it is stopped."""
+    """How far the run is. `fraction` is None for a run that lasts until it is stopped.
+
+    `points` are the sweep points that have been started, or the latest 500 of them.
+    """
 
     fraction: float | None = None
-    points: list[PointProgress] = []
+    points: list[PointResult] = []
     points_total: int = 0
     steps_done: int = 0
     steps_total: int = 0
@@ -103,8 +102,8 @@ class Progress(Struct, frozen=True):
 class Telemetry(Struct, frozen=True):
     """A snapshot of the controller.
 
-    `scenario` holds every change accepted so far. `counts`, the PAPR histograms and `signal` cover the frames of
-    configuration `config` alone, since the last reset; `totals` cover the whole run. `rx_load` is RX's busy time over
+    `scenario` is that of configuration `config`. `counts`, the PAPR histograms, `signal` and `view` cover its frames
+    alone, since the last reset; `totals` cover the whole run. `rx_load` is RX's busy time over
     the air time that it processed, so above 1 it cannot keep up with real time. The histograms count data blocks in
     bins of `testbed.runlog.records.PAPR_BIN_DB` from 0 dB. `error` says why the state is "failed".
     """
@@ -114,6 +113,8 @@ class Telemetry(Struct, frozen=True):
     """Where other clients can attach."""
     state: RunState = "idle"
     run: int = 0
+    plan: Scenario | None = None
+    """The scenario as it was started, with its sweep or timeline."""
     scenario: Scenario | None = None
     folder: str | None = None
     error: str | None = None

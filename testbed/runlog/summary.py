@@ -1,6 +1,7 @@
 """summary.json, which is also what `run --json` and `decode --json` print."""
 
 import platform
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -41,8 +42,13 @@ def summarise(
             for config, tally in accounts.configs.items()
         ],
         "frame_version": FRAME_VERSION,
-        "software": {"python": platform.python_version(), **{name: version_of(name) for name in _PACKAGES}},
+        "software": software_versions(),
     }
+
+
+@cache
+def software_versions() -> dict[str, str | None]:
+    return {"python": platform.python_version(), **{name: version_of(name) for name in _PACKAGES}}
 
 
 def version_of(package: str) -> str | None:

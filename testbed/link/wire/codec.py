@@ -42,7 +42,7 @@ class Decoder(Generic[Message]):
         if not data.startswith(HEADER):
             version = int.from_bytes(data[len(MAGIC) : len(HEADER)], "big")
             raise VersionError(
-                f"the peer speaks protocol version {version} and this side {PROTOCOL_VERSION}: "
+                f"a message of protocol version {version}, where this side speaks {PROTOCOL_VERSION}: "
                 "install the same release of gocdm-testbed on both"
             )
         try:

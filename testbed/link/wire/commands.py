@@ -4,8 +4,12 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from testbed.errors import InputError
 from testbed.link.telemetry import Telemetry
-from testbed.scenario import Scenario
+
+
+class GoAheadNeeded(InputError):
+    """The scenario would key a real transmitter. The message names the device, the frequency and the gain."""
 
 
 class Poll(Struct, frozen=True, tag=True):
@@ -15,7 +19,9 @@ class Poll(Struct, frozen=True, tag=True):
 
 
 class Start(Struct, frozen=True, tag=True):
-    scenario: Scenario
+    """The scenario travels as TOML, so that the controller checks it as it would a file."""
+
+    scenario: str
     out: str | None = None
     transmit: bool = False
     overwrite: bool = False
@@ -23,7 +29,7 @@ class Start(Struct, frozen=True, tag=True):
 
 
 class Stop(Struct, frozen=True, tag=True):
-    pass
+    reason: str
 
 
 class Silence(Struct, frozen=True, tag=True):

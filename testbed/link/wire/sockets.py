@@ -15,6 +15,7 @@ from testbed.link.wire.keys import Keys
 
 CUT_OFF_BYTES = 8 * MAX_MESSAGE_BYTES
 """An oversized message is read, refused and logged. Past this size ZeroMQ drops the connection without reading it."""
+_READABLE = int(zmq.POLLIN)
 _MAX_IPC_FOLDER = 80  # the whole path of a Unix socket must fit in 104 bytes
 
 
@@ -39,7 +40,9 @@ def parse_address(text: str) -> str:
         return text
     host, _, port = text.removeprefix("tcp://").rpartition(":")
     if not host or "/" in host or not (port == "*" or (port.isdecimal() and int(port) < 65536)):
-        raise InputError(f"{text!r} is not an address: write tcp://HOST:PORT, as in tcp://127.0.0.1:5601, or ipc://PATH")
+        raise InputError(
+            f"{text!r} is not an address: write tcp://HOST:PORT, as in tcp://127.0.0.1:5601, or ipc://PATH"
+        )
     return f"tcp://{'127.0.0.1' if host.lower() == 'localhost' else host}:{port}"
 
 
@@ -165,7 +168,7 @@ def bound_address(endpoint: zmq.Socket) -> str:
 def waiting(endpoint: zmq.Socket, limit: int = 200) -> list[list[bytes]]:
     """The messages that have arrived. The limit keeps a flood from starving the caller's other work."""
     messages: list[list[bytes]] = []
-    while len(messages) < limit and endpoint.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+    while len(messages) < limit and int(endpoint.getsockopt(zmq.EVENTS)) & _READABLE:
         messages.append(endpoint.recv_multipart())
     return messages
 

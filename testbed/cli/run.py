@@ -1,0 +1,54 @@
+"""`gocdm run`: the link without the TUI."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli.common import EXIT_EXPECTATION, JsonOption, ScenarioArgument, SetOption, print_json
+
+
+def command(
+    scenario: ScenarioArgument,
+    overrides: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder.", show_default="runs/NAME-DATE-TIME")
+    ] = None,
+    json: JsonOption = False,
+    transmit: Annotated[bool, typer.Option("--transmit", help="The go-ahead for a real radio to transmit.")] = False,
+    record: Annotated[bool, typer.Option("--record", help="Save what RX hears in the run folder, as SigMF.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Carry on the interrupted sweep in --out, or in the folder SCENARIO.")
+    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run that --out holds.")] = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Where a TUI can attach.", show_default="a private socket"),
+    ] = None,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keys from `gocdm keys`, for --listen beyond loopback.")
+    ] = None,
+) -> None:
+    """Run a scenario with progress and no TUI, and write a run folder. Ctrl-C ends it in order."""
+    from testbed.cli.run_display import follow, print_outcome
+    from testbed.link.client import Client
+    from testbed.link.outcome import final_summary, raise_failure
+    from testbed.link.processes import on_stop_signal
+    from testbed.scenario import load_scenario
+
+    signals: list[str] = []
+    on_stop_signal(signals.append)
+    with Client.launch(listen, keys) as client:
+        loaded = load_scenario(scenario, [*(overrides or ()), *(["run.record=true"] if record else [])])
+        if resume and out is None and Path(scenario).is_dir():
+            out = Path(scenario)
+        client.start(loaded, out, transmit=transmit, overwrite=overwrite, resume=resume)
+        telemetry = follow(client, signals, keys)
+    summary = final_summary(telemetry)
+    if summary and json:
+        print_json(summary)
+    elif summary and (summary["frames_received"] or summary["frames_missed"] or not telemetry.error):
+        print_outcome(summary)
+    raise_failure(telemetry)
+    if summary and not summary["expectations_met"]:
+        raise typer.Exit(EXIT_EXPECTATION)

@@ -1,0 +1,118 @@
+"""A run's book-keeping: its folder, its counts, its sweep, and at the end its summary."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from testbed.errors import InputError
+from testbed.experiment import Sweep, Timeline, check_resumable, judge
+from testbed.link.control.distributions import Latencies, PaprCounts
+from testbed.link.control.schedule import Stretch
+from testbed.link.telemetry import Health
+from testbed.link.wire.reports import Sent
+from testbed.runlog import reader
+from testbed.runlog.accounting import Accounts
+from testbed.runlog.events import read_events
+from testbed.runlog.folder import new_folder, run_files
+from testbed.runlog.records import FrameRow
+from testbed.runlog.summary import summarise
+from testbed.runlog.writer import RunWriter
+from testbed.scenario import Scenario, describe
+
+
+class Books:
+    """Claims the folder at once. To resume, it first reads back all that the interrupted run had counted."""
+
+    def __init__(self, scenario: Scenario, out: Path | None, *, overwrite: bool, resume: bool) -> None:
+        if resume and (overwrite or out is None):
+            raise InputError("--resume needs the folder of the interrupted sweep as --out, and no --overwrite")
+        folder = out or new_folder(scenario.name)
+        self.resumed = resume and bool(run_files(folder))
+        self.scenario = scenario
+        self.accounts = Accounts()
+        self.radios: dict[str, dict[str, Any]] = {}
+        self.recordings: list[str] = []
+        self._changes: dict[int, dict[str, Any]] = {}
+        self._papr: defaultdict[int, PaprCounts] = defaultdict(PaprCounts)
+        self._latencies = Latencies()
+        self._earlier: dict[str, Any] = {}
+        if self.resumed:
+            check_resumable(reader.read_scenario(folder), scenario)
+            self._earlier = reader.read_summary(folder) or {}
+            self._changes = reader.logged_changes(read_events(folder))
+            for row in reader.read_rows(folder):
+                self.accounts.add(row)
+        self.sweep = Sweep(scenario, reader.read_rows(folder) if self.resumed else ())
+        self.writer = RunWriter(folder, scenario, overwrite=overwrite, resume=self.resumed)
+        self.log = self.writer.event
+
+    def opening(self) -> Stretch:
+        """The first configuration. A resumed run numbers its frames and configurations on from the old ones."""
+        point, last = self.sweep.point, self.accounts.last
+        scenario = point.scenario if point else Timeline(self.scenario).initial
+        config = max([-1, *self._changes, *self.accounts.configs]) + 1
+        first, start_s = (last.frame + 1, last.time_s + scenario.frame_duration_s) if last else (0, 0.0)
+        return Stretch(config, first, start_s, scenario, point.index if point else None)
+
+    def add_change(self, stretch: Stretch, changes: dict[str, Any], cause: str) -> None:
+        self._changes[stretch.config] = changes
+        message = f"from frame {stretch.first}: {describe(changes) or 'no key differs'}"
+        self.log("info", "change", message, config=stretch.config, frame=stretch.first, changes=changes, cause=cause)
+
+    def add_row(self, row: FrameRow, sent: Sent | None, point: int | None) -> bool:
+        """Count a frame, toward sweep point `point` if that is still open. True if this frame ends that point."""
+        ends = False
+        if self.sweep.point and self.sweep.point.index == point:
+            self.sweep.begin(row.config)
+            row = self.sweep.count(row)
+            if ends := not self.sweep.point or self.sweep.point.index != point:
+                self._log_point(point)
+        self.accounts.add(row)
+        self.writer.row(row)
+        if sent:
+            self._papr[row.config].add(sent)
+        if row.latency_s is not None:
+            self._latencies.add(row.latency_s)
+        return ends
+
+    def summary(self, health: Health, samples: int, elapsed_s: float, *, sent_known: bool) -> dict[str, Any]:
+        """With a resumed run's earlier figures added, where it lived to write them."""
+        own = {**msgspec.structs.asdict(health), "samples": samples, "elapsed_s": elapsed_s}
+        totals = {name: value + (self._earlier.get(name) or 0) for name, value in own.items()}
+        summary = summarise(
+            self.accounts,
+            self.scenario,
+            **{name: totals[name] for name in ("samples", "dropped_samples", "elapsed_s")},
+            sent_known=sent_known,
+            changes=self._changes,
+        )
+        histograms = {each["config"]: each.get("papr_histogram") for each in self._earlier.get("configurations", ())}
+        histograms |= {config: counts.as_json() for config, counts in self._papr.items()}
+        for configuration in summary["configurations"]:
+            configuration["papr_histogram"] = histograms.get(configuration["config"])
+        verdicts = judge(self.scenario, self.accounts.total.counts, totals["dropped_samples"], self.sweep)
+        return summary | {
+            **totals,
+            "folder": str(self.writer.folder),
+            "latency_s": {"median": self._latencies.quantile_s(0.5), "p99": self._latencies.quantile_s(0.99)},
+            "radios": self.radios,
+            "recordings": self._earlier.get("recordings", []) + self.recordings,
+            "points": [
+                {"index": point.index, "values": point.values, "stopped_by": point.stopped_by}
+                | msgspec.structs.asdict(point.counts)
+                for point in self.sweep.results
+            ],
+            "expectations": verdicts,
+            "expectations_met": all(verdict.passed for verdict in verdicts),
+        }
+
+    def _log_point(self, index: int) -> None:
+        point = self.sweep.results[index]
+        counts = point.counts
+        message = (
+            f"point {index + 1} of {self.sweep.total} ({describe(point.values)}) stopped on {point.stopped_by}: "
+            f"{counts.bit_errors} errors in {counts.bits} bits, {counts.frames_missed} frames missed"
+        )
+        self.log("info", "point", message, point=point)

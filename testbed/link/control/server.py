@@ -1,0 +1,170 @@
+"""The controller's loop: it answers clients, and steps the run."""
+
+import time
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from testbed.errors import InputError, LinkError
+from testbed.link.control.admission import admit, confine
+from testbed.link.control.books import Books
+from testbed.link.control.run import Run
+from testbed.link.control.stream import Steps
+from testbed.link.processes import FROZEN_S, Watchdog
+from testbed.link.telemetry import Telemetry
+from testbed.link.wire import commands, sockets
+from testbed.link.wire.commands import Answer, Command, GoAheadNeeded
+from testbed.link.wire.doorman import Doorman, Rejections
+from testbed.link.wire.keys import Keys
+from testbed.scenario import Scenario, from_toml
+from testbed.scenario.changes import point_scenario, sweep_grid
+from testbed.scenario.model import SIDES
+
+_TICK_MS = 20
+_MOST_WAITING = 100
+_FAREWELL_S = 0.4
+
+
+class Controller:
+    """Listens on the private `address`, and on `listen` too if that is given. It has one run at a time."""
+
+    def __init__(self, scratch: Path, address: str, listen: str | None = None, keys: Keys | None = None) -> None:
+        self._scratch = scratch
+        self._pool = sockets.Sockets()
+        rejections = Rejections("the controller", self._rejected)
+        self._private: Doorman[Command] = Doorman(self._pool.bind(zmq.ROUTER, address, queue=100), Command, rejections)
+        self._doors = [self._private]
+        if listen:
+            self._doors.append(Doorman(self._pool.bind(zmq.ROUTER, listen, keys, queue=100), Command, rejections))
+        self._address = sockets.bound_address(self._doors[-1].socket)
+        self._run: Run | None = None
+        self._runs = self._serial = 0
+        self._waiting: list[Steps] = []
+        self._owner: Watchdog | None = None
+        self._watched_s = float("-inf")
+        self._ending: str | None = None
+
+    def end(self, reason: str) -> None:
+        """Make `serve` end the run and return. Safe from a signal handler or another thread."""
+        self._ending = self._ending or reason
+
+    def serve(self) -> None:
+        try:
+            while not self._ending or self._active:
+                self._turn()
+            self._turn()
+            # Viewers get a last look, so that they can show how the run ended.
+            farewell_s = time.monotonic() + _FAREWELL_S
+            while time.monotonic() < min(farewell_s, self._watched_s + 1):
+                self._turn()
+        finally:
+            if self._run:
+                self._run.stream.crew.dismiss()
+
+    @property
+    def _active(self) -> Run | None:
+        return self._run if self._run and self._run.active else None
+
+    def _turn(self) -> None:
+        listening = [door.socket for door in self._doors]
+        if run := self._active:
+            listening += [member.handle.socket for member in run.stream.crew.present]
+        zmq.select(listening, [], [], _TICK_MS / 1000)
+        if run := self._active:
+            if self._ending:
+                run.stop(self._ending)
+            self._watch_owner(run)
+            run.step()
+        for door in self._doors:
+            for sender, command in door.receive():
+                if len(self._waiting) < _MOST_WAITING or isinstance(command, commands.Poll | commands.Silence):
+                    self._waiting.append(self._answer(door, sender, command))
+                else:
+                    door.send(sender, commands.Refused("too many commands are waiting: try again"))
+        self._waiting = [steps for steps in self._waiting if next(steps, True) is None]
+
+    def _watch_owner(self, run: Run) -> None:
+        """A frozen viewer does not stop a link, but nobody could silence a transmitter through it."""
+        if self._owner and self._owner.silent_s() > FROZEN_S:
+            self._owner = None
+            radiates = run.stream.topology.radiates
+            outcome = "the radio is silenced" if radiates else "the link carries on"
+            run.books.log("warning", "owner", f"the program that started the link has stopped answering: {outcome}")
+            if radiates:
+                run.stop("its owner stopped answering", silence=True)
+
+    def _answer(self, door: Doorman[Command], sender: bytes, command: Command) -> Steps:
+        answer: Answer
+        try:
+            yield from self._obey(command, local=door is self._private)
+            answer = commands.Done(self._telemetry())
+        except InputError as error:
+            answer = commands.Refused(str(error), "go-ahead" if isinstance(error, GoAheadNeeded) else "input")
+        except (LinkError, OSError) as error:
+            answer = commands.Refused(str(error), "link")
+        door.send(sender, answer)
+
+    def _obey(self, command: Command, *, local: bool) -> Steps:
+        match command:
+            case commands.Poll(owner=True) if local:
+                self._owner = Watchdog()
+            case commands.Poll():
+                self._watched_s = time.monotonic()
+            case commands.Start():
+                yield from self._start(command, local=local)
+            case commands.Stop():
+                yield from self._stop(command.reason[:200])
+            case commands.Silence():
+                yield from self._stop("TX was silenced", silence=True)
+            case commands.Change():
+                yield from self._running().change(command.changes, read_files=local)
+            case commands.Reset():
+                self._running().reset()
+            case commands.Record():
+                yield from self._running().record(command.on)
+
+    def _running(self) -> Run:
+        if not (run := self._active):
+            raise InputError("no run is going: start one first")
+        return run
+
+    def _stop(self, reason: str, *, silence: bool = False) -> Steps:
+        if run := self._active:
+            run.stop(reason, silence=silence)
+            while run.active:
+                yield
+
+    def _start(self, command: commands.Start, *, local: bool) -> Steps:
+        scenario = from_toml(command.scenario)
+        if not local:
+            self._confine(command, scenario)
+        admit(scenario, transmit=command.transmit)
+        while self._active:
+            yield from self._stop("another run was started")
+        if self._ending:
+            raise LinkError("the controller is ending")
+        out = Path(command.out) if command.out else None
+        books = Books(scenario, out, overwrite=command.overwrite, resume=command.resume)
+        self._run = Run(books, self._pool, self._scratch, transmit=command.transmit)
+        self._runs += 1
+        self._run.step()
+
+    def _confine(self, command: commands.Start, scenario: Scenario) -> None:
+        if command.out:
+            raise InputError("a client attached through --listen cannot choose the run folder")
+        known_keys = self._run.books.scenario.run.keys if self._run else None
+        for state in [point_scenario(scenario, values) for values in sweep_grid(scenario)] or [scenario]:
+            if state.run.keys not in (None, known_keys):
+                raise InputError("a client attached through --listen cannot name another key file in run.keys")
+            for side in SIDES:
+                confine(state, side, Path.cwd())
+
+    def _telemetry(self) -> Telemetry:
+        self._serial += 1
+        telemetry = self._run.telemetry() if self._run else Telemetry()
+        return msgspec.structs.replace(telemetry, serial=self._serial, run=self._runs, address=self._address)
+
+    def _rejected(self, message: str) -> None:
+        if run := self._active:
+            run.books.log("warning", "rejected", message)

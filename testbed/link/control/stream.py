@@ -1,0 +1,244 @@
+"""A run's workers and the frames that flow through them: starting, granting, counting, retuning and ending.
+
+Methods that have to wait are generators. Each `yield` hands control back to the controller's loop, which calls `pump`
+and then resumes them, so nothing ever blocks the heartbeats.
+"""
+
+import time
+from collections.abc import Callable, Generator
+from pathlib import Path
+
+import msgspec
+
+from drivers.radio import Side
+from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
+from testbed.errors import InputError, LinkError
+from testbed.link.control.books import Books
+from testbed.link.control.crew import Crew
+from testbed.link.control.gauges import Gauges
+from testbed.link.control.ledger import Ledger
+from testbed.link.control.monitor import Monitor
+from testbed.link.control.schedule import Schedule
+from testbed.link.processes import Every
+from testbed.link.telemetry import Role
+from testbed.link.topology import Topology
+from testbed.link.wire import orders, reports
+from testbed.link.wire.reports import Report, Sent
+from testbed.link.wire.sockets import Sockets
+from testbed.runlog.accounting import GapFiller
+from testbed.runlog.records import FrameRow
+from testbed.runlog.summary import version_of
+from testbed.scenario import Scenario, describe
+
+Steps = Generator[None, None, None]
+
+RELEASE = version_of("gocdm-testbed") or "unknown"
+COMPILING = "compiling the signal-processing kernels: this takes a minute or two, and only the first run does it"
+_FLUSH_S = 0.25
+
+
+class Stream:
+    """`failure` is the first thing that went wrong, and `deadline` is when waiting for an orderly end must stop."""
+
+    def __init__(self, books: Books, pool: Sockets, scratch: Path, *, transmit: bool) -> None:
+        self._books = books
+        self._transmit = transmit
+        self.schedule = Schedule(books.opening())
+        self.crew = Crew(pool, scratch)
+        self.gauges = Gauges()
+        self.monitor = Monitor(self.schedule.latest)
+        self.topology = Topology.of(self.schedule.latest.scenario)
+        self.ledger = Ledger(self.schedule, emulated=self.topology.emulated)
+        self.failure: InputError | LinkError | None = None
+        self.deadline: float | None = None
+        self.recording: str | None = None
+        self.point_ends: dict[int, int] = {}
+        """For each sweep point that is over, the frame that ended it."""
+        self.replayed = False
+        self._muted = self._said_compiling = False
+        self._granted = self._first_config = self._strays = 0
+        self._earlier_s = 0.0
+        self._since_s: float | None = None
+        self._gaps = GapFiller()
+        self._flush_due, self._stray_due = Every(_FLUSH_S), Every(10.0)
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time spent streaming, which leaves out starting the workers."""
+        return self._earlier_s + (time.monotonic() - self._since_s if self._since_s is not None else 0.0)
+
+    @property
+    def streaming(self) -> bool:
+        return self._since_s is not None
+
+    @property
+    def horizon(self) -> int:
+        """Frames below this may be planned now."""
+        if self.topology.realtime:
+            return self.ledger.sent + self.schedule.latest.realtime_window
+        return self.ledger.settled + self.schedule.latest.free_window
+
+    def open(self, *, record: bool) -> Steps:
+        """Start workers for the latest configuration, and wait until all are ready or the run is told to end."""
+        stretch = self.schedule.latest
+        scenario = stretch.scenario
+        scenario = msgspec.structs.replace(scenario, run=msgspec.structs.replace(scenario.run, record=record))
+        self.topology = Topology.of(scenario)
+        self.ledger = Ledger(self.schedule, emulated=self.topology.emulated)
+        self.gauges.carry_over()
+        self._granted, self._first_config = stretch.first, stretch.config
+        setup = orders.Setup("rx", RELEASE, scenario, stretch.config, stretch.first, self._transmit)
+        self.crew.hire(setup, self._books.writer.folder)
+        yield from self.until(lambda: self.crew.ready or self.deadline is not None)
+        if self.deadline is None:
+            self._since_s = time.monotonic()
+            self.crew.keyed = self.topology.radiates
+            pids = {role: member.handle.pid for role, member in self.crew.members.items()}
+            self._books.log("info", "ready", "on air" if self.crew.keyed else "streaming", pids=pids)
+
+    def grant(self) -> None:
+        limit = self.schedule.grantable(self.crew.acknowledged)
+        if limit > self._granted and self.deadline is None:
+            self._granted = limit
+            self.crew.send(orders.Grant(limit), "tx")
+
+    def until(self, condition: Callable[[], object]) -> Steps:
+        """Wait, but not past the deadline."""
+        while not condition() and (self.deadline is None or time.monotonic() < self.deadline):
+            yield
+
+    def play_out(self) -> Steps:
+        """Wait until TX has sent every frame that is planned."""
+        while self.ledger.sent < self.schedule.planned and self.deadline is None:
+            self.grant()
+            yield
+
+    def retune(self, sides: list[Side], old: Scenario, new: Scenario) -> Steps:
+        """Retune while no frame is on its way, so that none meets both settings. A refusal undoes it all."""
+        yield from self.play_out()
+        yield from self.until(lambda: self.ledger.settled == self.ledger.sent)
+        for done, side in enumerate(sides):
+            refusal = yield from self._tune(side, new)
+            if refusal:
+                for earlier in sides[:done]:
+                    yield from self._tune(earlier, old)
+                raise InputError(refusal)
+
+    def close(self) -> Steps:
+        """End the stream, give every frame its row, and see the workers gone."""
+        if self.streaming:
+            if "tx" in self.crew.members:
+                self.crew.send(orders.Finish(), "tx")
+                yield from self.until(lambda: self.crew["tx"].ended and self.ledger.settled == self.ledger.sent)
+            spans = self.schedule.spans(self._first_config, self.ledger.sent)
+            self.crew.send(orders.Finish({config % CONFIG_NUMBERS: span for config, span in spans.items()}), "rx")
+            self.deadline = self.deadline and max(self.deadline, time.monotonic() + 0.3)
+            yield from self.until(lambda: self.crew["rx"].ended or self.crew["rx"].gone)
+            self._earlier_s, self._since_s = self.elapsed_s, None
+        self.crew.dismiss()
+        while self.crew.present:
+            yield
+        self.recording = None
+        unheard = 0
+        for row, sent in self.ledger.write_off():
+            self._count(row, sent, measured=False)
+            unheard += not row.received
+        if unheard:
+            message = f"{unheard} frames were still on their way when the link ended, and count as missed"
+            self._books.log("warning", "cut short", message, frames=unheard)
+
+    def end_within(self, seconds: float) -> None:
+        self.deadline = min(self.deadline or float("inf"), time.monotonic() + seconds)
+
+    def mute(self) -> None:
+        self._muted = True
+        self.crew.send(orders.Mute(), self.topology.holder("tx"))
+
+    def fail(self, error: InputError | LinkError) -> None:
+        self._books.log("error", "failure", str(error))
+        self.failure = self.failure or error
+        self.mute()
+        self.end_within(0.3)
+
+    def pump(self) -> None:
+        """Take in all that the workers have said."""
+        for role, report in self.crew.receive():
+            self._take(role, report)
+        for row, sent in self.ledger.settle():
+            self._count(row, sent, measured=not self._muted)
+        if self._flush_due.due():
+            for kind, message in self.gauges.warnings():
+                self._books.log("warning", kind, message)
+            try:
+                self._books.writer.flush()
+            except OSError as error:
+                if not self.failure:
+                    self.fail(LinkError(f"cannot write to {self._books.writer.folder}: {error.strerror}"))
+
+    def _tune(self, side: Side, scenario: Scenario) -> Generator[None, None, str | None]:
+        holder = self.crew[self.topology.holder(side)]
+        if self.deadline is None:
+            self.crew.send(orders.Tune(side, scenario.radio_settings(side)), holder.handle.role)
+            yield from self.until(lambda: isinstance(holder.answer, reports.Tuned))
+        answered = isinstance(holder.answer, reports.Tuned) and self.deadline is None
+        return holder.answer.refusal if answered and isinstance(holder.answer, reports.Tuned) else "the run is ending"
+
+    def _take(self, role: Role, report: Report) -> None:
+        books = self._books
+        match report:
+            case reports.Sent():
+                self.ledger.add_sent(report, self.gauges.rx_clock_s)
+            case reports.Heard():
+                self._hear(report.row)
+            case reports.Passed():
+                self.ledger.add_passed(report)
+                self.replayed = report.frame == FRAME_NUMBERS
+            case reports.Status():
+                self.gauges.add(role, report, streaming=self.streaming or self.crew[role].handle.dismissed)
+            case reports.Shown():
+                self._show(report)
+            case reports.Compiling() if not self._said_compiling:
+                self._said_compiling = True
+                books.log("info", "compiling", COMPILING)
+            case reports.Tuned(side=side, tuning=tuning) if tuning:
+                books.radios[side] = tuning.actual
+                if tuning.actual:
+                    books.log("info", "radio", f"{side.upper()} reads back {describe(tuning.actual)}", **{side: tuning})
+                for warning in tuning.warnings:
+                    books.log("warning", "radio", warning)
+            case reports.Recording(path=path) if path != self.recording:
+                self.recording = path
+                books.recordings += [path] if path else []
+                books.log("info", "recording", f"recording to {path}" if path else "the recording has ended", path=path)
+            case reports.Notice():
+                books.log(report.level, report.kind, report.message)
+            case reports.Failed():
+                self.fail(InputError(report.message) if report.cause == "input" else LinkError(report.message))
+
+    def _hear(self, row: FrameRow) -> None:
+        if self.topology.replay:
+            for each in self._gaps.rows_through(row):
+                self._count(each, None, measured=False)
+        elif not self.ledger.add_heard(row):
+            self._strays += 1
+            if self._stray_due.due():
+                message = (
+                    f"frame {row.frame} was heard when it was not on its way, and is not counted ({self._strays} so "
+                    "far): it came too late, or from another transmitter"
+                )
+                self._books.log("warning", "stray", message)
+
+    def _show(self, report: reports.Shown) -> None:
+        if report.spectrum:
+            self.monitor.add_spectrum(report.spectrum, self.gauges.clipped_share())
+        if view := report.view:
+            stretch = self.schedule.at(view.frame)
+            self.monitor.add_view(view, stretch, injected=self.topology.emulated or stretch.scenario.injects_channel)
+            self._books.writer.paths(view.frame, view.paths)
+
+    def _count(self, row: FrameRow, sent: Sent | None, *, measured: bool) -> None:
+        """A frame that the end of the link may have cost is not `measured`: it says nothing of a sweep's point."""
+        stretch = self.schedule.at(row.frame)
+        if self._books.add_row(row, sent, stretch.point if measured else None) and stretch.point is not None:
+            self.point_ends[stretch.point] = row.frame
+        self.monitor.add_row(row, sent, stretch)

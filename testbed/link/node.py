@@ -1,0 +1,152 @@
+"""A node: it stands beside a radio, and runs the TX or RX worker for one controller at a time."""
+
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import zmq
+
+from drivers.radio import Side
+from testbed.errors import InputError
+from testbed.link.control.admission import confine
+from testbed.link.control.handles import LocalHandle
+from testbed.link.control.stream import RELEASE
+from testbed.link.processes import FROZEN_S, HEARTBEAT_S, Every, Watchdog
+from testbed.link.wire import orders, reports, sockets
+from testbed.link.wire.doorman import Doorman, Rejections
+from testbed.link.wire.keys import load_keys
+from testbed.link.wire.orders import Order
+from testbed.runlog.records import Level
+from testbed.scenario import Scenario, from_toml, to_toml
+
+_TICK_S = 0.02
+
+
+@dataclass
+class _Job:
+    controller: bytes
+    worker: LocalHandle
+    watchdog: Watchdog = field(default_factory=Watchdog)
+
+
+class Node:
+    """Passes orders and reports along, and ends the worker, silencing its radio, if the controller falls silent.
+
+    `folder` is the only place where a controller can make it read or write files. `say` is given what happens.
+    """
+
+    def __init__(
+        self, role: Side, listen: str, keys: Path | None, folder: Path, say: Callable[[Level, str], object]
+    ) -> None:
+        self._role = role
+        self._keys = keys.expanduser().absolute() if keys else None
+        self._folder = folder.expanduser().resolve()
+        self._say = say
+        self._pool = sockets.Sockets()
+        try:
+            endpoint = self._pool.bind(zmq.ROUTER, listen, load_keys(keys))
+            self._folder.mkdir(parents=True, exist_ok=True)
+        except BaseException:
+            self._pool.close()
+            raise
+        self._door: Doorman[Order] = Doorman(endpoint, Order, Rejections(f"the {role.upper()} node", self._rejected))
+        self.address = sockets.bound_address(endpoint)
+        self._job: _Job | None = None
+        self._beat = Every(HEARTBEAT_S)
+        self._ending = False
+
+    def end(self) -> None:
+        """Make `serve` end any worker and return. Safe from a signal handler."""
+        self._ending = True
+
+    def serve(self) -> None:
+        self._scratch = sockets.private_folder()
+        try:
+            while not self._ending or self._job:
+                zmq.select([self._door.socket, *([self._job.worker.socket] if self._job else [])], [], [], _TICK_S)
+                for sender, order in self._door.receive():
+                    self._take(sender, order)
+                if self._job:
+                    self._relay(self._job)
+        finally:
+            if self._job:
+                self._job.worker.dismiss()
+            self._door.socket.close(linger=500)
+            self._pool.close()
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _take(self, sender: bytes, order: Order) -> None:
+        job = self._job
+        try:
+            if job and sender == job.controller:
+                job.watchdog.feed()
+                self._pass_on(job, order)
+            elif isinstance(order, orders.Setup):
+                self._job = _Job(sender, self._hire(order))
+                self._say("info", f"running {self._role.upper()} for {order.scenario.name!r}")
+            elif not isinstance(order, orders.Beat | orders.Quit):
+                self._door.rejections.add("an order from a peer that has no run here")
+        except InputError as error:
+            self._say("warning", f"refused: {error}")
+            own = job is not None and sender == job.controller
+            self._door.send(sender, [reports.Failed(str(error), "input"), *([] if own else [reports.Gone()])])
+
+    def _hire(self, setup: orders.Setup) -> LocalHandle:
+        if setup.release != RELEASE:
+            raise InputError(
+                f"the controller is gocdm-testbed {setup.release[:40]} and the node {RELEASE}: "
+                "install the same release on both"
+            )
+        if setup.role != self._role:
+            raise InputError(f"it is a {self._role.upper()} node, not {setup.role.upper()}: swap the two addresses")
+        if self._job or self._ending:
+            raise InputError("it is busy with another run: wait for that to end")
+        _check(setup.scenario)
+        confine(setup.scenario, self._role, self._folder)
+        # The emulator stays with the controller, so its IQ needs a port of its own here, under the same keys.
+        iq_address = f"tcp://{sockets.host_of(self.address)}:*" if self.address.startswith("tcp://") else None
+        return LocalHandle(setup, self._pool, self._scratch, self._folder, iq_address, self._keys)
+
+    def _pass_on(self, job: _Job, order: Order) -> None:
+        if isinstance(order, orders.Quit):
+            job.worker.dismiss()
+        elif not isinstance(order, orders.Beat | orders.Setup | orders.Connect):
+            if isinstance(order, orders.Configure):
+                _check(order.scenario)
+            job.worker.send(order)
+
+    def _relay(self, job: _Job) -> None:
+        received = job.worker.receive()
+        if not job.worker.dismissed:
+            if self._ending:
+                received.insert(0, reports.Failed("it was told to end"))
+            elif job.watchdog.silent_s() > FROZEN_S:
+                received.insert(0, reports.Failed(f"it heard nothing from the controller for {FROZEN_S:g} s"))
+        for start in range(0, len(received) or self._beat.due(), 200):
+            self._door.send(job.controller, received[start : start + 200])
+        for report in received:
+            match report:
+                case reports.Failed():
+                    self._say("error", f"the run failed: {report.message}")
+                    job.worker.dismiss()
+                case reports.Notice():
+                    self._say(report.level, report.message)
+                case reports.Gone():
+                    job.worker.close()
+                    self._job = None
+                    self._say("info", "the run is over, and the node is free")
+
+    def _rejected(self, message: str) -> None:
+        self._say("warning", message)
+        if self._job:
+            self._door.send(self._job.controller, [reports.Notice("warning", "rejected", message)])
+
+
+def _check(scenario: Scenario) -> None:
+    """The wire checks types alone. Limits are checked as they are for a file."""
+    try:
+        text = to_toml(scenario)
+    except (ValueError, TypeError, LookupError) as error:
+        raise InputError(f"the scenario is malformed ({error})") from None
+    from_toml(text)

@@ -1,0 +1,118 @@
+"""What a worker tells the controller. Reports travel in lists, and an empty list is a heartbeat."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from drivers.radio import Side, Tuning
+from testbed.link.telemetry import FrameView, Health, Spectrum
+from testbed.runlog.records import FrameRow, Level
+
+
+class Compiling(Struct, frozen=True, tag=True):
+    pass
+
+
+class Ready(Struct, frozen=True, tag=True):
+    iq_address: str = ""
+
+
+class Configured(Struct, frozen=True, tag=True):
+    config: int
+
+
+class Tuned(Struct, frozen=True, tag=True):
+    """What the radio read back, or why it refused."""
+
+    side: Side
+    tuning: Tuning | None = None
+    refusal: str | None = None
+
+
+class Recording(Struct, frozen=True, tag=True):
+    path: str | None
+
+
+class Sent(Struct, frozen=True, tag=True):
+    """A frame has left TX: the PAPR of its worst block, and the histogram bin of each block's, a byte for each."""
+
+    frame: int
+    papr_db: float
+    papr_dac_db: float
+    papr_bins: bytes
+    papr_dac_bins: bytes
+
+
+class Heard(Struct, frozen=True, tag=True):
+    row: FrameRow
+
+
+class Passed(Struct, frozen=True, tag=True):
+    """How far RX has got, so that frames which it never found can be called missed.
+
+    Behind the emulator it has reported every frame below `frame`. Behind a radio only time can tell: it has worked
+    through what arrived up to `clock_s`, on its own clock.
+    """
+
+    frame: int | None
+    clock_s: float
+
+
+class Shown(Struct, frozen=True, tag=True):
+    """Display data, a few times a second."""
+
+    spectrum: Spectrum | None = None
+    view: FrameView | None = None
+
+
+class Status(Struct, frozen=True, tag=True):
+    """Totals since the worker started. RX has spent `busy_s` on its `samples`."""
+
+    clock_s: float
+    cpu_s: float
+    health: Health
+    samples: int = 0
+    busy_s: float = 0.0
+    locked: bool = False
+
+
+class Notice(Struct, frozen=True, tag=True):
+    level: Level
+    kind: str
+    message: str
+
+
+class OffAir(Struct, frozen=True, tag=True):
+    """The radio has been silenced."""
+
+
+class Ended(Struct, frozen=True, tag=True):
+    """The stream is over, and everything about it has been reported."""
+
+
+class Failed(Struct, frozen=True, tag=True):
+    message: str
+    cause: Literal["input", "link"] = "link"
+
+
+class Gone(Struct, frozen=True, tag=True):
+    """From a node: its worker has ended, and its radio has been dealt with."""
+
+
+Report = (
+    Compiling
+    | Ready
+    | Configured
+    | Tuned
+    | Recording
+    | Sent
+    | Heard
+    | Passed
+    | Shown
+    | Status
+    | Notice
+    | OffAir
+    | Ended
+    | Failed
+    | Gone
+)

@@ -1,0 +1,113 @@
+"""RX's input: a thread that keeps reading, so that a busy receiver costs counted samples and never stalls a radio."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drivers.radio import Radio
+from dsp.arrays import ComplexArray
+from testbed.link.workers.line import Line
+from testbed.link.workers.streams import NO_SAMPLES, WAIT_MS, Inlet, Pacer
+from testbed.scenario import Scenario
+
+_BACKLOG_S = 0.5
+_MOST_SAMPLES = 1 << 22
+
+
+@dataclass(eq=False)
+class Arrival:
+    """Samples, and when they came. `gap` is None if none are missing before them, and 0 for an unknown number.
+
+    `dropped` is the number to count as lost. `frame` is the frame that the emulator was passing.
+    """
+
+    samples: ComplexArray
+    gap: int | None = None
+    dropped: int = 0
+    frame: int | None = None
+    ends: bool = False
+    clock_s: float = 0.0
+
+
+Source = Callable[[], Arrival]
+"""Returns within a moment, with no samples if none have come."""
+
+
+def from_air(inlet: Inlet) -> Source:
+    def read() -> Arrival:
+        received = inlet.receive()
+        if received is None:
+            return Arrival(NO_SAMPLES)
+        piece, samples, missing = received
+        gap = missing if missing or piece.unseen is not None else None
+        return Arrival(samples, gap, missing + (piece.unseen or 0), piece.frame, piece.ends)
+
+    return read
+
+
+def from_radio(radio: Radio, pacer: Pacer | None) -> Source:
+    def read() -> Arrival:
+        chunk = radio.read(WAIT_MS / 1000)
+        if chunk is None:
+            return Arrival(NO_SAMPLES, ends=True)
+        if pacer:
+            pacer.wait_for(len(chunk.samples))
+        return Arrival(chunk.samples, chunk.gap, chunk.dropped)
+
+    return read
+
+
+class Intake:
+    """A bounded queue of arrivals. When it is full, a real-time source loses samples and any other is made to wait."""
+
+    def __init__(self, line: Line, source: Source, scenario: Scenario, *, realtime: bool) -> None:
+        self._line = line
+        self._source = source
+        self._realtime = realtime
+        backlog = min(int(scenario.radio_rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else 1 << 18
+        self._capacity = max(backlog, 2 * scenario.frame_format().samples)
+        self._queue: deque[Arrival] = deque()
+        self._held = 0
+        self._lost: Arrival | None = None
+        self._news = threading.Condition()
+        line.in_thread(self._read)
+
+    def take(self) -> Arrival | None:
+        """The next arrival, or None if there is none for a moment."""
+        with self._news:
+            if not self._news.wait_for(lambda: self._queue, WAIT_MS / 1000):
+                return None
+            arrival = self._queue.popleft()
+            self._held -= len(arrival.samples)
+            self._news.notify_all()
+            return arrival
+
+    def _read(self) -> None:
+        while True:
+            self._line.check()
+            arrival = self._source()
+            arrival.clock_s = time.monotonic()
+            with self._news:
+                while not self._realtime and self._held >= self._capacity:
+                    self._news.wait(WAIT_MS / 1000)
+                    self._line.check()
+                self._admit(arrival)
+                self._news.notify_all()
+            if arrival.ends:
+                return
+
+    def _admit(self, arrival: Arrival) -> None:
+        lost, self._lost = self._lost, None
+        if lost:
+            arrival.gap = (lost.gap or 0) + (arrival.gap or 0)
+            arrival.dropped += lost.dropped
+        # Dropping goes on until half the backlog is cleared: many short gaps would leave no frame whole.
+        if self._held >= (self._capacity // 2 if lost else self._capacity) and not arrival.ends:
+            count = len(arrival.samples)
+            if count or arrival.gap is not None:
+                self._lost = Arrival(NO_SAMPLES, (arrival.gap or 0) + count, arrival.dropped + count)
+        elif len(arrival.samples) or arrival.gap is not None or arrival.ends or not self._queue:
+            self._queue.append(arrival)
+            self._held += len(arrival.samples)
