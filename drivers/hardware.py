@@ -48,7 +48,7 @@ class HardwareRadio(Radio):
     def limits(self, side: Side, key: str) -> Limits: ...
 
     @abstractmethod
-    def _get(self, side: Side, key: str) -> Value | None:
+    def get(self, side: Side, key: str) -> Value | None:
         """A setting as the device has it now, or None if it has no such thing."""
 
     @abstractmethod
@@ -89,6 +89,13 @@ class HardwareRadio(Radio):
         """Warnings that are particular to the device."""
         return []
 
+    def has(self, side: Side) -> bool:
+        return True
+
+    def digital_loopback(self, samples: ComplexArray) -> ComplexArray | None:
+        """One buffer of `samples`, repeated, as RX hears it through a loop inside the device. None if it has none."""
+        return None
+
     def rate_hz(self, side: Side) -> float:
         return float(self._asked[side]["sample_rate_hz"])
 
@@ -99,16 +106,20 @@ class HardwareRadio(Radio):
             changes = {key: value for key, value in wanted.items() if before.get(key) != value}
             if "gain_db" in wanted and changes.keys() & {"frequency_hz", "agc"}:
                 changes["gain_db"] = wanted["gain_db"]  # a new band has its own gain table, and AGC has moved the gain
+            for key, value in changes.items():
+                if (side, key) != ("rx", "gain_db"):  # its range depends on the frequency, so it is checked after that
+                    self._check(side, key, value)
             if side == "tx" and not before:
                 self._wake()
             try:
                 self._apply(side, changes)
                 tuning = self._read_back(side, wanted, warnings + self._cautions(side, settings))
             except RadioSetupError:
-                self._apply(side, {key: value for key, value in before.items() if key in changes or key == "gain_db"})
+                self._undo(side, {key: value for key, value in before.items() if key in changes or key == "gain_db"})
                 raise
             self._asked[side], self.tunings[side] = wanted, tuning
-            self._stale |= side == "rx" and bool(changes)
+            if side == "rx" and changes:
+                self._stale = True
             return tuning
 
     def write(self, samples: ComplexArray) -> None:
@@ -116,9 +127,11 @@ class HardwareRadio(Radio):
         if clipped := count_clipped(samples, 1.0):
             self.counters.tx_clipped += clipped
             samples = np.clip(np.nan_to_num(samples.view(np.float32)), -1, 1).view(np.complex64)
+        if self._silent:
+            time.sleep(len(samples) / self.rate_hz("tx"))  # the caller still relies on us for its pace
+            return
         with self._tx_lock:
             if self._silent:
-                time.sleep(len(samples) / self.rate_hz("tx"))  # the caller still relies on us for its pace
                 return
             if not self._sending:
                 self._send(np.zeros(round(LEAD_IN_S * self.rate_hz("tx")), np.complex64))
@@ -196,19 +209,20 @@ class HardwareRadio(Radio):
         return {key: value for key, value in wanted.items() if value is not None}, warnings
 
     def _apply(self, side: Side, changes: dict[str, Value]) -> None:
-        # The RX gain's range depends on the frequency, so it alone cannot be checked before anything is touched.
-        late = "gain_db" if side == "rx" else None
         for key, value in changes.items():
-            if key != late:
-                self._check(side, key, value)
-        for key, value in changes.items():
-            if key == late:
+            if (side, key) == ("rx", "gain_db"):
                 self._check(side, key, value)
             if not self._is_held_down(side, key):
                 try:
                     self._set(side, key, value)
                 except RadioSetupError as error:
                     raise self._refusal(side, key, value, f"refused ({error})") from None
+
+    def _undo(self, side: Side, before: dict[str, Value]) -> None:
+        try:
+            self._apply(side, before)
+        except RadioSetupError as error:
+            raise RadioError(f"{error}. It took that value before, so check its cable and power") from None
 
     def _check(self, side: Side, key: str, value: Value) -> None:
         if not self.limits(side, key).allows(value):
@@ -227,7 +241,7 @@ class HardwareRadio(Radio):
 
     def _read_back(self, side: Side, wanted: dict[str, Value], warnings: list[str]) -> Tuning:
         keys = ("sample_rate_hz", "frequency_hz", "bandwidth_hz", "gain_db", "antenna") + ("agc",) * (side == "rx")
-        actual = {key: value for key in keys if (value := self._get(side, key)) is not None}
+        actual = {key: value for key in keys if (value := self.get(side, key)) is not None}
         for key, asked in wanted.items():
             got = actual.get(key)
             if got is None:

@@ -2,6 +2,7 @@
 
 from drivers.device import Device, check_settings, parse_device
 from drivers.errors import RadioSetupError
+from drivers.hardware import HardwareRadio
 from drivers.radio import Radio, RadioSettings, Side
 
 
@@ -41,19 +42,24 @@ def silence_device(text: str) -> None:
     """
     device = parse_device(text)
     if device.is_hardware:
-        with _connect(device, {"tx": RadioSettings(text)}) as radio:
+        with connect_hardware(device, {"tx"}) as radio:
             radio.silence()
 
 
-def _connect(device: Device, sides: dict[Side, RadioSettings]) -> Radio:
+def connect_hardware(device: Device, sides: set[Side]) -> HardwareRadio:
+    """Reach a real radio and change nothing on it."""
     if device.kind == "pluto":
         from drivers.pluto.radio import PlutoRadio
 
-        return PlutoRadio(device, set(sides))
-    if device.kind == "soapy":
-        from drivers.soapy.radio import SoapyRadio
+        return PlutoRadio(device, sides)
+    from drivers.soapy.radio import SoapyRadio
 
-        return SoapyRadio(device, set(sides))
+    return SoapyRadio(device, sides)
+
+
+def _connect(device: Device, sides: dict[Side, RadioSettings]) -> Radio:
+    if device.is_hardware:
+        return connect_hardware(device, set(sides))
     if device.kind == "zmq":
         from drivers.zeromq.radio import ZmqRadio
 

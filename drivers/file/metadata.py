@@ -123,8 +123,11 @@ def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any] | None:
         key = re.sub(r"[\s-]+", "_", name.strip().lower()).removeprefix("core:")
         if key == "gocdm:frame":
             return None  # one of our annotations: decoding never looks at them, and there is one for every frame
-        if value is not None and value != "" and tidy.setdefault(key, value) != value:
+        if value is None or value == "":
+            continue
+        if key in tidy and tidy[key] != value:
             raise ValueError(f"it gives {name} twice, as {tidy[key]!r:.40} and as {value!r:.40}: keep one")
+        tidy[key] = value
     return tidy
 
 

@@ -69,7 +69,7 @@ class PlutoRadio(HardwareRadio):
         return Limits(choices=tuple(words)) if key == "antenna" else Limits(((float(words[0]), float(words[-1])),))
 
     def digital_loopback(self, samples: ComplexArray) -> ComplexArray:
-        """What RX hears of `samples` through the chip's digital loop. The transmitter stays powered down."""
+        """The transmitter stays powered down throughout."""
         size = self._buffer_size("rx")
         with self._talking():
             self._mute()
@@ -84,7 +84,7 @@ class PlutoRadio(HardwareRadio):
                 self._sdr.tx_cyclic_buffer = False
                 self._sdr.loopback = 0
 
-    def _get(self, side: Side, key: str) -> Value | None:
+    def get(self, side: Side, key: str) -> Value | None:
         attribute = self._attribute(side, key)
         if attribute is None:
             return None

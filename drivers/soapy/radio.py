@@ -63,7 +63,7 @@ class SoapyRadio(HardwareRadio):
             return Limits(((gains.minimum, gains.maximum),))
         return Limits(soapy.list_ranges(function, *channel))
 
-    def _get(self, side: Side, key: str) -> Value | None:
+    def get(self, side: Side, key: str) -> Value | None:
         value = getattr(self._api, f"SoapySDRDevice_get{_NAMES[key]}")(*self._channel(side))
         if error := self._last_error():
             raise RadioError(f"{self.device} stopped answering ({error}): check its cable and power")
@@ -76,9 +76,7 @@ class SoapyRadio(HardwareRadio):
         if key == "frequency_hz":
             arguments.append(None)  # no tuning options
         if getattr(self._api, f"SoapySDRDevice_set{_NAMES[key]}")(*self._channel(side), *arguments):
-            error = self._last_error()
-            self._get(side, key)  # fails in its turn if the device has gone, and not just refused
-            raise RadioSetupError(error)
+            raise RadioSetupError(self._last_error())
 
     def _send(self, samples: ComplexArray) -> None:
         if self._tx is None:

@@ -70,7 +70,8 @@ def read_notes(fields: dict[str, Any], source: object) -> Notes:
     except msgspec.ValidationError as error:
         raise InputError(f"{source} has damaged gocdm fields in its metadata: {error}") from None
     spans = stored.sent or []
-    if not all(0 <= item.config < CONFIG_NUMBERS for item in [*stored.configurations, *spans]) or not all(
+    configs = [item.config for item in stored.configurations] + [span.config for span in spans]
+    if not all(0 <= config < CONFIG_NUMBERS for config in configs) or not all(
         0 <= span.first_frame <= span.first_frame + span.frames <= FRAME_NUMBERS for span in spans
     ):
         raise InputError(f"{source} has damaged gocdm fields in its metadata: a frame or config number is out of range")

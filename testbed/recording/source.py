@@ -28,7 +28,7 @@ class Source:
         rate_hz: float | None = None,
     ) -> None:
         given = load_scenario(scenario, overrides) if scenario else None
-        self.reader = IqReader(path, datatype or (given and given.radio_settings("rx").datatype))
+        self.reader = IqReader(path, datatype or (given.radio_settings("rx").datatype if given else None))
         self.warnings = self.reader.warnings
         try:
             notes = read_notes(self.reader.metadata.fields, path)

@@ -9,7 +9,7 @@
 | `rxonly` | RTL-SDR | 8 bits, no TX, a hole in its sample rates                                              |
 
 Each opens in one process at a time, and `serial` tells two of a model apart. Rates are coerced to 64 MHz over a whole
-number and gains to whole decibels. With both gains at 0 dB and 12 dB of back-off, the SNR is 20 dB over the sampled band.
+number and gains to whole decibels. At gains of 0 dB and 12 dB of back-off, the sampled band has an SNR of 20 dB.
 A `patient` device waits for a late client, so that a busy machine cannot fail a test that is about something else.
 """
 

@@ -1,0 +1,81 @@
+"""`gocdm doctor`."""
+
+import platform
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.common import EXIT_FAILURE, JsonOption, print_json, stdout
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from drivers.diagnosis import Finding
+
+_PACKAGES = ("gocdm-testbed", "numpy", "scipy", "numba", "pyzmq", "msgspec", "sigmf", "textual", "matplotlib")
+_STYLES = {"ok": "green", "missing": "yellow", "warning": "yellow", "failed": "red"}
+
+
+def command(
+    device: Annotated[str | None, typer.Argument(help="A device to probe, such as pluto:ip:192.168.2.1.")] = None,
+    rate: Annotated[str, typer.Option(metavar="HZ", help="The sample rate to try it at.")] = "2 MS/s",
+    seconds: Annotated[float, typer.Option(min=0.1, max=3600, help="How long to receive for.")] = 2.0,
+    scan: Annotated[bool, typer.Option("--scan", help="Search USB and the network for radios.")] = False,
+    json: JsonOption = False,
+) -> None:
+    """Check the libraries, and probe a device. It never transmits."""
+    from drivers import RadioError, diagnosis
+    from drivers.file.metadata import parse_rate
+
+    try:
+        rate_hz = parse_rate(rate)
+    except ValueError as error:
+        raise InputError(f"--rate: {error}") from None
+    findings: list[Finding] = []
+
+    def report(found: Iterator["Finding"]) -> None:
+        for finding in found:
+            findings.append(finding)
+            if not json:
+                stdout.print(f"{finding.status:8}", style=_STYLES[finding.status], end="")
+                stdout.print(f"{finding.name:19}{finding.detail}")
+
+    try:
+        report(_check_software())
+        report(diagnosis.check_libraries())
+        if scan:
+            report(diagnosis.scan())
+        if device is not None:
+            report(diagnosis.probe(device, rate_hz, seconds))
+    except RadioError as error:
+        findings.append(diagnosis.Finding("device", "failed", str(error)))
+        raise
+    finally:
+        is_ok = all(finding.status != "failed" for finding in findings)
+        if json:
+            print_json({"ok": is_ok, "checks": findings})
+    if not is_ok:
+        raise typer.Exit(EXIT_FAILURE)
+
+
+def _check_software() -> Iterator["Finding"]:
+    import zmq
+
+    from drivers.diagnosis import Finding
+    from dsp.kernels.cache import is_cached
+    from testbed.runlog.summary import version_of
+
+    yield Finding("python", "ok", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
+    for name in _PACKAGES:
+        version = version_of(name)
+        yield Finding(name, "ok", version) if version else Finding(name, "failed", f"pip install {name}")
+    yield Finding("kernels", "ok", "compiled" if is_cached() else "the first run will compile them, in about a minute")
+    if zmq.has("curve"):
+        yield Finding("keys", "ok", f"libzmq {zmq.zmq_version()} has CURVE")
+    else:
+        remedy = "pip install --force-reinstall --only-binary :all: pyzmq"
+        yield Finding("keys", "missing", f"nodes on other hosts need a libzmq with CURVE: {remedy}")
+    if version := version_of("distributed"):
+        yield Finding("cluster", "ok", f"Dask distributed {version}")
+    else:
+        yield Finding("cluster", "missing", "--scheduler needs the `cluster` extra: pip install 'dask[distributed]'")

@@ -1,0 +1,1 @@
+from tests.drivers.support import make_bench, soapy_module  # noqa: F401
