@@ -28,7 +28,7 @@ def _compress(parts: np.ndarray, saturation_power: np.float32, smoothness: float
             parts[2 * n + 1] /= loss
         return
     for n in range(len(parts) // 2):
-        power = float(parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1]) / saturation_power
+        power = float((parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1]) / saturation_power)
         larger = max(power, 1.0)  # taken out of the bracket, where its power could overflow
         gain = (1 + (min(power, 1.0) / larger) ** smoothness) ** (-0.5 / smoothness) / math.sqrt(larger)
         parts[2 * n] *= gain

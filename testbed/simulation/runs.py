@@ -1,0 +1,133 @@
+"""Whole Monte Carlo runs: from a scenario, through an engine, to a result."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dsp.channel.impairments import Impairments
+from dsp.metrics.papr import PaprHistogram
+from testbed.errors import InputError, LinkError
+from testbed.runlog.summary import version_of
+from testbed.scenario import Scenario, describe, to_toml
+from testbed.scenario.changes import point_scenario, sweep_grid
+from testbed.simulation.ber import Counts, Setup, ber_jobs
+from testbed.simulation.engines import Engine
+from testbed.simulation.papr import papr_jobs
+from testbed.simulation.results import BerResult, Ccdf, PaprResult
+
+INTERRUPTED = "interrupted"
+_EBN0 = "channel.ebn0_db"
+
+Progress = Callable[[int], object]
+"""Is told how many more blocks are done, counting a block once for each Eb/N0."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    setup: Setup
+    ebn0s_db: tuple[float, ...]
+
+
+def plan_curves(scenario: Scenario, ebn0s_db: Sequence[float] = ()) -> list[Curve]:
+    """One curve, or one for each combination of the swept keys other than Eb/N0. `ebn0s_db` replaces the scenario's."""
+    curves: dict[tuple[str, Setup], list[float]] = {}
+    for values in list(sweep_grid(scenario)) or [{}]:
+        state = point_scenario(scenario, values)
+        label = describe({key: value for key, value in values.items() if key != _EBN0})
+        levels = curves.setdefault((label, Setup.of(state)), list(ebn0s_db))
+        if not ebn0s_db:
+            if state.channel.ebn0_db is None:
+                raise InputError(f"the scenario adds no noise: give --ebn0, as in --ebn0 6,10,14, or set {_EBN0}")
+            levels.append(state.channel.ebn0_db)
+    # Two lists of as many paths are described alike, and must not become one curve.
+    numbered = len({label for label, _ in curves}) < len(curves)
+    return [
+        Curve(f"{label} (curve {number})" if numbered else label, setup, tuple(dict.fromkeys(levels)))
+        for number, ((label, setup), levels) in enumerate(curves.items(), 1)
+    ]
+
+
+def left_out(scenario: Scenario, curves: Sequence[Curve]) -> Iterator[str]:
+    """Warnings of what the scenario asks for and a simulation of lone blocks does not have."""
+    if scenario.impairments != Impairments():
+        yield "simulate has an ideal front end, so [impairments] has no effect: `gocdm run` applies it"
+    if (scenario.channel_model().delays % 1).any():
+        yield "simulate works at the symbol rate, so it rounds the delays to whole samples: `gocdm run` keeps them"
+    if scenario.channel_model().is_random and scenario.channel.fading != "frame":
+        yield f"simulate draws new paths for each block, so channel.fading = {scenario.channel.fading!r} has no effect"
+    if scenario.timeline:
+        yield "simulate has no clock, so the timeline has no effect"
+    if len({curve.setup for curve in curves}) < len(curves):
+        yield "some curves will be the same: simulate reads only the keys of the waveform, channel and detector"
+
+
+def _gather(scenario: Scenario, work: Callable[[], None]) -> dict[str, Any]:
+    """Do `work`, and return the fields that all results have. What was counted outlives Ctrl-C or a lost cluster."""
+    started, stopped = time.monotonic(), None
+    try:
+        work()
+    except KeyboardInterrupt:
+        stopped = INTERRUPTED
+    except LinkError as error:
+        stopped = str(error)
+    return {
+        "name": scenario.name,
+        "scenario": to_toml(scenario),
+        "stopped": stopped,
+        "elapsed_s": round(time.monotonic() - started, 3),
+        "software": {name: version_of(name) for name in ("gocdm-testbed", "numpy", "numba")},
+    }
+
+
+def simulate_ber(
+    scenario: Scenario, curves: Sequence[Curve], blocks: int, engine: Engine, progress: Progress = int
+) -> BerResult:
+    """Run `blocks` blocks at each point of each curve. `scenario` is only recorded."""
+    totals = [[Counts() for _ in curve.ebn0s_db] for curve in curves]
+
+    def work() -> None:
+        batches = engine.run(job for curve in curves for job in ber_jobs(curve.setup, curve.ebn0s_db, blocks))
+        for index in range(len(curves)):
+            while totals[index][0].errors.trials < blocks:
+                batch = next(batches)
+                done = batch[0].errors.trials * len(batch)
+                for counts, earlier in zip(batch, totals[index], strict=True):
+                    counts.merge(earlier)
+                totals[index] = batch  # in one step, so that Ctrl-C cannot leave a batch half counted
+                progress(done)
+
+    common = _gather(scenario, work)
+    points = [
+        counts.point(ebn0_db, curve.label)
+        for curve, total in zip(curves, totals, strict=True)
+        for ebn0_db, counts in zip(curve.ebn0s_db, total, strict=True)
+        if counts.errors.trials
+    ]
+    return BerResult(**common, points=points)
+
+
+def simulate_papr(scenario: Scenario, blocks: int, engine: Engine, progress: Progress = int) -> PaprResult:
+    """The PAPR distribution of `blocks` random blocks of the scenario's waveform."""
+    totals = PaprHistogram(), PaprHistogram()
+
+    def work() -> None:
+        nonlocal totals
+        for batch in engine.run(papr_jobs(scenario.frame_format().waveform, scenario.seed, blocks)):
+            done = batch[0].blocks
+            for histogram, earlier in zip(batch, totals, strict=True):
+                histogram.merge(earlier)
+            totals = batch
+            progress(done)
+
+    common = _gather(scenario, work)
+    plain, oversampled = totals
+    return PaprResult(
+        **common,
+        blocks=plain.blocks,
+        papr_db=plain.decades(),
+        papr_oversampled_db=oversampled.decades(),
+        ccdf=Ccdf(*(values.tolist() for values in plain.ccdf())),
+        ccdf_oversampled=Ccdf(*(values.tolist() for values in oversampled.ccdf())),
+    )

@@ -1,0 +1,90 @@
+"""Our results against theory, and against a separate dense float64 implementation of the paper's definitions.
+
+reference_ber.csv and REFERENCE_PAPR_DB are that implementation's figures: QPSK with known paths, MMSE and EP on the
+exact matrix, MP on the truncated one.
+"""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dsp.constellations import MODULATIONS
+from dsp.metrics.theory import awgn_ber
+from dsp.waveforms import WAVEFORMS
+from testbed.scenario import load_scenario
+from testbed.simulation.engines import open_engine
+from testbed.simulation.paper import papr_scenarios
+from testbed.simulation.runs import plan_curves, simulate_ber, simulate_papr
+
+with Path(__file__).with_name("reference_ber.csv").open() as file:
+    REFERENCE_BER = {
+        (row["channel"], row["waveform"], row["detector"], float(row["ebn0_db"])): row for row in csv.DictReader(file)
+    }
+# The level that one block in 1000 exceeds: at the symbol rate (10^6 blocks), and oversampled (good to about 0.1 dB).
+REFERENCE_PAPR_DB = {
+    "OFDM": (10.63, 11.01),
+    "OCDM": (10.64, 11.02),
+    "GOCDM 8×16": (9.97, 10.66),
+    "GOCDM 32×4": (5.33, 9.68),
+    "GOCDM 64×2": (3.01, 8.98),
+}
+
+
+def point_of(source, ebn0_db, blocks, changes):
+    scenario = load_scenario(source, changes)
+    with open_engine(workers=1) as engine:
+        (point,) = simulate_ber(scenario, plan_curves(scenario, [ebn0_db]), blocks, engine).points
+    return point
+
+
+def assert_on_the_awgn_curve(changes, ebn0_db):
+    waveform = load_scenario("awgn", changes).frame_format().waveform
+    snr = 10 ** (ebn0_db / 10) * waveform.constellation.bits_per_symbol * 256 / 296
+    point = point_of("awgn", ebn0_db, 1000, changes)
+    assert point.bound_ber == pytest.approx(awgn_ber(waveform.constellation, snr))
+    assert point.ber == pytest.approx(point.bound_ber, abs=4 * point.standard_error)
+    assert point.standard_error < 0.03 * point.ber
+
+
+@pytest.mark.parametrize("detector", ["mp", "mmse", "ep"])
+@pytest.mark.parametrize(("modulation", "ebn0_db"), list(zip(MODULATIONS, [5, 5, 8, 9, 13], strict=True)))
+def test_awgn_ber_is_on_the_theoretical_curve(modulation, ebn0_db, detector):
+    assert_on_the_awgn_curve({"waveform.modulation": modulation, "receiver.detector": detector}, ebn0_db)
+
+
+@pytest.mark.parametrize("kind", WAVEFORMS)
+def test_every_waveform_is_on_that_curve(kind):
+    assert_on_the_awgn_curve({"waveform.kind": kind}, 4)
+
+
+@pytest.mark.parametrize("ebn0_db", [6.0, 10.0])
+@pytest.mark.parametrize(
+    "case",
+    [
+        *((channel, "gocdm", detector) for channel in ("uwa", "eva") for detector in ("mmse", "mp", "ep")),
+        *(("uwa", "ocdm", "mp"), ("uwa", "ofdm", "mmse"), ("eva", "ofdm", "mmse")),
+    ],
+    ids="-".join,
+)
+def test_ber_and_bound_match_the_reference(case, ebn0_db):
+    channel, kind, detector = case
+    point = point_of(channel, ebn0_db, 3000, {"waveform.kind": kind, "receiver.detector": detector})
+    row = REFERENCE_BER[*case, ebn0_db]
+    spread = np.hypot(float(row["standard_error"]), point.standard_error)
+    assert point.ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
+
+    row = REFERENCE_BER[channel, "gocdm", "bound", ebn0_db]
+    spread = float(row["standard_error"]) * np.sqrt(1 + int(row["blocks"]) / point.blocks)
+    assert point.bound_ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
+
+
+@pytest.mark.parametrize("name", REFERENCE_PAPR_DB)
+def test_papr_matches_the_reference(name):
+    with open_engine(workers=1) as engine:
+        result = simulate_papr(papr_scenarios(1)[name], 200_000, engine)
+    plain_db, oversampled_db = REFERENCE_PAPR_DB[name]
+    # 200 blocks lie above the level, which fixes it to 0.03 dB.
+    assert result.papr_db["1e-3"] == pytest.approx(plain_db, abs=0.1)
+    assert result.papr_oversampled_db["1e-3"] == pytest.approx(oversampled_db, abs=0.2)
