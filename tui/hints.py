@@ -1,0 +1,108 @@
+"""Plain words for the state of the link: whether it is up, why not, and what to try."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from testbed.link.telemetry import Spectrum
+from tui import units
+from tui.state import State
+
+_SILENT_DBFS = -70.0
+_STANDS_OUT_DB = 2.0
+_CLIPPED_SHARE = 1e-3
+_BEYOND_PREFIX_SHARE = 0.02
+_GUESSING_BER = 0.4
+
+
+@dataclass(frozen=True)
+class Hint:
+    level: Literal["success", "primary", "warning", "error"]
+    title: str
+    advice: str = ""
+
+
+def hints(state: State) -> list[Hint]:
+    """At least one hint, the most pressing first."""
+    telemetry = state.telemetry
+    if not telemetry.active:
+        return [_between_runs(state)]
+    if any(process.state == "compiling" for process in telemetry.processes.values()):
+        return [Hint("primary", "Compiling kernels", "This takes a minute or so, and only the first time.")]
+    if telemetry.state != "running":
+        return [Hint("primary", telemetry.state.capitalize())]
+    troubles = [*([] if telemetry.locked else [_why_no_lock(state)]), *_troubles(state)]
+    return troubles or [Hint("success", "The link is up")]
+
+
+def _between_runs(state: State) -> Hint:
+    telemetry = state.telemetry
+    again = "Press q to leave." if state.attached else "Press s to start or o to open a scenario."
+    if telemetry.state == "finished" and (state.attached or not state.problem):
+        return Hint("primary", "Run ended", f"{again} The results are in {telemetry.folder}")
+    if state.problem:
+        return Hint("error", "Failed" if state.problem == telemetry.error else "Not running", state.problem)
+    if telemetry.state == "failed":
+        return Hint("error", "Failed", telemetry.error or "")
+    return Hint("primary", "Not running", again)
+
+
+def _why_no_lock(state: State) -> Hint:
+    telemetry, spectrum = state.telemetry, state.telemetry.spectrum
+    if spectrum is None or spectrum.age_s > state.old_s:
+        if spectrum is None and telemetry.elapsed_s < 5 * state.old_s:
+            return Hint("primary", "Waiting for samples")
+        return Hint("error", "No samples", "RX's device delivers nothing. Check that its source is running.")
+    emulated = state.measured.device_kind("rx") == "emulator"
+    heard = f"RX hears {spectrum.level_db:.0f} dBFS"
+    if _only_noise(spectrum, state.measured.waveform.oversample):
+        remedy = "Raise Eb/N0." if emulated else "Check the cable or antennas, both frequencies and the gains."
+        return Hint("error", "No signal", f"{heard} of noise alone. {remedy}")
+    remedy = (
+        "Raise Eb/N0, or ease the channel." if emulated else "Check that TX has the same rate, prefix and frequency."
+    )
+    doubt = ", perhaps only noise," if state.measured.waveform.oversample == 1 else ""
+    return Hint("error", "Signal but no lock", f"{heard}{doubt} and finds no frame. {remedy}")
+
+
+def _only_noise(spectrum: Spectrum, oversample: int) -> bool:
+    """A shaped signal stands out from the band beside it. An unshaped one fills the band, so only level can tell."""
+    if oversample == 1 or not np.isfinite(spectrum.level_db):
+        return not spectrum.level_db > _SILENT_DBFS
+    power_db = np.array(spectrum.power_db)
+    symbol_rates = abs(np.linspace(-0.5, 0.5, len(power_db), endpoint=False)) * oversample
+    # The outer edges are left out, since a radio's own filter falls away there.
+    inside, beside = power_db[symbol_rates < 0.4], power_db[(symbol_rates > 0.65) & (symbol_rates < 0.8)]
+    return bool(abs(np.median(inside) - np.median(beside)) < _STANDS_OUT_DB)
+
+
+def _troubles(state: State) -> Iterator[Hint]:
+    telemetry, scenario, lately = state.telemetry, state.measured, state.history.rose_lately
+    if telemetry.spectrum and telemetry.spectrum.clipped > _CLIPPED_SHARE:
+        remedy = "Raise impairments.adc_backoff_db." if scenario.device_kind("rx") == "emulator" else "Lower a gain."
+        yield Hint(
+            "warning", "RX is clipping", f"{telemetry.spectrum.clipped:.1%} of samples are at full scale. {remedy}"
+        )
+    overloaded = scenario.run.pace == "realtime" and (telemetry.rx_load or 0) > 1
+    too_slow = overloaded or lately("dropped_samples") or lately("overflows")
+    if too_slow:
+        advice = "Samples are being dropped. Try a faster detector, more receiver.workers or a lower sample rate."
+        yield Hint("warning", "RX is too slow", advice)
+    if lately("underflows"):
+        yield Hint("warning", "TX underflow", "TX fell behind its clock. Lower the sample rate, or free a core.")
+    if lately("tx_clipped"):
+        yield Hint("warning", "TX is clipping", "Peaks exceed the DAC's full scale. Raise the back-off.")
+    if not telemetry.locked:
+        return
+    frames = state.history.frames
+    beyond = float(np.mean([frame.beyond_prefix for frame in frames])) if frames else 0.0
+    if beyond > _BEYOND_PREFIX_SHARE:
+        late = f"{beyond:.0%} of the power comes after the prefix of {scenario.waveform.cp} samples"
+        yield Hint("warning", "Delay beyond the prefix", f"{late}. Lengthen it.")
+    if (telemetry.counts.ber or 0) > _GUESSING_BER:
+        advice = f"A BER of {units.ber(telemetry.counts)} is mere guessing. Check that TX and RX have the same seed."
+        yield Hint("warning", "The bits do not match", advice)
+    if lately("frames_missed") and not too_slow:
+        yield Hint("warning", "Frames are being missed", "They fade too deeply to be found, or the stream has gaps.")

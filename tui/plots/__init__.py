@@ -1,0 +1,1 @@
+"""The plots: a panel a file, on one set of axes."""

@@ -1,0 +1,30 @@
+"""How many iterations the detector takes."""
+
+from math import ceil
+
+import numpy as np
+
+from tui.plots.axes import Axis
+from tui.plots.panel import FramePanel
+from tui.state import State
+
+
+class IterationsPlot(FramePanel):
+    """A histogram over the blocks of the latest frames shown."""
+
+    TITLE = "Iterations"
+    PERIOD_S = 1.4
+
+    def heading(self, state: State) -> str:
+        return f"{state.measured.receiver.detector.upper()} iterations"
+
+    def draw(self, state: State) -> None:
+        iterations = np.array([count for frame in state.history.frames for count in frame.iterations] or [0])
+        percent = 100 * np.bincount(iterations) / len(iterations)
+        last = 10 * max(ceil(iterations.max() / 10), 1)
+        axes = self.begin(
+            Axis("iterations", -0.5, last + 0.5, whole=True),
+            Axis("blocks (%)", 0, 20 * ceil(percent.max() / 20)),
+            (f"mean {iterations.mean():.1f}", "faint"),
+        )
+        axes.columns(percent, "fourth")

@@ -1,0 +1,97 @@
+"""What all plots share: a titled frame that is redrawn only when it is seen and has changed."""
+
+import time
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.content import Content
+from textual.widget import Widget
+from textual.widgets import Static
+
+from tui.plots.axes import Axes, Axis
+from tui.state import State
+
+
+class Panel(Widget):
+    """A subclass gives `TITLE`, `data` and `draw`. The x label goes in the lower border, to save a line."""
+
+    TITLE: ClassVar[str]
+    EMPTY: ClassVar[str] = "No frames yet"
+    PERIOD_S: ClassVar[float] = 0.0
+    """The least time between redraws, for a plot that changes slowly."""
+
+    def __init__(self, classes: str = "") -> None:
+        super().__init__(classes=f"-empty {classes}")
+        self.axes = Axes()
+        self.drawn_at_s = 0.0
+        self._in_view = False
+        self._drawn: object = None
+        self._picture: object = None
+        self._title = self._x_label = ""
+
+    def compose(self) -> ComposeResult:
+        yield self.axes
+        yield Static(self.EMPTY, classes="empty")
+
+    def data(self, state: State) -> object:
+        """Something that changes whenever the picture would. It is None if there is nothing to draw."""
+        raise NotImplementedError
+
+    def draw(self, state: State) -> None:
+        raise NotImplementedError
+
+    def age_s(self, state: State) -> float | None:
+        signal = state.telemetry.signal
+        return signal.age_s if signal else None
+
+    def heading(self, state: State) -> str:
+        return self.TITLE
+
+    def begin(self, x: Axis, y: Axis, *legend: tuple[str, str]) -> Axes:
+        if x.label != self._x_label:
+            self._x_label = x.label
+            self.border_subtitle = Content(x.label)
+        self.axes.begin(x, y, legend)
+        return self.axes
+
+    def on_show(self) -> None:
+        self._in_view = True
+
+    def on_hide(self) -> None:
+        self._in_view = False
+        self._picture = None
+
+    def follow(self, state: State) -> bool:
+        """Keep the title true, and draw at once a picture that is missing. Returns whether a redraw is due."""
+        if not self._in_view:
+            return False
+        data = self.data(state)
+        staleness = "" if data is None else state.staleness(self.age_s(state))
+        title = " · ".join(filter(None, (self.heading(state), staleness)))
+        if title != self._title:
+            self._title = title
+            self.border_title = Content(title)
+        if (data is None, bool(staleness)) != (self.has_class("-empty"), self.has_class("-old")):
+            self.update_classes({"-empty": data is None, "-old": bool(staleness)})
+        if data is None or min(self.axes.area) < 2:
+            self._picture = None
+            return False
+        picture = (self.axes.area, self.app.theme, state.telemetry.run, bool(staleness))
+        if picture != self._picture:
+            self._picture = picture
+            self.redraw(state)
+        return data != self._drawn and time.monotonic() - self.drawn_at_s >= self.PERIOD_S
+
+    def redraw(self, state: State) -> None:
+        self._drawn, self.drawn_at_s = self.data(state), time.monotonic()
+        self.draw(state)
+
+
+class FramePanel(Panel):
+    """A plot of the latest frame that RX showed."""
+
+    def data(self, state: State) -> object:
+        return state.history.frames[-1].frame if state.history.frames else None
+
+    def age_s(self, state: State) -> float | None:
+        return state.telemetry.view.age_s if state.telemetry.view else None

@@ -1,0 +1,52 @@
+"""All that the widgets know of the link: its state, and a way to change it."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from testbed.link.telemetry import Telemetry
+from testbed.scenario import Scenario
+from tui.history import History
+
+Change = Callable[[Mapping[str, Any]], Awaitable[list[str]]]
+"""Changes scenario keys and returns the new warnings. It raises InputError or LinkError if that was not done."""
+
+_OLD_S = 2.0
+
+
+@dataclass(frozen=True)
+class State:
+    """`settings` is the scenario in force or, between runs, the one that would start.
+
+    `problem` says why a start was refused or the controller is gone. `attached` marks a guest of someone else's run.
+    """
+
+    settings: Scenario
+    telemetry: Telemetry = field(default_factory=Telemetry)
+    history: History = field(default_factory=History)
+    problem: str | None = None
+    attached: bool = False
+
+    @property
+    def measured(self) -> Scenario:
+        """The scenario that the figures were measured with."""
+        return self.telemetry.scenario or self.settings
+
+    @property
+    def plan(self) -> Scenario:
+        """The scenario with its sweep or timeline."""
+        return self.telemetry.plan or self.settings
+
+    @property
+    def old_s(self) -> float:
+        """The age at which data is old. A slow link, such as one under water, takes seconds over a frame."""
+        scenario = self.measured
+        return max(_OLD_S, 3 * scenario.frame_duration_s if scenario.run.pace == "realtime" else 0)
+
+    def staleness(self, age_s: float | None) -> str:
+        """What to say of data of that age: nothing if it is fresh, or if there is none."""
+        if age_s is None:
+            return ""
+        if not self.telemetry.active:
+            return "old: run ended"
+        return f"old: {age_s:.0f} s" if age_s > self.old_s else ""

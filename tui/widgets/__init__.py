@@ -1,0 +1,1 @@
+"""The readouts and controls: a widget a file."""

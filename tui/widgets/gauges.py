@@ -1,0 +1,103 @@
+"""The figures that are always in view: five cards, which lose their frames in a small terminal."""
+
+from textual.app import ComposeResult
+from textual.containers import Horizontal
+from textual.content import Content
+from textual.widgets import Digits
+
+from testbed.link.telemetry import Role
+from tui import units
+from tui.state import State
+from tui.widgets.readout import MUTED, Readout
+
+_VALUE, _TROUBLE, _OLD = "bold", "bold $text-warning", f"italic {MUTED}"
+_ROLES: dict[Role, str] = {"tx": "TX", "air": "air", "rx": "RX"}
+_PROCESS_LOOKS = {
+    "starting": ("◐", "$text-primary"),
+    "compiling": ("◐", "$text-primary"),
+    "running": ("●", "$text-success"),
+    "failed": ("✗", "bold $text-error"),
+}
+
+
+class Processes(Readout):
+    def text(self, state: State) -> Content:
+        telemetry, lines = state.telemetry, []
+        for role, name in _ROLES.items():
+            process = telemetry.processes.get(role)
+            word: str = process.state if process else "unused" if telemetry.processes else "stopped"
+            if not telemetry.active and word not in ("failed", "unused"):
+                word = "stopped"  # a controller that died has left its last report behind
+            symbol, style = _PROCESS_LOOKS.get(word, ("○", MUTED))
+            lines.append(Content.assemble((symbol, style), f" {name:<4}", (word, style)))
+        return Content("\n").join(lines)
+
+
+class BerText(Readout):
+    def text(self, state: State) -> Content:
+        counts = state.telemetry.counts
+        errors = f"{units.count(counts.bit_errors)} error{'s' * (counts.bit_errors != 1)}"
+        if self.has_class("beside-digits"):
+            lines = ["95% interval", units.interval(counts), f"{errors} in {units.quantity(counts.bits, 'b')}"]
+            return Content.assemble((lines[0], MUTED), "\n", (lines[1], _VALUE), "\n", (lines[2], MUTED))
+        ber = Content.styled(units.ber(counts), "bold $text-primary")
+        return Content.assemble(("BER ", MUTED), ber, "\n", units.interval(counts), "\n", (errors, MUTED))
+
+
+class BerDigits(Digits):
+    def follow(self, state: State) -> None:
+        value = units.ber(state.telemetry.counts).upper().replace(units.UNKNOWN, "-")
+        if value != self.value:
+            self.update(value)
+
+
+class Frames(Readout):
+    def text(self, state: State) -> Content:
+        counts = state.telemetry.counts
+        return self.rows(
+            ("sent", units.count(counts.frames_sent), _VALUE),
+            ("received", units.count(counts.frames_received), _VALUE),
+            ("missed", units.count(counts.frames_missed), _TROUBLE if counts.frames_missed else _VALUE),
+        )
+
+
+class Quality(Readout):
+    def text(self, state: State) -> Content:
+        signal = state.telemetry.signal
+        values = (signal.snr_db, signal.evm_db, signal.papr_db) if signal else (None, None, None)
+        if signal and state.telemetry.active and state.staleness(signal.age_s):
+            texts, style = [f"{units.decibels(value).removesuffix(' dB')} old" for value in values], _OLD
+        else:
+            texts, style = [units.decibels(value) for value in values], _VALUE
+        return self.rows(*((label, text, style) for label, text in zip(("SNR", "EVM", "PAPR"), texts, strict=True)))
+
+
+class Throughput(Readout):
+    def text(self, state: State) -> Content:
+        telemetry, health, load = state.telemetry, state.telemetry.health, state.telemetry.rx_load
+        gauge = units.meter(load, 8) + " " if load is not None and self.size.width >= 22 else ""
+        # A radio that overflows seldom says how many samples it lost.
+        drops = f"{health.overflows} gaps" if health.overflows and not health.dropped_samples else None
+        late = load is not None and load > 1 and state.measured.run.pace == "realtime"
+        return self.rows(
+            ("rate", units.quantity(telemetry.bit_rate_bps, "b/s"), _VALUE),
+            ("RX load", units.UNKNOWN if load is None else f"{gauge}{load:4.0%}", _TROUBLE if late else _VALUE),
+            (
+                "drops",
+                drops or units.count(health.dropped_samples),
+                _TROUBLE if drops or health.dropped_samples else _VALUE,
+            ),
+        )
+
+
+class Gauges(Horizontal):
+    def compose(self) -> ComposeResult:
+        yield Processes("Link", classes="card")
+        with Horizontal(id="ber", classes="card") as card:
+            card.border_title = "Bit error rate"
+            yield BerDigits()
+            yield BerText(classes="beside-digits")
+            yield BerText(classes="alone")
+        yield Frames("Frames", classes="card")
+        yield Quality("Signal", classes="card")
+        yield Throughput("Throughput", classes="card")
