@@ -94,7 +94,9 @@ def mean_gain(work: Krylov, channel_power: float, variance: float, noise: float)
 
 
 @routine
-def solve(channel: Taps, work: Krylov, error: Signal, variance: float, noise: float, enough: float, out: Signal) -> None:
+def solve(
+    channel: Taps, work: Krylov, error: Signal, variance: float, noise: float, enough: float, out: Signal
+) -> None:
     """out = H^H C⁻¹ error, stopping when the mean power left unsolved is `enough`."""
     length, remainder, direction = work.length, work.remainder, work.direction
     copy(error, remainder, length)

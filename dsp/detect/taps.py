@@ -33,6 +33,8 @@ def add_path(taps: Taps, delay: int, doppler: float, value: complex, slope: comp
     nearest, tap = round(doppler * taps.length), 0
     while tap < taps.count[0] and taps.delay[tap] != delay:
         tap += 1
+    if tap == len(taps.delay):
+        return
     gain = taps.gain[tap]
     if tap == taps.count[0]:
         taps.count[0] += 1

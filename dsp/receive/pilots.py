@@ -1,0 +1,174 @@
+"""The paths that explain the known start of a frame.
+
+A greedy search takes the strongest peaks of the residual's delay-Doppler scan. Each path is then refitted against what
+the others leave: its Doppler by a Newton step, and its gain by least squares. Paths of one delay that are too close in
+Doppler to be told apart count as one, whose gain may drift: a·P0(u) + b·P1(u) + c·P2(u), with Legendre polynomials of
+u, which runs from −1 to 1 over the samples in use.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.kernels.compile import routine
+from dsp.kernels.functions import Signal, first, squared, tone
+from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
+from dsp.receive.scan import Scan, delay_doppler
+
+MOST_PATHS = 48
+FAINTEST = 1e-5
+"""The least power of a path, and of the noise, beside a signal of unit power."""
+
+_THRESHOLD = 13.0
+"""A path's correlation over that of noise. A scan of noise alone passes it about one time in thirty."""
+_DRIFT_THRESHOLD = 6.0
+_SWEEPS = 8
+
+Shape = tuple[complex, complex, complex]
+
+
+class Span(NamedTuple):
+    """The residual, the template, and the samples of both that are in use. The residual is zero outside them."""
+
+    residual: Signal
+    template: Signal
+    begin: int
+    end: int
+
+
+class Fit(NamedTuple):
+    delay: IntArray
+    doppler: FloatArray
+    shape: ComplexArray
+
+
+def fit() -> Fit:
+    return Fit(np.zeros(MOST_PATHS, np.int64), np.zeros(MOST_PATHS), np.zeros((MOST_PATHS, 3), complex))
+
+
+@routine
+def project(span: Span, delay: int, doppler: float) -> Shape:
+    """The residual's Legendre coefficients along one path, whose phase is zero in the middle of the span."""
+    count = span.end - span.begin
+    carrier, step = tone(-doppler * (count - 1) / 2, doppler)
+    u = (lane_numbers() - (count - 1) / 2) * (2 / count)
+    sums, linear, quadratic = splat(0j), splat(0j), splat(0j)
+    for t in range(span.begin, span.end, LANES):
+        value = load(span.residual, t) * conj(load(span.template, t - delay) * carrier)
+        sums += value
+        linear += value * u
+        quadratic += value * (u * u)
+        carrier *= step
+        u += 2 * LANES / count
+    a, scale = total(sums), 1 / count
+    return a * scale, total(linear) * (3 * scale), (1.5 * total(quadratic) - 0.5 * a) * (5 * scale)
+
+
+@routine
+def subtract(span: Span, delay: int, doppler: float, a: complex, b: complex, c: complex) -> float:
+    """Take a path out of the residual. Returns the residual's mean power."""
+    count = span.end - span.begin
+    carrier, step = tone(-doppler * (count - 1) / 2, doppler)
+    u, energy = (lane_numbers() - (count - 1) / 2) * (2 / count), splat(0.0)
+    for t in range(span.begin, span.end, LANES):
+        path = load(span.template, t - delay) * carrier * ((a - 0.5 * c) + u * (b + u * (1.5 * c)))
+        value = first(load(span.residual, t) - path, span.end - t)
+        store(span.residual, t, value)
+        energy += power(value)
+        carrier *= step
+        u += 2 * LANES / count
+    return total(energy) / count
+
+
+@routine
+def restore(span: Span, paths: Fit, path: int) -> float:
+    """Put a path back into the residual."""
+    a, b, c = paths.shape[path]
+    paths.shape[path, 0] = paths.shape[path, 1] = paths.shape[path, 2] = 0
+    return subtract(span, paths.delay[path], paths.doppler[path], -a, -b, -c)
+
+
+@routine
+def refit(span: Span, paths: Fit, path: int, noise: float) -> float:
+    """Improve one path. Returns the residual's mean power."""
+    count, delay, shape = span.end - span.begin, paths.delay[path], paths.shape[path]
+    a, b, c = project(span, delay, paths.doppler[path])
+    a, b, c = a + shape[0], b + shape[1], c + shape[2]
+    turn = (b * a.conjugate()).imag / max(squared(a) + squared(b) / 6, 1e-30)  # radians over half the span
+    if abs(turn) > 0.02:
+        restore(span, paths, path)
+        paths.doppler[path] += min(max(turn, -1.0), 1.0) / (math.pi * count)
+        a, b, c = project(span, delay, paths.doppler[path])
+    least = _DRIFT_THRESHOLD * noise / count
+    b, c = b if squared(b) > 3 * least else 0j, c if squared(c) > 5 * least else 0j
+    left = subtract(span, delay, paths.doppler[path], a - shape[0], b - shape[1], c - shape[2])
+    shape[0], shape[1], shape[2] = a, b, c
+    return max(left, FAINTEST)
+
+
+@routine
+def _has_twin(paths: Fit, count: int, delay: int, doppler: float, apart: float) -> bool:
+    for other in range(count):  # noqa: SIM110
+        if paths.delay[other] == delay and abs(paths.doppler[other] - doppler) < apart:
+            return True
+    return False
+
+
+@routine
+def _take_peaks(span: Span, scan: Scan, paths: Fit, count: int, noise: float) -> tuple[int, float]:
+    """Add the scan's peaks, strongest first, each checked against the residual that the stronger ones leave."""
+    samples, floor = span.end - span.begin, 0.0
+    while count < MOST_PATHS:
+        index = scan.power[: 2 * scan.reach].argmax()
+        height, delay, doppler = scan.power[index] / samples, index - scan.reach, np.float64(scan.doppler[index])
+        floor = max(floor, 6 * height / samples)  # under this, a peak is only the strongest path's sidelobe
+        if not height > max(0.75 * _THRESHOLD * noise, floor, FAINTEST * samples):
+            break
+        scan.power[index] = 0
+        if _has_twin(paths, count, delay, doppler, 1.2 / samples):
+            continue
+        if squared(project(span, delay, doppler)[0]) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
+            continue
+        paths.delay[count], paths.doppler[count] = delay, doppler
+        paths.shape[count, 0] = paths.shape[count, 1] = paths.shape[count, 2] = 0
+        noise = refit(span, paths, count, noise)
+        count += 1
+    return count, noise
+
+
+@routine
+def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
+    samples, kept = span.end - span.begin, 0
+    for path in range(count):
+        a, b, c = paths.shape[path]
+        faint = squared(a) + squared(b) / 3 + squared(c) / 5 < max(_THRESHOLD * noise / samples, FAINTEST)
+        if faint or _has_twin(paths, kept, paths.delay[path], paths.doppler[path], 0.7 / samples):
+            restore(span, paths, path)
+        else:
+            paths.delay[kept], paths.doppler[kept] = paths.delay[path], paths.doppler[path]
+            paths.shape[kept, 0], paths.shape[kept, 1], paths.shape[kept, 2] = a, b, c
+            kept += 1
+    return kept
+
+
+@routine
+def find_paths(span: Span, scan: Scan, begin: int, end: int, paths: Fit) -> tuple[int, float]:
+    """Fill `paths`, given the samples in `span.residual` and their template's extent. Returns the number of paths and
+    the noise's power."""
+    count, noise = 0, max(subtract(span, 0, 0.0, 0j, 0j, 0j), FAINTEST)
+    for _ in range(_SWEEPS):
+        before, old_noise = count, noise
+        delay_doppler(scan, span.residual, span.template, begin, end)
+        count, noise = _take_peaks(span, scan, paths, count, noise)
+        for _ in range(12 if count > before else 0):
+            start = noise
+            for path in range(count):
+                noise = refit(span, paths, path, noise)
+            if noise > 0.99 * start:
+                break
+        count = _drop_false(span, paths, count, noise)
+        if noise > 0.9 * old_noise:  # the scan was made at this noise level, so it has shown all there is
+            break
+    return count, noise / max(1 - 1.5 * count / (span.end - span.begin), 0.5)

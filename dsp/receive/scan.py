@@ -1,0 +1,100 @@
+"""Correlation of received samples with known ones, over delay and Doppler."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.fft import FORWARD, Plan, fft, plan
+from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
+from dsp.kernels.simd import LANES, Vec, conj, load, maximum, power, splat, store, total, where_above
+from dsp.receive.sampler import Sampler, Tuner, sample
+
+_SUMMED = 4
+"""Products added before the FFT over time. That limits a scan to Dopplers within ±1/8 of the symbol rate."""
+
+
+class Scan(NamedTuple):
+    """`power[i]` and `doppler[i]` are the largest |correlation|² at delay i − reach, and where it lies."""
+
+    reach: int
+    power: FloatArray
+    doppler: FloatArray
+    plan: Plan
+    products: Signal
+    spectra: Signal
+
+
+def scan(reach: int, length: int) -> Scan:
+    """For templates of `length` samples and delays from −reach to reach − 1. `reach` is a multiple of 8."""
+    size = LANES << (3 * length // (2 * _SUMMED)).bit_length()
+    return Scan(reach, zeros(2 * reach), zeros(2 * reach), plan(size, LANES), zeros(2, size), zeros(2, size))
+
+
+@inline
+def _product(signal: Signal, template: Signal, t: int, delay: int) -> Vec:
+    """For 16 delays from `delay` on, the signal times the conjugate of template sample t."""
+    return load(signal, t + delay) * conj(splat(np.complex64(element(template, np.uintp(t)))))
+
+
+@routine
+def delay_doppler(work: Scan, signal: Signal, template: Signal, begin: int, end: int) -> None:
+    """Correlate with template[begin:end], which is zero just past `end`. A lane holds a delay, a row a time."""
+    bins = work.plan.length // LANES
+    for column in range(0, 2 * work.reach, LANES):
+        row, delay = 0, column - work.reach
+        for t in range(begin, end, _SUMMED):
+            value = splat(0j)
+            for step in range(_SUMMED):
+                value += _product(signal, template, t + step, delay)
+            store(work.products, row * LANES, value)
+            row += 1
+        for empty in range(row, bins):
+            store(work.products, empty * LANES, 0j)
+        fft(work.plan, work.products, work.spectra, FORWARD)
+        best, where = splat(0.0), splat(0.0)
+        for k in range(bins):
+            strength = power(load(work.spectra, k * LANES))
+            where, best = where_above(strength, best, k, where), maximum(strength, best)
+        store(work.power, column, best)
+        store(work.doppler, column, where_above(where, bins / 2, where - bins, where) * (1 / (bins * _SUMMED)))
+
+
+@routine
+def add_delay_profile(work: Scan, signal: Signal, at: int, template: ComplexArray, doppler: float) -> None:
+    """Add to `work.power` the |correlation|² at one Doppler with a template that would start at signal[at]."""
+    turned = work.products
+    carrier, step = tone(0.0, doppler)
+    for t in range(0, len(template), LANES):
+        store(turned, t, load(template, t) * carrier)
+        carrier *= step
+    for column in range(0, 2 * work.reach, LANES):
+        even, odd = splat(0j), splat(0j)
+        for t in range(0, len(template), 2):
+            even += _product(signal, turned, t, at + column - work.reach)
+            odd += _product(signal, turned, t + 1, at + column - work.reach)
+        store(work.power, column, load(work.power, column) + power(even + odd))
+
+
+@routine
+def fine_timing(
+    raw: ComplexArray, tuner: Tuner, sampler: Sampler, template: Signal, at: int, time: int, count: int, scratch: Signal
+) -> float:
+    """How many symbols (under one) later than `tuner` says the correlation with template[at:at + count] peaks."""
+    best, offset, before, peak, after, previous = -1, 0.0, 0.0, 0.0, 0.0, 0.0
+    for trial in range(7):
+        start = tuner.start + (trial - 3) * 0.25 * tuner.step
+        sample(raw, Tuner(start, *tuner[1:]), sampler, time, count, scratch)
+        products = splat(0j)
+        for t in range(0, count, LANES):
+            products += first(load(scratch, t) * conj(load(template, at + t)), count - t)
+        height = squared(total(products)) ** 0.5
+        if height > peak:
+            best, before, peak = trial, previous, height
+        elif trial == best + 1:
+            after = height
+        previous = height
+    if 0 < best < 6:
+        offset = 0.5 * (after - before) / max(2 * peak - before - after, 1e-20)
+    return (best - 3 + offset) * 0.25

@@ -1,0 +1,55 @@
+"""The samples that the receiver still needs, indexed by their place in the stream."""
+
+import numpy as np
+
+from dsp.arrays import ComplexArray
+
+
+class Stream:
+    """A buffer whose contents never change once written, so workers can read views of it while it grows.
+
+    It reads as zero before its first sample and, once closed, after its last. Samples that are not finite are stored
+    as zero and remembered.
+    """
+
+    def __init__(self, begin: int) -> None:
+        self.begin = self.end = begin
+        self.closed = False
+        self._first = self._needed = begin
+        self._samples = np.empty(0, np.complex64)
+        self._spoiled: list[tuple[int, int]] = []
+
+    def append(self, samples: ComplexArray) -> None:
+        if self.end - self._first + len(samples) > len(self._samples):
+            keep = min(max(self._needed, self._first), self.end)
+            kept = self._samples[keep - self._first : self.end - self._first]
+            self._samples = np.empty(4 * len(kept) + len(samples) + (1 << 16), np.complex64)
+            self._samples[: len(kept)] = kept
+            self._first = keep
+            self._spoiled = [run for run in self._spoiled if run[1] > keep]
+        stored = self._samples[self.end - self._first :][: len(samples)]
+        with np.errstate(over="ignore"):
+            stored[:] = samples
+        if not np.isfinite(stored.view(np.float32)).all():
+            bad = ~np.isfinite(stored)
+            stored[bad] = 0
+            edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)) + self.end
+            self._spoiled += zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
+        self.end += len(samples)
+
+    def release(self, index: int) -> None:
+        """Nothing before `index` will be read again."""
+        self._needed = max(self._needed, index)
+
+    def read(self, begin: int, end: int) -> ComplexArray:
+        if self._first <= begin and end <= self.end:
+            return self._samples[begin - self._first : end - self._first]
+        samples = np.zeros(end - begin, np.complex64)
+        low, high = max(begin, self._first), min(end, self.end)
+        if low < high:
+            samples[low - begin : high - begin] = self._samples[low - self._first : high - self._first]
+        return samples
+
+    def is_whole(self, begin: int, end: int) -> bool:
+        """Whether every sample from `begin` to `end` arrived and was finite."""
+        return end <= self.end and not any(low < end and begin < high for low, high in self._spoiled)

@@ -1,0 +1,42 @@
+"""The decoder of the header's convolutional code."""
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, Labels
+from dsp.frame.header import GENERATORS, MEMORY, MESSAGE_BITS, gather_evidence, parse
+from dsp.kernels.compile import kernel
+
+_STATES = 1 << MEMORY
+_STEPS = MESSAGE_BITS + MEMORY
+# By register, whose lowest bit is the newest: the three output bits as one number.
+_OUTPUTS = sum(
+    (np.bitwise_count(np.arange(2 * _STATES) & generator) & 1).astype(np.uintp) << place
+    for place, generator in enumerate(GENERATORS)
+)
+
+
+@kernel
+def _viterbi(evidence: FloatArray, metrics: FloatArray, choices: Labels, bits: Labels) -> None:
+    branch = metrics[2]
+    metrics[0, 1:] = -1e30
+    for step in range(_STEPS):
+        old, new = metrics[step & 1], metrics[~step & 1]
+        for output in range(8):
+            branch[output] = 0
+            for place in range(3):
+                branch[output] -= evidence[3 * step + place] * (output >> place & 1)
+        for state in range(_STATES):
+            low = old[state >> 1] + branch[_OUTPUTS[state]]
+            high = old[(state + _STATES) >> 1] + branch[_OUTPUTS[state + _STATES]]
+            choices[step, state], new[state] = high > low, max(low, high)
+    state = 0
+    for step in range(_STEPS - 1, -1, -1):
+        bits[step] = state & 1
+        state = (state + _STATES * choices[step, state]) >> 1
+
+
+def read_header(symbols: ComplexArray) -> tuple[int, int] | None:
+    """The frame and configuration numbers in equalised header symbols, or None if they hold no valid header."""
+    bits = np.empty(_STEPS, np.uint8)
+    _viterbi(gather_evidence(symbols), np.zeros((3, _STATES)), np.empty((_STEPS, _STATES), np.uint8), bits)
+    return parse(bits)
