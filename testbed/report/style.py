@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<")
 DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
-PANEL_INCHES = (4.6, 3.2)
 
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -38,14 +37,16 @@ _SETTINGS: Any = {
 
 
 @contextmanager
-def figure(stem: Path, columns: int = 1, rows: int = 1) -> Iterator[list[Axes]]:
+def figure(
+    stem: Path, columns: int = 1, rows: int = 1, panel_inches: tuple[float, float] = (4.6, 3.2)
+) -> Iterator[list[Axes]]:
     """Panels to draw on. On leaving, they get one legend below them and are saved as `stem`.png and `stem`.pdf."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        sheet = Figure(figsize=(PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows), layout="constrained")
+        sheet = Figure(figsize=(panel_inches[0] * columns, panel_inches[1] * rows), layout="constrained")
         panels = list(sheet.subplots(rows, columns, squeeze=False).flat)
         yield panels
-        _add_legend(sheet, panels, columns)
+        _add_legend(sheet, panels)
         stem.parent.mkdir(parents=True, exist_ok=True)
         sheet.savefig(f"{stem}.png", dpi=200, bbox_inches="tight")
         sheet.savefig(f"{stem}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
@@ -67,12 +68,12 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _add_legend(sheet: Figure, panels: list[Axes], columns: int) -> None:
+def _add_legend(sheet: Figure, panels: list[Axes]) -> None:
     """Outside the axes, where it can hide no curve."""
     # Matplotlib leaves out labels that begin with an underscore, and names unlabelled lines "_child0" and so on.
     lines = [line for panel in panels for line in panel.lines]
     entries = {label: line for line in lines if not (label := str(line.get_label())).startswith(("_child", "_no"))}
     if entries:
-        across = max(1, 74 * columns // (max(map(len, entries)) + 10))
+        across = max(1, int(16 * sheet.get_figwidth()) // (max(map(len, entries)) + 10))
         labels = [plain(label) for label in entries]
         sheet.legend(entries.values(), labels, loc="upper center", bbox_to_anchor=(0.54, 0), ncols=across)

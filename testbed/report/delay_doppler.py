@@ -1,0 +1,89 @@
+"""The delay-Doppler map: the paths that RX estimated, under the injected ones."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from testbed.report.naming import legend_label
+from testbed.report.sheets import Chart, Table
+from testbed.report.sources import Source
+from testbed.report.style import figure, plain
+from testbed.runlog.reader import Columns
+
+_COLUMNS = ("frame", "gain_db", "phase_deg", "delay_s", "doppler_hz")
+_MOST_PATHS = 20_000
+_MOST_PANELS = 12
+_RANGE_DB = 30
+
+
+def path_logs(sources: Sequence[Source]) -> dict[Source, Columns]:
+    """Each run's logged paths; for a long run, those of frames spread evenly through it."""
+    logs = {}
+    for source in sources:
+        if source.run and len(paths := source.run.paths["frame"]):
+            kept = np.isin(paths, np.unique(paths)[:: -(-len(paths) // _MOST_PATHS)])
+            logs[source] = {name: source.run.paths[name][kept] for name in _COLUMNS}
+    return logs
+
+
+def path_table(logs: dict[Source, Columns]) -> Table:
+    rows = [
+        (source.label, *row)
+        for source, paths in logs.items()
+        for row in zip(*(paths[name].tolist() for name in _COLUMNS), strict=True)
+    ]
+    return Table("delay-doppler", ("run", *_COLUMNS), rows)
+
+
+def path_charts(logs: dict[Source, Columns], folder: Path) -> Iterator[Chart]:
+    if not logs:
+        return
+    shown = list(logs)[:_MOST_PANELS]
+    columns = min(len(shown), 2)
+    with figure(folder / "delay-doppler", columns, -(-len(shown) // columns)) as panels:
+        for axes, source in zip(panels, shown, strict=False):
+            _draw(axes, logs[source], _injected(source))
+            if len(shown) > 1:
+                axes.set_title(plain(legend_label(source.label, {})))
+        for spare in panels[len(shown) :]:
+            spare.set_visible(False)
+    caption = (
+        "The paths estimated in frames from all through the run. Delays count from the first path, and Dopplers "
+        "include any carrier offset. Circles are the injected paths, where the scenario lists them."
+    )
+    if len(logs) > len(shown):
+        caption += f" Only the first {len(shown)} runs are drawn; the table has all."
+    yield Chart("delay-doppler", "Delay-Doppler map", caption, "delay-doppler")
+
+
+def _injected(source: Source) -> np.ndarray:
+    """(delay_s, doppler_hz) of each explicit path that the run had, as RX should see it."""
+    places = set()
+    for state in (each.scenario for each in source.measurements if each.scenario.channel.paths):
+        delays = state.channel_model().delays
+        for path, delay in zip(state.channel.paths, delays - delays.min(), strict=True):
+            places.add((delay / state.waveform.sample_rate_hz, path.doppler_hz + state.impairments.carrier_offset_hz))
+    return np.array(sorted(places)).reshape(-1, 2)
+
+
+def _draw(axes: Axes, paths: Columns, injected: np.ndarray) -> None:
+    longest_s = max(paths["delay_s"].max(), injected[:, 0].max(initial=0))
+    scale, unit = (1e3, "ms") if longest_s >= 1e-3 else (1e6, "µs")
+    order = np.argsort(paths["gain_db"])  # the strongest on top
+    dots = axes.scatter(
+        paths["delay_s"][order] * scale,
+        paths["doppler_hz"][order],
+        c=paths["gain_db"][order],
+        s=9,
+        linewidths=0,
+        cmap="viridis_r",
+        vmin=-_RANGE_DB,
+        vmax=0,
+        rasterized=len(order) > 3000,
+    )
+    if len(injected):
+        axes.plot(injected[:, 0] * scale, injected[:, 1], "o", color="#D55E00", mfc="none", ms=9, label="injected path")
+    axes.figure.colorbar(dots, ax=axes, label="Share of the frame's power (dB)", pad=0.02)
+    axes.set(xlabel=f"Delay ({unit})", ylabel="Doppler (Hz)")
