@@ -8,24 +8,33 @@ from dsp.arrays import ComplexArray
 from dsp.paths import Paths
 
 
-def through_paths(sent: ComplexArray, paths: Paths, length: int) -> ComplexArray:
-    """What arrives, without noise, while the last `length` samples of each row of `sent` go out.
+def taps(paths: Paths, length: int) -> dict[int, ComplexArray]:
+    """For each delay, its gain (blocks, length) at each time of arrival from t = 0.
 
-    `paths` (blocks, P) have t = 0 at the first of those samples. Their delays are whole, the same in every row, and no
-    longer than what precedes t = 0.
+    `paths` (blocks, P) have whole delays, the same in every block.
     """
-    lead = sent.shape[-1] - length
     delays = paths.delay[0].astype(int)
-    if (paths.delay != delays).any() or delays.min() < 0 or delays.max() > lead:
-        raise ValueError(f"every block must have the same whole delays, from 0 to {lead}, not {paths.delay[0]}")
+    if (paths.delay != delays).any() or delays.min() < 0:
+        raise ValueError(f"every block must have the same whole delays of 0 or more, not {paths.delay[0]}")
     # A phasor is the outer product of two short ones, which costs far less than an exponential for each sample.
     side = math.isqrt(length - 1) + 1
     steps = np.arange(side)
-    received = np.zeros((len(sent), length), np.complex64)
-    for gain, delay, doppler in zip(paths.gain.T, delays, paths.doppler.T, strict=True):
+    gains: dict[int, ComplexArray] = {}
+    for gain, delay, doppler in zip(paths.gain.T, delays.tolist(), paths.doppler.T, strict=True):
         rate = 2j * np.pi * doppler[:, None]
         coarse = (gain[:, None] * np.exp(rate * (side * steps - delay))).astype(np.complex64)
         fine = np.exp(rate * steps).astype(np.complex64)
-        phasor = (coarse[:, :, None] * fine[:, None, :]).reshape(len(sent), -1)
-        received += phasor[:, :length] * sent[:, lead - delay : lead - delay + length]
+        phasor = (coarse[:, :, None] * fine[:, None, :]).reshape(len(gain), -1)[:, :length]
+        gains[delay] = gains[delay] + phasor if delay in gains else phasor
+    return gains
+
+
+def through_taps(sent: ComplexArray, gains: dict[int, ComplexArray]) -> ComplexArray:
+    """What arrives from t = 0, without noise. Each row of `sent` is a block behind whatever went before it."""
+    received = np.zeros(next(iter(gains.values())).shape, np.complex64)
+    lead = sent.shape[-1] - received.shape[-1]
+    if max(gains) > lead:
+        raise ValueError(f"a delay of {max(gains)} reaches back beyond the {lead} samples that precede the block")
+    for delay, gain in gains.items():
+        received += gain * sent[:, lead - delay : sent.shape[-1] - delay]
     return received

@@ -1,4 +1,4 @@
-"""Closed forms to hold measurements against."""
+"""The exact BER of each constellation in white Gaussian noise."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,7 +6,6 @@ from scipy import special
 
 from dsp.arrays import FloatArray
 from dsp.constellations import Constellation
-from dsp.paths import Paths
 
 
 def _differing_bits(labels: np.ndarray) -> np.ndarray:
@@ -56,28 +55,3 @@ def awgn_ber(constellation: Constellation, snr: ArrayLike) -> FloatArray:
     else:
         errors = _phase_errors(constellation.points, ratio)
     return errors / constellation.bits_per_symbol
-
-
-def channel_energy(paths: Paths, block_length: int) -> FloatArray:
-    """‖H‖² / K for paths (..., P) with whole-sample delays: the energy that a block's mean symbol arrives with.
-
-    Paths of one delay add as amplitudes, so far as their Dopplers leave them in step over the block.
-    """
-    beat = paths.doppler[..., :, None] - paths.doppler[..., None, :]
-    beat = beat - np.rint(beat)
-    in_step = np.sinc(beat * block_length) / np.sinc(beat) * np.exp(1j * np.pi * beat * (block_length - 1))
-    in_step *= (paths.delay[..., :, None] - paths.delay[..., None, :]) % block_length == 0
-    gain = paths.gain * np.exp(-2j * np.pi * paths.doppler * paths.delay)
-    return np.maximum(np.einsum("...p,...pq,...q->...", gain, in_step, gain.conj()).real, 0)
-
-
-def matched_filter_bound(
-    constellation: Constellation, paths: Paths, block_length: int, noise_variance: float
-) -> FloatArray:
-    """Each block's BER if every symbol arrived with the block's mean energy, free of interference from the others.
-
-    No detector does better on average, under any waveform: BER is convex in a symbol's energy, so sharing that energy
-    out unevenly only adds errors.
-    """
-    energy = channel_energy(paths, block_length)
-    return awgn_ber(constellation, energy / noise_variance) if noise_variance else np.zeros_like(energy)

@@ -60,7 +60,7 @@ def _show(papr: "dict[str, PaprResult]", ber: "dict[str, BerResult]") -> None:
         stdout.print()
         monte_carlo.print_table(
             f"BER on {channel.upper()}",
-            ["Eb/N0 dB", *curves, "MF bound"],
+            ["Eb/N0 dB", *curves, "GOCDM's bound"],
             (
                 [
                     f"{row[0].ebn0_db:g}",

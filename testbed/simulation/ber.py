@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from dsp.arrays import ComplexArray, Labels
-from dsp.channel.blocks import through_paths
+from dsp.channel.blocks import taps, through_taps
 from dsp.channel.model import ChannelModel
 from dsp.constellations import bit_errors
+from dsp.metrics.bound import matched_filter_bound
 from dsp.metrics.intervals import ErrorTally
-from dsp.metrics.theory import matched_filter_bound
 from dsp.paths import Paths
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -39,9 +39,9 @@ class Setup:
 
     @property
     def batch_blocks(self) -> int:
-        # The bound takes every pair of paths, so many paths make a batch as large as long blocks do.
-        size = max(self.waveform.block_length, int(np.ptp(self.channel.delays)), len(self.channel.delays) ** 2 // 4)
-        return max(1, _BATCH_SAMPLES // size)
+        length, delays = self.waveform.block_length, self.channel.delays
+        # Very long or very many delays would otherwise make a batch too large for memory.
+        return max(1, _BATCH_SAMPLES // max(length, int(np.ptp(delays)), length * len(delays) // 32))
 
 
 @dataclass
@@ -103,16 +103,16 @@ def run_batch(setup: Setup, ebn0s_db: tuple[float, ...], batch: int, blocks: int
     # Ideal timing puts the block's start on the first arrival.
     paths = Paths(drawn.gain[:blocks], drawn.delay[:blocks] - drawn.delay.min(), drawn.doppler[:blocks])
     labels, sent = _transmit(waveform, for_bits, blocks, int(paths.delay.max()))
-    faded = through_paths(sent, paths, length)
+    gains = taps(paths, length)
+    faded = through_taps(sent, gains)
     noise = for_noise.standard_normal((blocks, 2 * length), np.float32).view(np.complex64)
 
+    variances = [waveform.noise_variance(ebn0_db) for ebn0_db in ebn0s_db]
     results = []
-    for ebn0_db in ebn0s_db:
-        variance = waveform.noise_variance(ebn0_db)
+    for variance, bound in zip(variances, matched_filter_bound(waveform, gains, np.array(variances)), strict=True):
         received = faded + noise * (variance / 2) ** 0.5
         detection = detect(waveform, received, paths, variance + _interference(setup), setup.detector)
-        bound = matched_filter_bound(waveform.constellation, paths, length, variance)
-        counts = Counts(iterations=int(detection.iterations.sum()), bound_sum=float(bound.sum()))
+        counts = Counts(iterations=int(detection.iterations.sum()), bound_sum=float(bound) * blocks)
         counts.errors.add(length * waveform.constellation.bits_per_symbol, bit_errors(labels, detection.labels))
         results.append(counts)
     return results

@@ -58,12 +58,13 @@ def draw_papr_figure(stem: Path, results: Mapping[str, PaprResult]) -> None:
 
 
 def draw_ber_figure(stem: Path, result: BerResult) -> None:
-    """A colour for each waveform and a dash for each detector. All curves saw the same channels, so share a bound."""
+    """A colour for each waveform and a dash for each detector."""
     curves = []
     for index, (label, points) in enumerate(result.curves().items()):
         dash, colour = divmod(index, len(_WAVEFORMS))
         ebn0s_db = [point.ebn0_db for point in points]
         curves.append(BerCurve(label, ebn0s_db, [p.ber for p in points], [p.ber_ci95 for p in points], colour, dash))
+    first = next(iter(result.curves().values()))
     with figure(stem) as (axes,):
-        draw_ber(axes, curves, [Bound("Matched-filter bound", ebn0s_db, [point.bound_ber for point in points])])
+        draw_ber(axes, curves, [Bound("GOCDM's bound", ebn0s_db, [point.bound_ber for point in first])])
         axes.set_title(result.name.upper())

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 
 class BerPoint(msgspec.Struct, frozen=True, kw_only=True):
-    """`label` names the curve when a scenario's sweep makes several. `bound_ber` is over the same channel draws."""
+    """`label` names the curve when a scenario's sweep makes several. `bound_ber` is for the same paths."""
 
     label: str = ""
     ebn0_db: float
@@ -114,7 +114,8 @@ class _Versioned(msgspec.Struct):
 def read_results(folder: Path) -> list[BerResult | PaprResult]:
     """The results in a folder: none, one, or one of each kind."""
     results: list[BerResult | PaprResult] = []
-    for kind in (BerResult, PaprResult):
+    kinds: list[type[BerResult | PaprResult]] = [BerResult, PaprResult]
+    for kind in kinds:
         path = folder / f"{kind.STEM}.json"
         if not path.is_file():
             continue

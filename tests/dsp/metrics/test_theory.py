@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from dsp.channel.model import ChannelModel
 from dsp.constellations import MODULATIONS, bit_errors, constellation
-from dsp.metrics.theory import awgn_ber, channel_energy, matched_filter_bound
+from dsp.metrics.theory import awgn_ber
 
 SNR = 10 ** (np.arange(-10, 24, 3) / 10)
 
@@ -33,22 +32,3 @@ def test_awgn_ber_equals_a_count_of_decisions(name, snr_db):
 @pytest.mark.parametrize("name", MODULATIONS)
 def test_awgn_ber_runs_from_a_half_to_zero(name):
     np.testing.assert_allclose(awgn_ber(constellation(name), [0, np.inf]), [0.5, 0], atol=1e-12)
-
-
-def test_channel_energy_is_that_of_the_dense_matrix():
-    length = 32
-    paths = ChannelModel("etu", max_doppler_hz=40e3, angles="full").draw(np.random.default_rng(0), 3)
-    for block, energy in enumerate(channel_energy(paths, length)):
-        matrix = sum(
-            gain
-            * np.exp(2j * np.pi * doppler * (np.arange(length)[:, None] - delay))
-            * np.roll(np.eye(length), int(delay), 0)
-            for gain, delay, doppler in zip(paths.gain[block], paths.delay[block], paths.doppler[block], strict=True)
-        )
-        assert energy == pytest.approx(np.linalg.norm(matrix) ** 2 / length)
-
-
-def test_the_bound_in_flat_fading_is_rayleighs_closed_form():
-    paths = ChannelModel("epa", sample_rate_hz=1e3).draw(np.random.default_rng(0), 20_000)
-    rates = matched_filter_bound(constellation("bpsk"), paths, 64, 0.1)
-    assert rates.mean() == pytest.approx((1 - np.sqrt(10 / 11)) / 2, abs=4 * rates.std() / len(rates) ** 0.5)

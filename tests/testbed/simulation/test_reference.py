@@ -43,7 +43,7 @@ def assert_on_the_awgn_curve(changes, ebn0_db):
     waveform = load_scenario("awgn", changes).frame_format().waveform
     snr = 10 ** (ebn0_db / 10) * waveform.constellation.bits_per_symbol * 256 / 296
     point = point_of("awgn", ebn0_db, 1000, changes)
-    assert point.bound_ber == pytest.approx(awgn_ber(waveform.constellation, snr))
+    assert point.bound_ber == pytest.approx(awgn_ber(waveform.constellation, snr), rel=1e-4)
     assert point.ber == pytest.approx(point.bound_ber, abs=4 * point.standard_error)
     assert point.standard_error < 0.03 * point.ber
 
@@ -68,14 +68,19 @@ def test_every_waveform_is_on_that_curve(kind):
     ],
     ids="-".join,
 )
-def test_ber_and_bound_match_the_reference(case, ebn0_db):
+def test_ber_matches_the_reference(case, ebn0_db):
     channel, kind, detector = case
     point = point_of(channel, ebn0_db, 3000, {"waveform.kind": kind, "receiver.detector": detector})
     row = REFERENCE_BER[*case, ebn0_db]
     spread = np.hypot(float(row["standard_error"]), point.standard_error)
     assert point.ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
 
-    row = REFERENCE_BER[channel, "gocdm", "bound", ebn0_db]
+
+@pytest.mark.parametrize("ebn0_db", [6.0, 10.0])
+@pytest.mark.parametrize("case", [("uwa", "gocdm"), ("uwa", "ocdm"), ("eva", "gocdm")], ids="-".join)
+def test_the_bound_matches_the_reference(case, ebn0_db):
+    point = point_of(case[0], ebn0_db, 3000, {"waveform.kind": case[1], "receiver.detector": "mmse"})
+    row = REFERENCE_BER[*case, "bound", ebn0_db]
     spread = float(row["standard_error"]) * np.sqrt(1 + int(row["blocks"]) / point.blocks)
     assert point.bound_ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
 

@@ -35,10 +35,11 @@ def test_a_point_does_not_depend_on_the_others():
 
 
 def test_waveforms_and_detectors_meet_the_same_channels():
-    changes = [[], ["waveform.kind=otfs"], ["receiver.detector=mmse"]]
-    points = [run(load_scenario("eva", change), blocks=100).points[0] for change in changes]
-    assert len({point.bound_ber for point in points}) == 1
-    assert len({point.bit_errors for point in points}) == 3
+    # At this rate all paths fall on one still tap, so the bound depends on nothing but the draw.
+    flat = ["waveform.sample_rate_hz=1000", "channel.speed_kmh=0"]
+    changes = [[], ["waveform.kind=otfs"], ["receiver.detector=mmse"], ["seed=2"]]
+    bounds = [run(load_scenario("eva", flat + change), blocks=100).points[0].bound_ber for change in changes]
+    assert [bound == pytest.approx(bounds[0], rel=1e-4) for bound in bounds] == [True, True, True, False]
 
 
 def with_echo(first_us, second_us):
