@@ -1,11 +1,11 @@
 """`gocdm decode`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, stdout, warn
+from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, warn
 from testbed.cli.progress import progress_bar
 from testbed.errors import InputError
 
@@ -25,6 +25,7 @@ def command(
     """Run the receiver on a recording."""
     from drivers.file.metadata import parse_rate
     from dsp.kernels.cache import is_cached
+    from testbed.cli.run_display import print_outcome
     from testbed.recording.source import Source
     from testbed.runlog.writer import RunWriter
 
@@ -50,14 +51,6 @@ def command(
     if json:
         print_json(summary)
     else:
-        stdout.print(_describe(summary))
-    if not all(verdict["passed"] for verdict in summary["expectations"]):
+        print_outcome(summary)
+    if not summary["expectations_met"]:
         raise typer.Exit(EXIT_EXPECTATION)
-
-
-def _describe(summary: dict[str, Any]) -> str:
-    lines = [f"{summary['frames_received']} frames received, {summary['frames_missed']} missed"]
-    if summary["bits"]:
-        low, high = summary["ber_ci95"]
-        lines.append(f"BER {summary['ber']:.3g} ({low:.3g} to {high:.3g}) over {summary['bits']} bits")
-    return "\n".join(lines + [verdict["message"] for verdict in summary["expectations"]])

@@ -137,4 +137,5 @@ class Decoder:
             "recording": str(source.reader.path),
             "warnings": source.warnings,
             "expectations": msgspec.to_builtins(verdicts),
+            "expectations_met": all(verdict.passed for verdict in verdicts),
         }

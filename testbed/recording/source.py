@@ -37,6 +37,8 @@ class Source:
             if notes.origin == "tx":
                 self._doubt_injected_paths(asked=given is not None or any("csi" in text for text in overrides))
             self.scenario = next(iter(self.scenarios.values()))
+            if len({(later.radio_rate_hz, later.waveform.oversample) for later in self.scenarios.values()}) > 1:
+                raise InputError(f"the scenarios stored in {path} are damaged: they differ in their sample rates")
             self.reader.check_rate(self.scenario.radio_rate_hz, rate_hz)
             self._gaps_hold = self._check_length()
         except BaseException:

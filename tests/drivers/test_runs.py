@@ -1,0 +1,169 @@
+"""Whole runs, in real processes, through the real client libraries and the simulated devices."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from testbed.runlog.events import read_events
+from testbed.runlog.reader import read_run
+from tests.drivers.support import wait_until
+
+# A quarter of the usual rate, so that a machine that is busy with other tests still keeps up.
+RATE_HZ = {"pluto": 275e3, "soapy": 250e3}
+COUNTS = ("frames_sent", "frames_received", "frames_missed", "frame_errors", "bits", "bit_errors", "dropped_samples")
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `gocdm run` on a bench, in a process group of its own as a shell would."""
+    processes = []
+
+    def start_run(bench, *changes, options=("--transmit",)):
+        kind = bench.rx.device.partition(":")[0]
+        keys = [f"waveform.sample_rate_hz={RATE_HZ[kind]}", "radio.frequency_hz=2.4e9"]
+        for side, settings in (("tx", bench.tx), ("rx", bench.rx)):
+            keys += [f"radio.{side}.device={settings.device}", f"radio.{side}.gain_db={settings.gain_db}"]
+        command = ["run", kind, "--out", tmp_path / "run", "--json", *options]
+        command += [f"--set={key}" for key in (*keys, *changes)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen([sys.executable, "-m", "testbed", *command], process_group=0, **pipes))
+        return processes[-1]
+
+    yield start_run
+    for process in processes:
+        process.terminate()
+        process.communicate(timeout=60)
+
+
+def finish(process, status=0):
+    output, errors = process.communicate(timeout=240)
+    assert process.returncode == status, errors
+    assert "Traceback" not in errors
+    return json.loads(output) if output else None, errors
+
+
+def wait_for_air(bench, process, folder):
+    """The processes' ids, once frames are being sent and logged."""
+
+    def is_on_air():
+        assert process.poll() is None, process.stderr.read()
+        return bench.samples_sent and b"received" in (folder / "frames.csv").read_bytes()
+
+    wait_until(is_on_air, 240)
+    assert not bench.is_silent
+    pids = next(event.data["pids"] for event in read_events(folder) if event.kind == "ready")
+    parent = subprocess.run(["ps", "-o", "ppid=", "-p", str(pids["tx"])], capture_output=True, check=True)
+    return pids | {"controller": int(parent.stdout), "command": process.pid}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "changes"),
+    [
+        ("pluto", {}, []),
+        ("pluto", {"pair": True, "ppm": 6.0}, []),
+        ("soapy", {}, []),
+        ("soapy", {"pair": True, "model": "half"}, []),
+        ("pluto", {"snr_db": 40}, ["channel.profile=eva", "channel.ebn0_db=20", "receiver.csi=injected"]),
+    ],
+    ids=["pluto", "two plutos", "soapy", "two 8-bit soapys", "injected paths"],
+)
+def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_counts(
+    make_bench, start, kind, options, changes
+):
+    bench = make_bench(kind, **options)
+    if changes:  # one fixed channel, since twenty draws of a fading one do not make an average
+        changes = [*changes, "channel.fading=hold", "channel.speed_kmh=100"]
+    summary, _ = finish(start(bench, "run.frames=20", *changes, options=("--transmit", "--record")))
+    assert (summary["frames_sent"], summary["frames_received"]) == (20, 20)
+    assert summary["ber"] < 1e-3
+    assert summary["radios"]["tx"]["gain_db"] == bench.tx.gain_db
+    assert bench.is_silent
+    command = [sys.executable, "-m", "testbed", "decode", *summary["recordings"], "--json"]
+    decoded = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=240).stdout)
+    assert [decoded[key] for key in COUNTS] == [summary[key] for key in COUNTS]
+
+
+def test_nothing_is_sent_without_the_go_ahead(make_bench, start):
+    bench = make_bench("pluto")
+    assert "--transmit" in finish(start(bench, options=()), status=2)[1]
+    assert not bench.simulator.tx.chip.writes
+
+
+def test_a_setting_that_one_radio_refuses_ends_the_run_before_the_other_sends(make_bench, start):
+    bench = make_bench("pluto", pair=True)
+    assert "-3 dB to 71 dB" in finish(start(bench, "radio.rx.gain_db=90"), status=2)[1]
+    assert not bench.samples_sent
+    assert bench.is_silent or not bench.simulator.tx.chip.writes
+
+
+@pytest.mark.parametrize(
+    ("kind", "victim", "signal_name"),
+    [
+        ("pluto", "group", "SIGINT"),
+        ("pluto", "command", "SIGTERM"),
+        ("pluto", "command", "SIGKILL"),
+        ("pluto", "tx", "SIGKILL"),
+        ("pluto", "tx", "SIGSTOP"),
+        ("pluto", "rx", "SIGKILL"),
+        ("pluto", "controller", "SIGKILL"),
+        ("soapy", "group", "SIGINT"),
+        ("soapy", "tx", "SIGKILL"),
+        ("soapy", "air", "SIGKILL"),
+        ("soapy", "controller", "SIGKILL"),
+    ],
+)
+def test_tx_is_silent_after_each_way_out(make_bench, start, tmp_path, kind, victim, signal_name):
+    bench = make_bench(kind)
+    process = start(bench, "run.duration_s=600")
+    pids = wait_for_air(bench, process, tmp_path / "run") | {"group": -process.pid}
+    try:
+        os.kill(pids[victim], getattr(signal, signal_name))
+        wait_until(lambda: bench.is_silent)
+    except AssertionError:
+        with suppress(ProcessLookupError):
+            os.kill(pids[victim], signal.SIGCONT)
+        raise
+    process.communicate(timeout=60)
+    assert bench.is_silent
+    if victim in ("tx", "rx", "air", "controller"):
+        assert process.returncode == 3
+
+
+@pytest.mark.parametrize("kind", ["pluto", "soapy"])
+def test_an_unplugged_radio_ends_the_run_with_its_name_and_a_whole_folder(make_bench, start, tmp_path, kind):
+    bench = make_bench(kind)
+    process = start(bench, "run.duration_s=600")
+    wait_for_air(bench, process, tmp_path / "run")
+    bench.unplug()
+    summary, errors = finish(process, status=3)
+    assert f"{kind}:" in errors and "check its cable" in errors
+    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"]
+    run = read_run(tmp_path / "run")
+    assert len(run.frames["frame"]) == summary["frames_sent"]
+    assert any(event.level == "error" and "check its cable" in event.message for event in run.events)
+
+
+def test_a_pluto_sends_while_a_soapy_radio_listens(make_bench, start):
+    """They are on different cables, so every frame is sent and none is heard."""
+    bench = make_bench("pluto")
+    bench.rx = make_bench("soapy").rx
+    summary, _ = finish(start(bench, "run.frames=5", "waveform.sample_rate_hz=5e5"))
+    assert (summary["frames_sent"], summary["frames_missed"]) == (5, 5)
+    assert summary["samples"] and bench.samples_sent and bench.is_silent
+
+
+def test_a_run_over_zeromq_and_a_replay_of_its_recording(tmp_path, tmp_path_factory):
+    def run(name, *changes):
+        command = [sys.executable, "-m", "testbed", "run", "loopback", "--json", "--out", tmp_path / name]
+        command += [f"--set={change}" for change in ("run.pace=free", "run.frames=10", *changes)]
+        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=240).stdout)
+
+    live = run("live", f"radio.device=zmq:ipc://{tmp_path_factory.mktemp('z')}/iq", "run.record=true")
+    replay = run("replay", f"radio.device=file:{live['recordings'][0]}")
+    assert (live["frames_received"], replay["frames_received"]) == (10, 10)
+    assert 0 < live["bit_errors"] == replay["bit_errors"]
