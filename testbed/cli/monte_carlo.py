@@ -90,13 +90,15 @@ def raise_if_stopped(result: "BerResult | PaprResult") -> None:
 
 
 def deliver(result: "BerResult | PaprResult", out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
-    """Print the result before saving it, so that a full disk does not cost the run."""
+    """Print the result and save it. Neither a closed pipe nor a full disk stops the other from happening."""
     from testbed.simulation.results import write_result
 
-    if as_json:
-        print_json(result)
-    else:
-        show()
-    if out is not None and len(result.rows()) > 1:
-        write_result(out, result)
+    try:
+        if as_json:
+            print_json(result)
+        else:
+            show()
+    finally:
+        if out is not None and len(result.rows()) > 1:
+            write_result(out, result)
     raise_if_stopped(result)

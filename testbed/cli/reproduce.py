@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from testbed.simulation.engines import Engine
     from testbed.simulation.results import BerResult, PaprResult
 
-FULL_BLOCKS, FULL_PAPR_BLOCKS = "40000", "1e7"
-QUICK_BLOCKS, QUICK_PAPR_BLOCKS = "4000", "1e6"
+FULL_BLOCKS, FULL_PAPR_BLOCKS = "20000", "1e7"
+QUICK_BLOCKS, QUICK_PAPR_BLOCKS = "2000", "1e6"
 
 
 def _papr(out: Path, seed: int, blocks: int, engine: "Engine") -> "dict[str, PaprResult]":

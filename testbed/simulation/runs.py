@@ -1,8 +1,10 @@
 """Whole Monte Carlo runs: from a scenario, through an engine, to a result."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from dsp.channel.impairments import Impairments
@@ -12,7 +14,7 @@ from testbed.runlog.summary import version_of
 from testbed.scenario import Scenario, describe, to_toml
 from testbed.scenario.changes import point_scenario, sweep_grid
 from testbed.simulation.ber import Counts, Setup, ber_jobs
-from testbed.simulation.engines import Engine
+from testbed.simulation.engines import Engine, Job
 from testbed.simulation.papr import papr_jobs
 from testbed.simulation.results import BerResult, Ccdf, PaprResult
 
@@ -86,17 +88,23 @@ def simulate_ber(
 ) -> BerResult:
     """Run `blocks` blocks at each point of each curve. `scenario` is only recorded."""
     totals = [[Counts() for _ in curve.ebn0s_db] for curve in curves]
+    owners: deque[int] = deque()
+
+    def jobs() -> Iterator[Job[list[Counts]]]:
+        # The curves take turns, so the time left is known early and a run that is cut short has all of them.
+        for turn in zip_longest(*(ber_jobs(curve.setup, curve.ebn0s_db, blocks) for curve in curves)):
+            for index, job in enumerate(turn):
+                if job is not None:
+                    owners.append(index)
+                    yield job
 
     def work() -> None:
-        batches = engine.run(job for curve in curves for job in ber_jobs(curve.setup, curve.ebn0s_db, blocks))
-        for index in range(len(curves)):
-            while totals[index][0].errors.trials < blocks:
-                batch = next(batches)
-                done = batch[0].errors.trials * len(batch)
-                for counts, earlier in zip(batch, totals[index], strict=True):
-                    counts.merge(earlier)
-                totals[index] = batch  # in one step, so that Ctrl-C cannot leave a batch half counted
-                progress(done)
+        for batch in engine.run(jobs()):
+            index, done = owners.popleft(), batch[0].errors.trials * len(batch)
+            for counts, earlier in zip(batch, totals[index], strict=True):
+                counts.merge(earlier)
+            totals[index] = batch  # in one step, so that Ctrl-C cannot leave a batch half counted
+            progress(done)
 
     common = _gather(scenario, work)
     points = [

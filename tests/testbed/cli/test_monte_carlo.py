@@ -29,6 +29,15 @@ def test_simulate_prints_one_json_object_and_keeps_it(tmp_path):
     assert gocdm("simulate", "awgn", "--blocks", 1, "--out", tmp_path, "--overwrite").exit_code == 0
 
 
+def test_a_closed_pipe_does_not_cost_the_saved_result(tmp_path, monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr(monte_carlo, "print_table", closed)
+    assert gocdm("simulate", "awgn", "--blocks", 5, "--out", tmp_path).exit_code != 0
+    assert json.loads((tmp_path / "ber.json").read_text())["points"][0]["blocks"] == 5
+
+
 def test_no_errors_are_shown_as_an_upper_bound():
     assert "< 1.8e-02" in gocdm("simulate", "awgn", "--ebn0", 20, "--blocks", 100).stdout
 

@@ -64,6 +64,13 @@ def test_a_sweep_gives_a_curve_for_each_value_of_its_other_keys():
     assert [curve.ebn0s_db for curve in plan_curves(from_toml(SWEEP), (9,))] == [(9,), (9,)]
 
 
+def test_a_curve_of_a_sweep_is_the_curve_alone():
+    curves = run(load_scenario("eva", {"sweep.waveform.n": [16, 64]})).curves()
+    for n in (16, 64):
+        (alone,), (swept,) = run(load_scenario("eva", {"waveform.n": n})).points, curves[f"waveform.n = {n}"]
+        assert (swept.blocks, swept.bit_errors) == (600, alone.bit_errors)
+
+
 def test_a_scenario_without_noise_needs_levels():
     with pytest.raises(InputError, match="give --ebn0"):
         plan_curves(load_scenario("eva", ["channel.ebn0_db=inf"]))
