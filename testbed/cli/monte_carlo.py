@@ -1,15 +1,14 @@
 """What `simulate`, `papr` and `reproduce` share: options, progress, tables and the exit status."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.common import print_json, stderr, stdout, warn
+from testbed.cli.common import print_json, stdout, warn
+from testbed.cli.progress import progress_bar
 from testbed.errors import LinkError
 
 if TYPE_CHECKING:
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
 
 EXIT_INTERRUPTED = 130
 MAX_BLOCKS = 1e12
-_LOG_PERIOD_S = 10.0
 
 BlocksOption = Annotated[str, typer.Option("--blocks", metavar="N", help="How many blocks, as in 20000 or 1e7.")]
 OutOption = Annotated[
@@ -41,28 +39,16 @@ def read_blocks(typed: str, option: str = "--blocks", least: int = 1) -> int:
 
 
 @contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances it. Without a terminal there is a line now and then in place of the bar."""
-    from rich import progress
-
-    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
-    times = progress.TimeElapsedColumn(), "gone,", progress.TimeRemainingColumn(), "left"
-    bar = progress.Progress(
-        *columns, progress.TaskProgressColumn(), *times, console=stderr, transient=True, disable=not stderr.is_terminal
-    )
-    task = bar.add_task(f"{title}: starting (a first run compiles)", total=total)
-    logged = time.monotonic()
+def counting_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A progress bar that is told how much more is done, so that several runs can share it."""
+    done = 0
 
     def advance(count: int) -> None:
-        nonlocal logged
-        bar.update(task, description=title)
-        bar.advance(task, count)
-        state = bar.tasks[0]
-        if bar.disable and time.monotonic() - logged > _LOG_PERIOD_S and state.time_remaining:
-            logged = time.monotonic()
-            stderr.print(f"{title}: {state.percentage:.0f}% done, {timedelta(seconds=state.time_remaining)} left")
+        nonlocal done
+        done += count
+        update(done)
 
-    with bar:
+    with progress_bar(title, total) as update:
         yield advance
 
 

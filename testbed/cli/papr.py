@@ -43,6 +43,6 @@ def command(
         warn("papr measures one waveform, so the sweep has no effect: choose with --set waveform.kind=... and the like")
     if out is not None:
         prepare_folder(out, [PaprResult.STEM], overwrite)
-    with open_engine(scheduler, workers) as engine, monte_carlo.progress_bar("PAPR", count) as advance:
+    with open_engine(scheduler, workers) as engine, monte_carlo.counting_bar("PAPR", count) as advance:
         result = simulate_papr(scenario, count, engine, advance)
     monte_carlo.deliver(result, out, as_json, lambda: _show(result))

@@ -1,16 +1,37 @@
 """A progress bar for work of a known size."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from testbed.cli.common import stderr
+
+_LOG_PERIOD_S = 10.0
 
 
 @contextmanager
 def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yields a function to call with the amount done. The bar is on standard error, and only if that is a terminal."""
-    from rich.progress import Progress
+    """Yields a function to call with the amount done. Without a terminal, a line now and then stands in for the bar."""
+    from rich import progress
 
-    with Progress(console=stderr, transient=True, refresh_per_second=4, disable=not stderr.is_terminal) as progress:
-        task = progress.add_task(label, total=total)
-        yield lambda done: progress.update(task, completed=done)
+    bar = progress.Progress(
+        *(progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TaskProgressColumn()),
+        *(progress.TimeElapsedColumn(), "gone,", progress.TimeRemainingColumn(), "left"),
+        console=stderr,
+        transient=True,
+        refresh_per_second=4,
+        disable=not stderr.is_terminal,
+    )
+    task = bar.add_task(f"{label}: starting (a first run compiles)", total=total)
+    logged = time.monotonic()
+
+    def update(done: float) -> None:
+        nonlocal logged
+        bar.update(task, description=label, completed=done)
+        if bar.disable and time.monotonic() - logged > _LOG_PERIOD_S and (left_s := bar.tasks[0].time_remaining):
+            logged = time.monotonic()
+            stderr.print(f"{label}: {bar.tasks[0].percentage:.0f}% done, {timedelta(seconds=left_s)} left")
+
+    with bar:
+        yield update

@@ -23,7 +23,7 @@ def _papr(out: Path, seed: int, blocks: int, engine: "Engine") -> "dict[str, Pap
     from testbed.simulation.runs import simulate_papr
 
     scenarios, results = paper.papr_scenarios(seed), {}
-    with monte_carlo.progress_bar("PAPR (1 of 3)", blocks * len(scenarios)) as advance:
+    with monte_carlo.counting_bar("PAPR (1 of 3)", blocks * len(scenarios)) as advance:
         for name, scenario in scenarios.items():
             results[name] = result = simulate_papr(scenario, blocks, engine, advance)
             write_result(out / "papr" / name.lower().replace(" ", "-").replace("×", "x"), result)
@@ -39,7 +39,7 @@ def _ber(out: Path, seed: int, blocks: int, engine: "Engine", channel: str) -> "
 
     scenario, curves = paper.ber_plan(channel, seed)
     title = f"BER on {channel.upper()} ({paper.CHANNELS.index(channel) + 2} of 3)"
-    with monte_carlo.progress_bar(title, blocks * len(curves) * len(paper.EBN0S_DB)) as advance:
+    with monte_carlo.counting_bar(title, blocks * len(curves) * len(paper.EBN0S_DB)) as advance:
         result = simulate_ber(scenario, curves, blocks, engine, advance)
     write_result(out / channel, result)
     monte_carlo.raise_if_stopped(result)

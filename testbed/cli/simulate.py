@@ -88,6 +88,6 @@ def command(
     if out is not None:
         prepare_folder(out, [BerResult.STEM], overwrite)
     total = count * sum(len(curve.ebn0s_db) for curve in curves)
-    with open_engine(scheduler, workers) as engine, monte_carlo.progress_bar("BER", total) as advance:
+    with open_engine(scheduler, workers) as engine, monte_carlo.counting_bar("BER", total) as advance:
         result = simulate_ber(scenario, curves, count, engine, advance)
     monte_carlo.deliver(result, out, as_json, lambda: _show(result))

@@ -8,7 +8,7 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from testbed.cli import app, monte_carlo
+from testbed.cli import app, monte_carlo, progress
 from testbed.cli.simulate import read_ebn0s
 
 
@@ -49,7 +49,7 @@ def test_papr_gives_both_rates_as_far_as_its_blocks_reach():
 
 
 def test_without_a_terminal_progress_is_logged_with_the_time_left(monkeypatch):
-    monkeypatch.setattr(monte_carlo, "_LOG_PERIOD_S", 0)
+    monkeypatch.setattr(progress, "_LOG_PERIOD_S", 0)
     assert "% done, 0:0" in gocdm("papr", "uwa", "--blocks", 50_000).stderr
 
 
@@ -89,7 +89,7 @@ def test_bad_options_are_named(option, value, words):
 def test_ctrl_c_leaves_the_blocks_that_were_done(tmp_path):
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-        "from testbed.cli import main, monte_carlo; monte_carlo._LOG_PERIOD_S = 0; main()"
+        "from testbed.cli import main, progress; progress._LOG_PERIOD_S = 0; main()"
     )
     command = [sys.executable, "-c", script, "papr", "uwa", "--blocks", "1e10", "--json", "--out", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
