@@ -1,6 +1,7 @@
 """One run, from its first frame to its summary: what is sent when, and why it ends."""
 
 import contextlib
+import os
 import traceback
 from collections import deque
 from collections.abc import Mapping
@@ -129,7 +130,8 @@ class Run:
         books, stream = self.books, self.stream
         scenario = books.scenario
         verb = "resuming" if books.resumed else "starting"
-        books.log("info", "start", f"{verb} {scenario.name} in {books.writer.folder}", software=software_versions())
+        message = f"{verb} {scenario.name} in {books.writer.folder}"
+        books.log("info", "start", message, software=software_versions(), pid=os.getpid())
         try:
             self._warn(scenario)
             if books.sweep.total:

@@ -19,7 +19,7 @@ from testbed.link.control.gauges import Gauges
 from testbed.link.control.ledger import Ledger
 from testbed.link.control.monitor import Monitor
 from testbed.link.control.schedule import Schedule
-from testbed.link.processes import Every
+from testbed.link.processes import Every, Watchdog
 from testbed.link.telemetry import Role
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
@@ -35,6 +35,8 @@ Steps = Generator[None, None, None]
 RELEASE = version_of("gocdm-testbed") or "unknown"
 COMPILING = "compiling the signal-processing kernels: this takes a minute or two, and only the first run does it"
 _FLUSH_S = 0.25
+_STALL_S = 15.0
+_HELD_SAMPLES = 200
 
 
 class Stream:
@@ -60,6 +62,7 @@ class Stream:
         self._earlier_s = 0.0
         self._since_s: float | None = None
         self._gaps = GapFiller()
+        self._progress, self._stall = (0, 0), Watchdog()
         self._flush_due, self._stray_due = Every(_FLUSH_S), Every(10.0)
 
     @property
@@ -193,6 +196,7 @@ class Stream:
             case reports.Passed():
                 self.ledger.add_passed(report)
                 self.replayed = report.frame == FRAME_NUMBERS
+                self._check_flow()
             case reports.Status():
                 self.gauges.add(role, report, streaming=self.streaming or self.crew[role].handle.dismissed)
             case reports.Shown():
@@ -214,6 +218,17 @@ class Stream:
                 books.log(report.level, report.kind, report.message)
             case reports.Failed():
                 self.fail(InputError(report.message) if report.cause == "input" else LinkError(report.message))
+
+    def _check_flow(self) -> None:
+        """RX is free to take samples. If the emulator's do not reach it, every process would wait for ever."""
+        progress = self.ledger.sent, self.gauges.samples
+        if progress != self._progress or not self.topology.emulated or self.ledger.settled >= self._granted:
+            self._progress = progress
+            self._stall.feed()
+        elif self._stall.silent_s() > _STALL_S + _HELD_SAMPLES / self.schedule.latest.scenario.radio_rate_hz:
+            self._stall.feed()
+            advice = "with nodes, the emulator's samples need a second TCP port on each, which a firewall may block"
+            self.fail(LinkError(f"no samples have reached RX for {_STALL_S:g} s: {advice}"))
 
     def _hear(self, row: FrameRow) -> None:
         if self.topology.replay:

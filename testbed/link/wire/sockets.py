@@ -5,6 +5,7 @@ import ipaddress
 import os
 import socket
 import tempfile
+import threading
 from pathlib import Path
 
 import zmq
@@ -15,6 +16,7 @@ from testbed.link.wire.keys import Keys
 
 CUT_OFF_BYTES = 8 * MAX_MESSAGE_BYTES
 """An oversized message is read, refused and logged. Past this size ZeroMQ drops the connection without reading it."""
+_MAKING = threading.Lock()
 _READABLE = int(zmq.POLLIN)
 _MAX_IPC_FOLDER = 80  # the whole path of a Unix socket must fit in 104 bytes
 
@@ -77,6 +79,7 @@ class Sockets:
     def __init__(self) -> None:
         self._context = zmq.Context()
         self._guarded = False
+        self._made: list[zmq.Socket] = []
 
     def bind(self, kind: int, address: str, keys: Keys | None = None, queue: int = 0) -> zmq.Socket:
         address = check_address(address, keys)
@@ -130,6 +133,8 @@ class Sockets:
         endpoint.hwm = queue
         endpoint.maxmsgsize = CUT_OFF_BYTES
         endpoint.ipv6 = "[" in address
+        with _MAKING:  # a socket that is collected as garbage takes what it has not yet sent with it
+            self._made = [*(each for each in self._made if not each.closed), endpoint]
         return endpoint
 
     def _guard(self, keys: Keys) -> None:

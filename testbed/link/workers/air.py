@@ -13,6 +13,9 @@ from testbed.link.workers import radios
 from testbed.link.workers.line import Line
 from testbed.link.workers.streams import Inlet, Outlet, queue_pieces
 
+_LONGEST_SILENT_GAP = 4
+"""In frames. RX is told of a longer emulated gap: it would wait for samples, while TX waits for it to count frames."""
+
 
 def serve(line: Line, setup: orders.Setup) -> None:
     if Topology.of(setup.scenario).emulated:
@@ -45,6 +48,7 @@ def _emulate(line: Line, setup: orders.Setup) -> None:
     line.status = lambda: line.basic_status(Health(rx_clipped=injector.counters.rx_clipped))
     inlet, outlet = _connect(line, setup)
     coming: deque[orders.Configure] = deque()
+    swallowed = 0
     while True:
         arrival = inlet.receive()
         coming.extend(order for order in line.orders() if isinstance(order, orders.Configure))
@@ -57,7 +61,11 @@ def _emulate(line: Line, setup: orders.Setup) -> None:
             while coming and coming[0].config <= piece.config:
                 injector.configure(coming.popleft().scenario)
             injector.start_frame(piece.frame)
-        outlet.send(injector.push(samples), piece.frame)
+        heard = injector.push(samples)
+        swallowed = 0 if len(heard) else swallowed + piece.starts
+        if swallowed > _LONGEST_SILENT_GAP:
+            outlet.skip(0, 0)
+        outlet.send(heard, piece.frame)
     if outlet.index:
         outlet.send(injector.tail())
     outlet.end()

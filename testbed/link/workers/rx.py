@@ -127,9 +127,10 @@ class Listener:
                 self._recorder.gap(arrival.gap, arrival.dropped)
             self._report(self._receiver.skip(arrival.gap))
         samples = arrival.samples
-        if len(samples):
-            self._index += len(samples)
+        self._index += len(samples)
+        if len(samples) or arrival.gap is not None:
             self._marks.append(_Mark(self._index, arrival.clock_s, arrival.frame))
+        if len(samples):
             if self._recorder:
                 self._recorder.write(samples)
             self._show_spectrum(samples)

@@ -51,7 +51,7 @@ class Outlet:
         endpoint.sndtimeo = 0 if may_drop else WAIT_MS
 
     def send(self, samples: ComplexArray, frame: int | None = None, config: int = 0, starts: bool = False) -> None:
-        for start in range(0, len(samples), MAX_PIECE_SAMPLES):
+        for start in range(0, len(samples) or self._unseen is not None, MAX_PIECE_SAMPLES):
             part = samples[start : start + MAX_PIECE_SAMPLES]
             piece = Piece(self.index, frame, config, starts and not start, self._unseen)
             while not (sent := send_piece(self._socket, piece, part)) and not self._may_drop:
