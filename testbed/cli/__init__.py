@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module, metadata
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -47,7 +46,7 @@ class _Commands(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         # For a name that is unknown, all are loaded so that the nearest can be suggested.
         for name in [cmd_name] if cmd_name in COMMANDS else COMMANDS:
-            if name not in self.commands and find_spec(f"{__name__}.{name}"):
+            if name not in self.commands:
                 self.commands[name] = _load(name)
         return self.commands.get(cmd_name)
 

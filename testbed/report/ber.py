@@ -10,7 +10,7 @@ from testbed.report.curves import BerCurve, Bound, draw_ber
 from testbed.report.naming import EBN0, axis_label, described_label, legend_label, value_words
 from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Measurement, Source
-from testbed.report.style import figure
+from testbed.report.style import DASHES, figure
 from testbed.scenario import describe, differences, get_value
 from testbed.simulation.results import BerResult
 
@@ -74,7 +74,8 @@ def ber_charts(sources: Sequence[Source], folder: Path) -> Iterator[Chart]:
         name = "ber" if keys == (EBN0,) else f"ber-{'-'.join(key.split('.', 1)[-1] for key in keys[:3]) or 'runs'}"
         with figure(folder / name) as (axes,):
             x_label = axis_label(keys) if keys else "Run"
-            draw_ber(axes, _distinct(drawn[:_MOST_CURVES]), list(bounds.values()) if keys == (EBN0,) else (), x_label)
+            styled = _paired(_distinct(drawn[:_MOST_CURVES]))
+            draw_ber(axes, styled, list(bounds.values()) if keys == (EBN0,) else (), x_label)
         caption = "Bars are 95% intervals, with the frame or block as the trial. A run's BER leaves out missed frames."
         if len(drawn) > _MOST_CURVES:
             caption += f" Only the first {_MOST_CURVES} of {len(drawn)} curves are drawn; the table has all."
@@ -95,17 +96,12 @@ class _Family:
         groups: defaultdict[tuple[Any, ...], list[tuple[Any, Measurement]]] = defaultdict(list)
         for x, (_, each) in zip(self._positions(), self.members, strict=True):
             groups[tuple(_values(each, self.other_keys).items())].append((x, each))
-        # With two or more keys, dashes show the last and colour the rest, as papers do for detectors and waveforms.
-        firsts, lasts = (list(dict.fromkeys(key[part] for key in groups)) for part in (slice(-1), slice(-1, None)))
-        paired = self.alone and len(self.other_keys) > 1 and len(lasts) <= 4
         for key, points in groups.items():
             yield BerCurve(
                 legend_label("" if self.alone and key else self.label, dict(key)),
                 [x for x, _ in points],
                 [each.counts.ber for _, each in points],
                 [each.counts.ber_ci95 for _, each in points],
-                colour=firsts.index(key[:-1]) if paired else None,
-                dash=lasts.index(key[-1:]) if paired else None,
             )
 
     def _positions(self) -> list[Any]:
@@ -183,4 +179,16 @@ def _distinct(curves: list[BerCurve]) -> list[BerCurve]:
     return [
         replace(curve, label=f"{curve.label} ({number})") if uses[curve.label] > 1 else curve
         for number, curve in enumerate(curves, 1)
+    ]
+
+
+def _paired(curves: list[BerCurve]) -> list[BerCurve]:
+    """Where labels form a grid, as in "OFDM, MP", the last word sets the dashes and the rest set the colour."""
+    parts = [curve.label.rpartition(", ") for curve in curves]
+    firsts, lasts = (list(dict.fromkeys(part[index] for part in parts)) for index in (0, 2))
+    if "" in firsts or len(lasts) > len(DASHES) or len(firsts) == len(curves) or len(lasts) == len(curves):
+        return curves
+    return [
+        replace(curve, colour=firsts.index(first), dash=lasts.index(last))
+        for curve, (first, _, last) in zip(curves, parts, strict=True)
     ]

@@ -84,7 +84,7 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
 
 
 def draw_papr(axes: Axes, curves: Sequence[PaprCurve], floor: float | None = None) -> None:
-    """Complementary distributions, down to the probability `floor` or to the rarest that was seen."""
+    """Complementary distributions, down to the probability `floor` or to about the rarest that was seen."""
     levels = [1.0]
     for index, curve in enumerate(curves):
         style = line_style(index if curve.colour is None else curve.colour, curve.dash)
@@ -94,7 +94,7 @@ def draw_papr(axes: Axes, curves: Sequence[PaprCurve], floor: float | None = Non
         axes.plot(
             [0, *level_db[:last]], [1, *exceeded[:last]], label=curve.label, markevery=(0.013 * index, 0.15), **style
         )
-        levels += list(exceeded[exceeded > 0][-1:])
+        levels += list(10 * exceeded[exceeded > 0][-1:])  # the last decade rests on a few blocks
     log_axis(axes, [floor, 1.0] if floor else levels, "Probability of exceeding")
     axes.set_ylim(top=1.3)
     axes.set_xlim(left=-0.2)

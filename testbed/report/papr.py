@@ -15,7 +15,7 @@ from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Source
 from testbed.report.style import figure
 from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
-from testbed.scenario import get_value
+from testbed.scenario import from_toml, get_value
 from testbed.simulation.results import PaprResult
 
 _SHAPING = tuple(f"waveform.{name}" for name in ("kind", "m", "n", "modulation", "oversample"))
@@ -39,11 +39,11 @@ def distributions(sources: Sequence[Source]) -> list[Distribution]:
         found += _of_run(source, named=len(sources) > 1)
         for result in source.results:
             if isinstance(result, PaprResult):
+                kind = {"waveform.kind": from_toml(result.scenario).waveform.kind}
+                label = legend_label(source.label if len(sources) > 1 else "", kind)
                 for oversampled, ccdf in ((False, result.ccdf), (True, result.ccdf_oversampled)):
                     levels_db, exceeded = np.array(ccdf.levels_db), np.array(ccdf.exceeded)
-                    found.append(
-                        Distribution(legend_label(source.label, {}), "block", oversampled, levels_db, exceeded)
-                    )
+                    found.append(Distribution(label, "block", oversampled, levels_db, exceeded))
     return [each for each in found if len(each.levels_db)]
 
 
@@ -75,6 +75,7 @@ def papr_charts(found: Sequence[Distribution], folder: Path) -> Iterator[Chart]:
                 ]
                 draw_papr(axes, curves)
                 axes.set_title(_TITLES[oversampled])
+            panels[0].sharex(panels[-1])
         caption = (
             "An amplifier sees the oversampled signal: as sent to the DAC for a run, and 4 times for `gocdm papr`."
             if True in rates

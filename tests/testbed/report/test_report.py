@@ -145,8 +145,8 @@ def test_simulations_are_overlaid_and_only_reports_are_replaced(tmp_path):
     assert table(out / "ber.csv", "run", "bit_errors") == expected
     assert {*table(out / "papr.csv", "curve", "oversampled")} == {
         ("Live: GOCDM", "False"),
-        ("Ideal", "False"),
-        ("Ideal", "True"),
+        ("Ideal: GOCDM", "False"),
+        ("Ideal: GOCDM", "True"),
     }
 
     (out / "notes.csv").write_text("mine")
