@@ -32,11 +32,20 @@ def main() -> None:
                 *(f"run.duration_s={arguments.seconds}", *arguments.set),
             ]
             with tempfile.TemporaryDirectory() as folder:
-                result = gocdm("run", "pluto", "--transmit", "--out", folder, *(f"--set={item}" for item in changes))
+                result = gocdm("run", "pluto-pair", "--transmit", "--out", folder, *(f"--set={key}" for key in changes))
         finally:
             simulator.terminate()
         result |= json.loads(simulator.stdout.readline())
-    keys = ("frames_sent", "frames_received", "dropped_samples", "ber", "ber_ci95", "clock_lag_s", "silent")
+    keys = (
+        "frames_sent",
+        "frames_received",
+        "dropped_samples",
+        "underflows",
+        "ber",
+        "ber_ci95",
+        "clock_lag_s",
+        "silent",
+    )
     for key in keys:
         print(f"{key:16}{result[key]}")
 

@@ -106,14 +106,15 @@ def _pluto(text: str, uri: str) -> Device:
 def _soapy(text: str, arguments: str) -> Device:
     pairs = {}
     for item in filter(str.strip, arguments.split(",")):
-        key, _, value = item.partition("=")
-        pairs[key.strip().lower()] = value.strip()
-    if not pairs.get("driver"):
+        key, _, value = (part.strip() for part in item.partition("="))
+        pairs["driver" if key.lower() == "driver" else key] = value  # a module's own keys may have capitals
+    driver = pairs.pop("driver", "")
+    if not driver:
         raise RadioSetupError(
             f"device {text!r} names no driver, so SoapySDR would take the first radio it finds: "
             f"write driver=NAME, as in {EXAMPLES['soapy']}"
         )
-    return Device("soapy", ",".join(f"{key}={value}" for key, value in sorted(pairs.items())))
+    return Device("soapy", ",".join(f"{key}={value}" for key, value in [("driver", driver), *sorted(pairs.items())]))
 
 
 def _zmq(text: str, arguments: str) -> Device:

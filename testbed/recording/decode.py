@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from dsp.receive.receiver import Receiver
+from dsp.receive.receiver import Receiver, warm_up
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.experiment import judge
 from testbed.recording.ledger import Ledger
@@ -39,6 +39,8 @@ class Decoder:
         started_s = time.monotonic()
         self._event("info", "decode", f"decoding {self._source.reader.path}")
         try:
+            warm_up()
+            started_s = time.monotonic()  # loading the kernels is no part of the decoding
             self._receive(progress)
             self._count(self._ledger.remainder())
             self._note_doubts()

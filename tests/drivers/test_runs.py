@@ -7,11 +7,15 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from testbed.cli import app
 from testbed.runlog.events import read_events
 from testbed.runlog.reader import read_run
 from tests.drivers.support import wait_until
+from tests.simulated.pluto_chip import ADC, DAC
 
 # A quarter of the usual rate, so that a machine that is busy with other tests still keeps up.
 RATE_HZ = {"pluto": 275e3, "soapy": 250e3}
@@ -45,6 +49,12 @@ def finish(process, status=0):
     assert process.returncode == status, errors
     assert "Traceback" not in errors
     return json.loads(output) if output else None, errors
+
+
+def assert_recording_repeats(summary):
+    result = CliRunner().invoke(app, ["decode", *summary["recordings"], "--json"], catch_exceptions=False)
+    decoded = json.loads(result.stdout)
+    assert [decoded[key] for key in COUNTS] == [summary[key] for key in COUNTS]
 
 
 def wait_for_air(bench, process, folder):
@@ -83,9 +93,29 @@ def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_co
     assert summary["ber"] < 1e-3
     assert summary["radios"]["tx"]["gain_db"] == bench.tx.gain_db
     assert bench.is_silent
-    command = [sys.executable, "-m", "testbed", "decode", *summary["recordings"], "--json"]
-    decoded = json.loads(subprocess.run(command, capture_output=True, check=True, timeout=240).stdout)
-    assert [decoded[key] for key in COUNTS] == [summary[key] for key in COUNTS]
+    assert_recording_repeats(summary)
+
+
+def test_a_usb_drop_in_either_direction_costs_the_frames_that_it_cuts_and_no_bits(make_bench, start):
+    bench = make_bench("pluto")
+    chip = bench.simulator.tx.chip
+    play, drops = chip.play, {100_000: DAC, 300_000: ADC}
+
+    def play_with_drops(count):
+        if not drops or chip.samples_sent < min(drops):
+            return play(count)
+        core = chip.cores[drops.pop(min(drops))]
+        core.status |= core.loss_flag
+        return np.zeros(count, np.complex64) if core is chip.cores[DAC] else play(count)
+
+    chip.play = play_with_drops
+    summary, _ = finish(start(bench, "run.frames=40", options=("--transmit", "--record")))
+    assert (summary["underflows"], summary["overflows"]) == (1, 1)
+    assert summary["frames_missed"] >= 2
+    assert summary["dropped_samples"] > 0
+    assert read_run(summary["folder"]).frames["received"][-1]
+    assert summary["ber"] < 1e-3
+    assert_recording_repeats(summary)
 
 
 def test_nothing_is_sent_without_the_go_ahead(make_bench, start):

@@ -1,6 +1,7 @@
 """`gocdm export` and `gocdm decode`, as a user runs them."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -175,3 +176,10 @@ def test_an_export_is_not_decoded_with_paths_that_it_never_met(tmp_path):
 def test_metadata_that_we_cannot_honour_is_refused(exported, fields, cause):
     replace_fields(exported, fields)
     assert cause in gocdm("decode", exported, status=2).stderr
+
+
+def test_a_recording_from_release_0_1_still_decodes():
+    """A run of three short frames over EVA, the last with injected paths and OCDM. Never make it anew."""
+    summary = decode(Path(__file__).with_name("release-0.1.sigmf-meta"))
+    assert counts(summary) == (3, 3, 0, 0)
+    assert summary["configurations"][1]["changes"]["receiver.csi"] == "injected"

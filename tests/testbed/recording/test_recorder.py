@@ -1,8 +1,10 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import testbed
 from drivers.emulator import EmulatorRadio
 from dsp.frame.build import build_frame
 from dsp.receive.receiver import Receiver
@@ -91,3 +93,17 @@ def test_gaps_are_not_applied_to_a_file_that_has_been_lengthened(live):
     summary = decoded(recorder.path)
     assert summary["frames_received"] == 6
     assert "has grown" in summary["warnings"][0]
+
+
+def test_a_real_run_with_a_timeline_decodes_to_the_same_counts_in_every_configuration(tmp_path):
+    steps = [
+        {"at_frame": 4, "receiver.csi": "injected", "channel.ebn0_db": 4},
+        {"at_frame": 8, "waveform.cp": 72, "waveform.modulation": "16qam", "receiver.detector": "ep"},
+    ]
+    changes = {"timeline": steps, "run.frames": 12, "run.record": True, "run.pace": "free"}
+    summary = testbed.run("loopback", changes, out=tmp_path).summary
+    again = decoded(Path(summary["recordings"][0]))
+    keys = ("config", "frames_sent", "frames_received", "bits", "bit_errors")
+    counts = [[[entry[key] for key in keys] for entry in each["configurations"]] for each in (summary, again)]
+    assert len(counts[0]) == 3
+    assert counts[0] == counts[1]
