@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from testbed.simulation.results import BerResult
 # These say how a run was made or named, not what link it measured.
 _BOOKKEEPING = ("name", "description", "seed", "run.", "expect.", "sweep.", "timeline", "receiver.workers")
 _MOST_CURVES = 28
+_UNSET = (None, ())
 _HEADINGS = (
     *("run", "settings", "ebn0_db", "ber", "ber_ci95_low", "ber_ci95_high", "bit_errors", "bits"),
     *("frames_received", "frames_missed", "frame_errors", "stopped_by", "blocks", "bound_ber"),
@@ -32,7 +34,9 @@ def ber_table(sources: Sequence[Source]) -> Table:
         varied = _varied(source.measurements)
         for each in source.measurements:
             counts = each.counts
-            settings = each.values if source.is_sweep else _values(each, varied)
+            settings = each.values or {
+                key: value for key, value in _values(each, varied).items() if value not in _UNSET
+            }
             rows.append(
                 (
                     *(source.label, describe(settings), each.scenario.channel.ebn0_db, counts.ber),
@@ -57,25 +61,24 @@ def ber_charts(sources: Sequence[Source], folder: Path) -> Iterator[Chart]:
     curves: defaultdict[AxisKeys, list[BerCurve]] = defaultdict(list)
     for family in _families(sources):
         curves[family.x_keys] += family.curves()
-    bounds: dict[tuple[Any, ...], Bound] = {}
+    bounds: dict[int, tuple[float, ...]] = {}
     for source in sources:
         for result in _simulations(source):
             for name, points in result.curves().items():
                 label = described_label(source.label if len(sources) > 1 or not name else "", name)
                 points.sort(key=lambda point: point.ebn0_db)
-                x, bound = tuple(point.ebn0_db for point in points), tuple(point.bound_ber for point in points)
-                bounds.setdefault((x, bound), Bound(f"Matched-filter bound, {label}", x, bound))
-                ber, ci95 = [point.ber for point in points], [point.ber_ci95 for point in points]
+                x, ber, ci95, bound = zip(
+                    *map(attrgetter("ebn0_db", "ber", "ber_ci95", "bound_ber"), points), strict=True
+                )
+                bounds[len(curves[(EBN0,)])] = bound
                 curves[(EBN0,)].append(BerCurve(label, x, ber, ci95))
-    if len(bounds) == 1:
-        bounds = {key: replace(bound, label="Matched-filter bound") for key, bound in bounds.items()}
 
     for keys, drawn in curves.items():
         name = "ber" if keys == (EBN0,) else f"ber-{'-'.join(key.split('.', 1)[-1] for key in keys[:3]) or 'runs'}"
         with figure(folder / name) as (axes,):
             x_label = axis_label(keys) if keys else "Run"
             styled = _paired(_distinct(drawn[:_MOST_CURVES]))
-            draw_ber(axes, styled, list(bounds.values()) if keys == (EBN0,) else (), x_label)
+            draw_ber(axes, styled, _bounds(styled, bounds) if keys == (EBN0,) else (), x_label)
         caption = "Bars are 95% intervals, with the frame or block as the trial. A run's BER leaves out missed frames."
         if len(drawn) > _MOST_CURVES:
             caption += f" Only the first {_MOST_CURVES} of {len(drawn)} curves are drawn; the table has all."
@@ -192,3 +195,19 @@ def _paired(curves: list[BerCurve]) -> list[BerCurve]:
         replace(curve, colour=firsts.index(first), dash=lasts.index(last))
         for curve, (first, _, last) in zip(curves, parts, strict=True)
     ]
+
+
+def _bounds(curves: list[BerCurve], by_curve: dict[int, tuple[float, ...]]) -> list[Bound]:
+    """One line for all the curves that share a bound, in the colour of the first and named by what they share."""
+    sharing = defaultdict(list)
+    for index, curve in enumerate(curves):
+        if index in by_curve:
+            sharing[tuple(map(float, curve.x)), by_curve[index]].append(index)
+    bounds = []
+    for (x, ber), (first, *others) in sharing.items():
+        words = curves[first].label.split(", ")
+        shared = [word for word in words if all(word in curves[index].label.split(", ") for index in others)]
+        colour = first if curves[first].colour is None else curves[first].colour
+        named = Bound(f"MF bound, {', '.join(shared or words)}", x, ber, colour)
+        bounds.append(named if len(sharing) > 1 else Bound("Matched-filter bound", x, ber))
+    return bounds

@@ -36,6 +36,7 @@ class Bound:
     label: str
     x: Sequence[float]
     ber: Sequence[float]
+    colour: int | None = None
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
             axes.errorbar(x[clean], high[clean], high[clean] / 2, uplims=True, fmt="_", color=style["color"], lw=0.7)
         levels += [*(ber[seen] / 2), *high[seen | clean], *(high[clean] / 3)]
     for index, bound in enumerate(bounds):
-        shade = "black" if len(bounds) == 1 else line_style(index)["color"]
+        shade = "black" if len(bounds) == 1 else line_style(index if bound.colour is None else bound.colour)["color"]
         axes.plot(bound.x, bound.ber, label=bound.label, color=shade, linestyle=":", linewidth=1)
     if any(0 in curve.ber for curve in curves):
         axes.plot([], [], "k", marker=CARETDOWN, linestyle="none", label="no errors: 95% limit")

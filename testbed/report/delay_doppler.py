@@ -15,7 +15,7 @@ from testbed.runlog.reader import Columns
 _COLUMNS = ("frame", "gain_db", "phase_deg", "delay_s", "doppler_hz")
 _MOST_PATHS = 20_000
 _MOST_PANELS = 12
-_RANGE_DB = 30
+_RANGE_DB = 25
 
 
 def path_logs(sources: Sequence[Source]) -> dict[Source, Columns]:
@@ -50,8 +50,8 @@ def path_charts(logs: dict[Source, Columns], folder: Path) -> Iterator[Chart]:
         for spare in panels[len(shown) :]:
             spare.set_visible(False)
     caption = (
-        "The paths estimated in frames from all through the run. Delays count from the first path, and Dopplers "
-        "include any carrier offset. Circles are the injected paths, where the scenario lists them."
+        f"The paths estimated in frames from all through the run, down to −{_RANGE_DB} dB. Delays count from the "
+        "first of these, and Dopplers include any carrier offset. Circles are the scenario's explicit paths."
     )
     if len(logs) > len(shown):
         caption += f" Only the first {len(shown)} runs are drawn; the table has all."
@@ -69,11 +69,17 @@ def _injected(source: Source) -> np.ndarray:
 
 
 def _draw(axes: Axes, paths: Columns, injected: np.ndarray) -> None:
-    longest_s = max(paths["delay_s"].max(), injected[:, 0].max(initial=0))
-    scale, unit = (1e3, "ms") if longest_s >= 1e-3 else (1e6, "µs")
+    # Weaker paths are mostly noise, and lie anywhere: a few would set the scale of both axes.
     order = np.argsort(paths["gain_db"])  # the strongest on top
+    order = order[paths["gain_db"][order] >= -_RANGE_DB]
+    _, frame = np.unique(paths["frame"][order], return_inverse=True)
+    first_s = np.full(len(order), np.inf)
+    np.minimum.at(first_s, frame, paths["delay_s"][order])
+    delay_s = paths["delay_s"][order] - first_s[frame]
+    longest_s = max(delay_s.max(initial=0), injected[:, 0].max(initial=0))
+    scale, unit = (1e3, "ms") if longest_s >= 1e-3 else (1e6, "µs")
     dots = axes.scatter(
-        paths["delay_s"][order] * scale,
+        delay_s * scale,
         paths["doppler_hz"][order],
         c=paths["gain_db"][order],
         s=9,

@@ -15,10 +15,10 @@ from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Source
 from testbed.report.style import figure
 from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
-from testbed.scenario import from_toml, get_value
+from testbed.scenario import from_toml
+from testbed.scenario.sections import WaveformSection
 from testbed.simulation.results import PaprResult
 
-_SHAPING = tuple(f"waveform.{name}" for name in ("kind", "m", "n", "modulation", "oversample"))
 _TITLES = {False: "At the symbol rate", True: "Oversampled"}
 
 
@@ -39,8 +39,7 @@ def distributions(sources: Sequence[Source]) -> list[Distribution]:
         found += _of_run(source, named=len(sources) > 1)
         for result in source.results:
             if isinstance(result, PaprResult):
-                kind = {"waveform.kind": from_toml(result.scenario).waveform.kind}
-                label = legend_label(source.label if len(sources) > 1 else "", kind)
+                label = _label(source.label if len(sources) > 1 else "", from_toml(result.scenario).waveform)
                 for oversampled, ccdf in ((False, result.ccdf), (True, result.ccdf_oversampled)):
                     levels_db, exceeded = np.array(ccdf.levels_db), np.array(ccdf.exceeded)
                     found.append(Distribution(label, "block", oversampled, levels_db, exceeded))
@@ -84,6 +83,14 @@ def papr_charts(found: Sequence[Distribution], folder: Path) -> Iterator[Chart]:
         yield Chart(name, title, caption, "papr")
 
 
+def _label(source: str, keys: WaveformSection) -> str:
+    """ "OFDM 256, QPSK": all that a PAPR depends on."""
+    size = f"{keys.m}×{keys.n}" if keys.kind in ("gocdm", "otfs") else keys.m * keys.n
+    pulses = f", oversample {keys.oversample}" if keys.oversample > 1 else ""
+    words = f"{keys.kind.upper()} {size}, {keys.modulation.upper()}{pulses}"
+    return f"{legend_label(source, {})}: {words}" if source else words
+
+
 def _of_run(source: Source, named: bool) -> Iterator[Distribution]:
     """Configurations with the same waveform are counted together."""
     if source.run is None:
@@ -91,14 +98,12 @@ def _of_run(source: Source, named: bool) -> Iterator[Distribution]:
     frames = source.run.frames
     groups = defaultdict(list)
     for entry in source.run.summary["configurations"]:
-        groups[tuple(get_value(source.states[entry["config"]], key) for key in _SHAPING)].append(entry)
-    shown = [index for index in range(len(_SHAPING)) if index == 0 or len({shape[index] for shape in groups}) > 1]
-    for shape, entries in groups.items():
-        label = legend_label(source.label if named else "", {_SHAPING[index]: shape[index] for index in shown})
+        groups[_label(source.label if named else "", source.states[entry["config"]].waveform)].append(entry)
+    for label, entries in groups.items():
         histograms = [entry["papr_histogram"] for entry in entries if entry.get("papr_histogram")]
         rows = np.isin(frames["config"], [entry["config"] for entry in entries])
         for oversampled, key, column in ((False, "symbol_rate", "papr_db"), (True, "dac", "papr_dac_db")):
-            if oversampled and shape[-1] == 1:
+            if oversampled and source.states[entries[0]["config"]].waveform.oversample == 1:
                 continue
             if histograms:
                 of, bin_db = "block", histograms[0]["bin_db"]

@@ -109,5 +109,5 @@ def show_value(value: Any) -> str:
     if isinstance(value, tuple):
         return f"{len(value)} path{'' if len(value) == 1 else 's'}"
     if isinstance(value, bool) or value is None:
-        return str(value).lower()
+        return "unset" if value is None else str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -14,7 +14,7 @@ from testbed.errors import InputError
 from testbed.scenario.quantities import parse_quantity
 
 MAX_TEXT = 4000
-_UNSET = {"", "none", "null", "default", "auto", "off"}
+_UNSET = {"", "unset", "none", "null", "default", "auto", "off"}
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 _INFINITIES = {"inf", "+inf", "infinity", "∞"}
 _SYNONYMS = {
