@@ -14,6 +14,8 @@ from pathlib import Path
 
 from command_line import gocdm
 
+SHOWN = ("frames_sent", "frames_received", "dropped_samples", "underflows", "ber", "clock_lag_s", "silent")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -36,17 +38,7 @@ def main() -> None:
         finally:
             simulator.terminate()
         result |= json.loads(simulator.stdout.readline())
-    keys = (
-        "frames_sent",
-        "frames_received",
-        "dropped_samples",
-        "underflows",
-        "ber",
-        "ber_ci95",
-        "clock_lag_s",
-        "silent",
-    )
-    for key in keys:
+    for key in SHOWN:
         print(f"{key:16}{result[key]}")
 
 

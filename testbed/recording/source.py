@@ -8,6 +8,7 @@ from drivers.file.reader import IqReader
 from drivers.radio import Chunk
 from testbed.errors import InputError
 from testbed.recording.notes import read_notes
+from testbed.runlog.accounting import LONGEST_GAP
 from testbed.scenario import Scenario, differences, from_toml, load_scenario, with_changes
 
 
@@ -81,6 +82,8 @@ class Source:
             recorded = whole_number(fields, "gocdm:samples") or samples
         except ValueError as error:
             raise InputError(f"cannot read {path}: {error}") from None
+        if (frames := sum(count for _, count in (self.sent or {}).values())) > samples + LONGEST_GAP:
+            raise InputError(f"{path} has damaged gocdm fields in its metadata: {frames} frames in {samples} samples")
         if fields.get("gocdm:unfinished"):
             self.warnings.append(f"{path} was not closed, so it does not say how many frames were sent")
         if samples < recorded:

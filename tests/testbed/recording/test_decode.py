@@ -169,6 +169,7 @@ def test_an_export_is_not_decoded_with_paths_that_it_never_met(tmp_path):
         ({"gocdm:format_version": 2, "gocdm:sent": "new"}, "metadata format version 2"),
         ({"gocdm:sent": [{"config": 0}]}, "damaged gocdm fields"),
         ({"gocdm:sent": [{"config": 0, "first_frame": 0, "frames": -1}]}, "out of range"),
+        ({"gocdm:sent": [{"config": 0, "first_frame": 0, "frames": 10**9}]}, "1000000000 frames in"),
         ({"gocdm:configurations": [{"config": 0, "scenario": "seed = -4"}]}, "scenario stored in"),
         ({"core:datatype": "ri16_le"}, "real-valued"),
     ],
