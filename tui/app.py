@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
-from textual import work
+from textual import on, work
 from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
@@ -15,6 +15,7 @@ from testbed.errors import InputError, LinkError
 from testbed.link.client import Client, GoAheadNeeded
 from testbed.scenario import KEYS, Scenario, get_value
 from tui.palette import SETTABLE, KeyCommands
+from tui.plots.panel import Panel
 from tui.screens.bench import Bench
 from tui.screens.confirm import Confirm
 from tui.screens.form import Entry, Form
@@ -79,6 +80,7 @@ class Instrument(App[None]):
             self.action_start()
         self._turn_to_experiment()
 
+    @on(Panel.Exposed)
     def look(self) -> None:
         """Show the newest telemetry."""
         if not self.is_running:  # the widgets are being taken down
@@ -136,7 +138,7 @@ class Instrument(App[None]):
         try:
             await self._command(self.session.start)
         except GoAheadNeeded as needed:
-            question = f"{needed}\n\nUse a cable and an attenuator, or a band and a power that you may transmit on."
+            question = str(needed).removesuffix(", then add --transmit") + "."
             if await self.push_screen_wait(Confirm("Transmit with a real radio?", question, "Transmit")):
                 await self._attempt(partial(self.session.start, transmit=True))
 
@@ -148,17 +150,21 @@ class Instrument(App[None]):
 
     @work
     async def action_silence(self) -> None:
-        """The one command that does not wait its turn."""
+        """It does not wait its turn. It is sent again in its turn, in case a start was still on its way."""
         try:
             await asyncio.to_thread(self.session.client.silence)
+            await self._command(self.session.client.silence)
         except (InputError, LinkError) as error:
             self.notify(str(error), severity="error")
         else:
             self.notify("TX is silent.")
 
+    def action_open(self) -> None:
+        self.push_screen(Picker(), self._open)
+
     @work
-    async def action_open(self) -> None:
-        if scenario := await self.push_screen_wait(Picker()):
+    async def _open(self, scenario: Scenario | None) -> None:
+        if scenario:
             await self._attempt(partial(self.session.open, scenario))
             self._turn_to_experiment()
             self.action_start()

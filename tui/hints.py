@@ -34,14 +34,34 @@ def hints(state: State) -> list[Hint]:
     if telemetry.state != "running":
         return [Hint("primary", telemetry.state.capitalize())]
     troubles = [*([] if telemetry.locked else [_why_no_lock(state)]), *_troubles(state)]
-    return troubles or [Hint("success", "The link is up")]
+    return troubles or [Hint("success", "The link is up", _details(state))]
+
+
+def _details(state: State) -> str:
+    signal, frame = state.telemetry.signal, state.telemetry.view
+    if not (signal and frame):
+        return ""
+    parts = (
+        f"Paths found {len(frame.paths)}",
+        f"carrier offset {units.quantity(round(signal.carrier_offset_hz, 0), 'Hz')}",
+        f"clock offset {signal.clock_offset_ppm:z.1f} ppm",
+        f"latency {units.quantity(signal.latency_s, 's')}",
+    )
+    return " · ".join(parts)
 
 
 def _between_runs(state: State) -> Hint:
     telemetry = state.telemetry
     again = "Press q to leave." if state.attached else "Press s to start or o to open a scenario."
     if telemetry.state == "finished" and (state.attached or not state.problem):
-        return Hint("primary", "Run ended", f"{again} The results are in {telemetry.folder}")
+        verdicts = (telemetry.summary or {}).get("expectations", [])
+        if failed := [verdict["message"] for verdict in verdicts if not verdict["passed"]]:
+            return Hint("warning", f"Run ended, {len(failed)} of {len(verdicts)} expectations failed", failed[0])
+        return Hint(
+            "primary",
+            "Run ended, expectations met" if verdicts else "Run ended",
+            f"{again} The results are in {telemetry.folder}",
+        )
     if state.problem:
         return Hint("error", "Failed" if state.problem == telemetry.error else "Not running", state.problem)
     if telemetry.state == "failed":
@@ -88,7 +108,7 @@ def _troubles(state: State) -> Iterator[Hint]:
     overloaded = scenario.run.pace == "realtime" and (telemetry.rx_load or 0) > 1
     too_slow = overloaded or lately("dropped_samples") or lately("overflows")
     if too_slow:
-        advice = "Samples are being dropped. Try a faster detector, more receiver.workers or a lower sample rate."
+        advice = "It cannot keep up. Try a faster detector, more receiver.workers or a lower sample rate."
         yield Hint("warning", "RX is too slow", advice)
     if lately("underflows"):
         yield Hint("warning", "TX underflow", "TX fell behind its clock. Lower the sample rate, or free a core.")
@@ -104,5 +124,5 @@ def _troubles(state: State) -> Iterator[Hint]:
     if (telemetry.counts.ber or 0) > _GUESSING_BER:
         advice = f"A BER of {units.ber(telemetry.counts)} is mere guessing. Check that TX and RX have the same seed."
         yield Hint("warning", "The bits do not match", advice)
-    if lately("frames_missed") and not too_slow:
+    if lately("frames_missed") and telemetry.counts.frames_missed and not too_slow:
         yield Hint("warning", "Frames are being missed", "They fade too deeply to be found, or the stream has gaps.")

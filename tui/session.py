@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from testbed.errors import InputError, LinkError
 from testbed.link.client import Client, GoAheadNeeded
 from testbed.link.telemetry import Telemetry
-from testbed.scenario import Scenario, scenario_warnings, to_toml, with_changes
+from testbed.scenario import Scenario, differences, scenario_warnings, to_toml, with_changes
+from testbed.scenario.changes import without_swept
 from tui.history import History
 from tui.state import State
 
@@ -53,6 +54,8 @@ class Session:
 
     def start(self, *, transmit: bool = False) -> None:
         """Raises GoAheadNeeded before keying a real transmitter. Any other refusal becomes the state's problem."""
+        if self.client.telemetry.active:  # the key was pressed twice
+            return
         self._refusal = None
         if self.client.lost:
             self.client.close()
@@ -61,7 +64,9 @@ class Session:
             self.client.start(self.draft.for_tui(), transmit=transmit)
         except GoAheadNeeded:
             raise
-        except (InputError, LinkError) as error:
+        except InputError as error:
+            self._refusal = f"{error}. Press c for the settings, then s to start."
+        except LinkError as error:
             self._refusal = str(error)
 
     def stop(self) -> None:
@@ -77,10 +82,10 @@ class Session:
 
     def change(self, changes: Mapping[str, Any]) -> list[str]:
         """Change keys of the running link or, between runs, of the draft. Returns the warnings that this brings."""
-        before = self.draft
+        before, after = self.draft, with_changes(self.draft, changes)
         if self.client.telemetry.active or not self.client.owner:
             self.client.change(changes)
-        self.draft, self._refusal = with_changes(before, changes), None
+        self.draft, self._refusal = without_swept(after, differences(before, after)), None
         known = scenario_warnings(before)
         return [warning for warning in scenario_warnings(self.draft) if warning not in known]
 

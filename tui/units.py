@@ -17,7 +17,7 @@ def quantity(value: float | None, unit: str, digits: int = 3) -> str:
     if value is None:
         return UNKNOWN
     scale, name = prefix(float(f"{value:.{digits}g}"))
-    return f"{value / scale:.{digits}g} {name}{unit}"
+    return f"{value / scale:z.{digits}g} {name}{unit}"
 
 
 def decibels(value: float | None) -> str:
@@ -43,7 +43,7 @@ def ber(counts: Counts) -> str:
 
 
 def interval(counts: Counts) -> str:
-    return " to ".join(map(ratio, counts.ber_ci95)) if counts.bits and counts.ber_ci95 else UNKNOWN
+    return " … ".join(map(ratio, counts.ber_ci95)) if counts.bits and counts.ber_ci95 else UNKNOWN
 
 
 def clock(seconds: float) -> str:
@@ -54,4 +54,4 @@ def clock(seconds: float) -> str:
 
 def meter(fraction: float, width: int) -> str:
     filled = round(min(max(fraction, 0), 1) * width)
-    return "█" * filled + "░" * (width - filled)
+    return "━" * filled + "┈" * (width - filled)

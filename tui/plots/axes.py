@@ -1,9 +1,8 @@
-"""textual-plot's widget, with slim margins, logarithmic labels and a heat map."""
+"""textual-plot's widget, with slim margins, a legend on one line, bars and a heat map."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
-from math import ceil, floor, log10
+from math import ceil
 from typing import ClassVar
 
 import numpy as np
@@ -13,45 +12,13 @@ from textual.app import ComposeResult, RenderResult
 from textual.containers import Grid
 from textual.widgets import Static
 from textual_hires_canvas import Canvas
-from textual_plot import AxisFormatter, PlotWidget
+from textual_plot import PlotWidget
+
+from tui.plots.axis import Axis
 
 SERIES = ("first", "second", "third", "fourth", "faint")
 """The styles that data can be drawn in. Each follows the theme."""
 _EIGHTHS = "▁▂▃▄▅▆▇█"
-
-
-@dataclass(frozen=True)
-class Axis(AxisFormatter):
-    """A range and its label. On a `log` axis the limits and the data are powers of ten."""
-
-    label: str
-    low: float
-    high: float
-    log: bool = False
-    whole: bool = False
-
-    def get_ticks(self, min_: float, max_: float, max_ticks: int = 8) -> list[float]:
-        """At most `max_ticks` round values, and never fewer than the range needs to be read."""
-        least = (max_ - min_) / max(max_ticks - 1, 2)
-        if self.log:
-            step: float = ceil(least)
-        else:
-            decade = 10.0 ** floor(log10(least))
-            step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
-            step = max(step, 1) if self.whole else step
-        return [index * step for index in range(ceil(min_ / step), floor(max_ / step) + 1)]
-
-    def get_labels_for_ticks(self, ticks: Sequence[float]) -> list[str]:
-        if self.log:
-            return [f"1e{tick:.0f}" if tick else "1" for tick in ticks]
-        return [f"{tick:g}" for tick in ticks]
-
-
-def decades(label: str, logs: Iterable[float]) -> Axis:
-    """A log axis of at least two whole decades around probabilities, given as powers of ten."""
-    values = list(logs)
-    high = min(floor(max(values)) + 1, 0)
-    return Axis(label, min(ceil(min(values)) - 1, high - 2), high, log=True)
 
 
 class _Sheet(Canvas):
@@ -84,7 +51,7 @@ class Axes(PlotWidget, can_focus=False, inherit_bindings=False):
         super().__init__(allow_pan_and_zoom=False)
         self._sheets = [_Sheet(1, 1, id=name) for name in ("margin-top", "margin-left", "plot", "margin-bottom")]
         self._x = self._y = Axis("", 0, 1)
-        self._legend: Sequence[tuple[str, str]] = ()
+        self._top_line: list[tuple[str, str]] = []
         self._cells: list[tuple[int, int, str, str]] = []
         self._inks: dict[str, str] = {}
         self.set_reactive(PlotWidget.margin_top, 0)
@@ -112,17 +79,30 @@ class Axes(PlotWidget, can_focus=False, inherit_bindings=False):
         self._inks = {}
         super().notify_style_update()
 
-    def begin(self, x: Axis, y: Axis, legend: Sequence[tuple[str, str]] = ()) -> None:
-        """Start a new picture. `legend` holds pairs of text and series."""
+    def on_canvas_resize(self) -> None:
+        # The library can miss a change of size that comes between a layout and its next drawing.
+        self._needs_canvas_resize = True
+        self._rerender()
+
+    def begin(self, x: Axis, y: Axis, legend: Sequence[tuple[str, str]] = ()) -> str:
+        """Start a new picture. `legend` holds pairs of text and series. Returns the caption to put below it.
+
+        That is the x label, and the y label too if the legend leaves no room for it on the top line.
+        """
         self.clear()
         columns, rows = self.area
-        self._x, self._y, self._legend, self._cells = x, y, legend, []
-        self.set_xlimits(x.low, x.high)
-        self.set_ylimits(y.low, y.high)
-        self.set_x_formatter(x)
-        self.set_y_formatter(y)
-        self.set_xticks(x.get_ticks(x.low, x.high, min(columns // 6 + 1, 11)))
-        self.set_yticks(y.get_ticks(y.low, y.high, min(rows if y.log else rows // 2 + 2, 9)))
+        self._x, self._y, self._cells = x.across(columns), y.upright(rows), []
+        self.set_xlimits(self._x.low, self._x.high)
+        self.set_ylimits(self._y.low, self._y.high)
+        self.set_x_formatter(self._x)
+        self.set_y_formatter(self._y)
+        # Entries of one character, such as the shades of a scale, touch each other.
+        entries = [(text if len(text) == 1 else f" {text} ", self.ink(series)) for text, series in legend]
+        spare = columns + 1 - sum(len(text) for text, _ in entries)
+        fits = spare > len(y.label) + 1
+        lead = f" {y.label}" if fits else ""
+        self._top_line = [(lead.ljust(spare), str(self.get_component_rich_style("plot--label"))), *entries]
+        return x.label if fits else f"↑ {y.label} → {x.label}"
 
     def rule(self, x: float) -> None:
         """A dotted upright line, behind whatever is plotted after it."""
@@ -131,7 +111,7 @@ class Axes(PlotWidget, can_focus=False, inherit_bindings=False):
         self.scatter(np.full(rows, x), heights, "┊", self.ink("faint"))
 
     def columns(self, heights: NDArray[np.float64], series: str) -> None:
-        """Bars at x = 0, 1, 2, … They rise in eighths of a line, and even the smallest shows."""
+        """Bars at x = 0, 1, 2, … on a flush y axis. They rise in eighths of a line, and even the smallest shows."""
         columns, rows = self.area
         eighths = np.zeros(columns, dtype=int)
         width = max(int(0.8 * columns / (self._x.high - self._x.low)), 1)
@@ -161,26 +141,15 @@ class Axes(PlotWidget, can_focus=False, inherit_bindings=False):
         return under if under == "└" else "┬" if below else "┤" if left else under
 
     def render(self) -> RenderResult:
-        if min(self.area) < 2 or not self._needs_rerender:
+        if not (self._top_line and self._needs_rerender) or min(self.area) < 2:
             return ""
         _, left, sheet, bottom = self._sheets
         with left.batch_refresh(), sheet.batch_refresh(), bottom.batch_refresh():
             super().render()
             for cell in self._cells:
                 sheet.set_pixel(*cell)
-            self._write_top_line(sheet)
+            # Not by `write_text`, which would read a legend made of the user's values as markup.
+            top_line = ((character, style) for text, style in self._top_line for character in text)
+            for column, (character, style) in enumerate(top_line, start=1):
+                sheet.set_pixel(column, 0, character, style)
         return ""
-
-    def _write_top_line(self, sheet: Canvas) -> None:
-        def write(column: int, text: str, style: str) -> None:
-            # Not `write_text`, which would read a legend made of the user's values as markup.
-            for offset, character in enumerate(text):
-                sheet.set_pixel(column + offset, 0, character, style)
-
-        write(2, self._y.label, str(self.get_component_rich_style("plot--label")))
-        # Entries of one character, such as the shades of a scale, touch each other.
-        entries = [(text if len(text) == 1 else f" {text} ", series) for text, series in self._legend]
-        column = max(self.area[0] + 2 - sum(len(text) for text, _ in entries), len(self._y.label) + 2)
-        for text, series in entries:
-            write(column, text, self.ink(series))
-            column += len(text)

@@ -5,7 +5,7 @@ from math import log10
 
 from textual_plot import HiResMode
 
-from tui.plots.axes import Axis, decades
+from tui.plots.axis import Axis, decades
 from tui.plots.panel import Panel
 from tui.state import State
 
@@ -31,7 +31,7 @@ class BerPlot(Panel):
         if state.telemetry.active:
             end_s = max(end_s, start_s + _LEAST_SPAN_S)
         axes = self.begin(
-            Axis("air time (s)", start_s, end_s + 0.01 * (end_s - start_s or 1)),
+            Axis("air time (s)", start_s, max(end_s, start_s + 1e-3)),
             decades("BER", levels.values()),
             *[("▽ no errors", "third")] * bool(clean),
             *[("┊ change", "faint")] * changed,

@@ -4,7 +4,7 @@ from math import ceil
 
 import numpy as np
 
-from tui.plots.axes import Axis
+from tui.plots.axis import Axis
 from tui.plots.panel import FramePanel
 from tui.state import State
 
@@ -23,8 +23,8 @@ class IterationsPlot(FramePanel):
         percent = 100 * np.bincount(iterations) / len(iterations)
         last = 10 * max(ceil(iterations.max() / 10), 1)
         axes = self.begin(
-            Axis("iterations", -0.5, last + 0.5, whole=True),
-            Axis("blocks (%)", 0, 20 * ceil(percent.max() / 20)),
-            (f"mean {iterations.mean():.1f}", "faint"),
+            Axis("iterations", -0.5, last + 0.5, whole=True, flush=True),
+            Axis("blocks (%)", 0, 20 * ceil(percent.max() / 20), flush=True),
+            *[(f"mean {iterations.mean():.1f}", "faint")] * (self.axes.area[0] > 22),
         )
         axes.columns(percent, "fourth")

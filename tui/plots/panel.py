@@ -5,10 +5,13 @@ from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.content import Content
+from textual.message import Message
 from textual.widget import Widget
 from textual.widgets import Static
+from textual_hires_canvas import Canvas
 
-from tui.plots.axes import Axes, Axis
+from tui.plots.axes import Axes
+from tui.plots.axis import Axis
 from tui.state import State
 
 
@@ -20,14 +23,17 @@ class Panel(Widget):
     PERIOD_S: ClassVar[float] = 0.0
     """The least time between redraws, for a plot that changes slowly."""
 
-    def __init__(self, classes: str = "") -> None:
-        super().__init__(classes=f"-empty {classes}")
+    class Exposed(Message):
+        """It has come into view or changed size, and should not have to wait for the next refresh."""
+
+    def __init__(self) -> None:
+        super().__init__(classes="-empty")
         self.axes = Axes()
         self.drawn_at_s = 0.0
         self._in_view = False
         self._drawn: object = None
         self._picture: object = None
-        self._title = self._x_label = ""
+        self._title = self._caption = ""
 
     def compose(self) -> ComposeResult:
         yield self.axes
@@ -48,14 +54,21 @@ class Panel(Widget):
         return self.TITLE
 
     def begin(self, x: Axis, y: Axis, *legend: tuple[str, str]) -> Axes:
-        if x.label != self._x_label:
-            self._x_label = x.label
-            self.border_subtitle = Content(x.label)
-        self.axes.begin(x, y, legend)
+        self._set_caption(self.axes.begin(x, y, legend))
         return self.axes
+
+    def _set_caption(self, caption: str) -> None:
+        if caption != self._caption:
+            self._caption = caption
+            self.border_subtitle = Content(caption)
 
     def on_show(self) -> None:
         self._in_view = True
+        self.post_message(self.Exposed())
+
+    def on_canvas_resize(self, event: Canvas.Resize) -> None:
+        if event.canvas.id == "plot":
+            self.post_message(self.Exposed())
 
     def on_hide(self) -> None:
         self._in_view = False
@@ -75,6 +88,7 @@ class Panel(Widget):
             self.update_classes({"-empty": data is None, "-old": bool(staleness)})
         if data is None or min(self.axes.area) < 2:
             self._picture = None
+            self._set_caption("")
             return False
         picture = (self.axes.area, self.app.theme, state.telemetry.run, bool(staleness))
         if picture != self._picture:
@@ -85,6 +99,7 @@ class Panel(Widget):
     def redraw(self, state: State) -> None:
         self._drawn, self.drawn_at_s = self.data(state), time.monotonic()
         self.draw(state)
+        self.axes.render()  # left to Textual, this would come within one repaint of the screen and ask for a second
 
 
 class FramePanel(Panel):

@@ -8,11 +8,12 @@ from textual_plot import HiResMode
 
 from testbed.runlog.records import PAPR_BIN_DB
 from testbed.simulation.theory import ofdm_papr_ccdf
-from tui.plots.axes import Axis
+from tui.plots.axis import Axis
 from tui.plots.panel import Panel
 from tui.state import State
 
-_LEAST_TOP_DB = 13.0
+_HIGHEST_START_DB = 6
+_LEAST_TOP_DB = 12
 
 
 def exceedance(histogram: list[int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -38,20 +39,21 @@ class PaprPlot(Panel):
         shaped = waveform.oversample > 1 and any(telemetry.papr_dac_histogram)
         dac_levels_db, dac_logs = exceedance(telemetry.papr_dac_histogram) if shaped else (levels_db, logs)
         top_db = max(_LEAST_TOP_DB, ceil(levels_db[-1]), ceil(dac_levels_db[-1]))
+        least_db = min(int(np.flatnonzero(telemetry.papr_histogram)[0] * PAPR_BIN_DB), _HIGHEST_START_DB)
         lowest = -max(ceil(log10(sum(telemetry.papr_histogram))), 2)
         axes = self.begin(
-            Axis("x (dB)", 0, top_db),
-            Axis("P(>x)", lowest, 0, log=True),
+            Axis("x (dB)", least_db, top_db, flush=True),
+            Axis("P(PAPR > x)", lowest, 0, log=True),
             (f"⠒ {waveform.kind.upper()}", "first"),
             *[("+ DAC", "third")] * shaped,
-            ("∘ OFDM" if self.axes.area[0] < 40 else "∘ OFDM in theory", "second"),
+            ("∘ OFDM" if self.axes.area[0] < 50 else "∘ OFDM in theory", "second"),
         )
         columns = axes.area[0]
-        marks_db = top_db * (np.arange(columns) + 0.5) / columns
+        marks_db = least_db + (top_db - least_db) * (np.arange(columns) + 0.5) / columns
         ofdm = ofdm_papr_ccdf(marks_db, waveform.m * waveform.n)
-        axes.scatter(marks_db, np.log10(ofdm.clip(1e-30, 0.999)), "∘", axes.ink("second"))
+        axes.scatter(marks_db, np.log10(ofdm.clip(min=1e-30)), "∘", axes.ink("second"))
         if shaped:
             dac = np.interp(marks_db, dac_levels_db, dac_logs, right=np.nan)
-            axes.scatter(marks_db, dac.clip(max=-1e-3), "+", axes.ink("third"))
+            axes.scatter(marks_db, dac, "+", axes.ink("third"))
         # The curve drops to the axis where no block went higher, which is all that a constant envelope shows.
         axes.plot([*levels_db, levels_db[-1] + PAPR_BIN_DB], [*logs, lowest], axes.ink("first"), HiResMode.BRAILLE)

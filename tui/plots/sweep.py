@@ -9,7 +9,8 @@ from textual_plot import HiResMode
 from testbed.experiment import PointResult
 from testbed.scenario import KEYS, Scenario
 from testbed.scenario.changes import show_value
-from tui.plots.axes import SERIES, Axis, decades
+from tui.plots.axes import SERIES
+from tui.plots.axis import Axis, decades
 from tui.plots.panel import Panel
 from tui.state import State
 from tui.units import prefix

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tui.plots.axes import Axis
+from tui.plots.axis import Axis
 from tui.plots.spectrum import SpectrumPanel, density_db, frequency_axis, span_db
 from tui.state import State
 
@@ -30,10 +30,9 @@ class WaterfallPlot(SpectrumPanel):
         picture[heard] = _SHADES.take(shades, mode="clip")
         axes = self.begin(
             frequency_axis(spectra[-1]),
-            Axis("time (s)", -2 * lines * _ROW_S, 0),
+            Axis("time (s)", -2 * lines * _ROW_S, 0, flush=True),
             (f"{low_db}", "faint"),
             *(("█", shade) for shade in _SHADES),
-            (f"{high_db}", "faint"),
-            ("dBFS/Hz", "faint"),
+            (f"{high_db}" + " dBFS/Hz" * (columns >= 24), "faint"),
         )
         axes.image(picture.tolist())

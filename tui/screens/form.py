@@ -72,6 +72,8 @@ class Form(Dialog[None]):
             await self._submit({str(entry.id): entry.value for entry in self.query(Input)})
         except (InputError, LinkError) as error:
             self._note.update(plain(f"✗ {error}", "$text-error"))
+            if isinstance(self.focused, Input):
+                self.focused.select_all()
         else:
             self.action_close()
         self._submitting = False

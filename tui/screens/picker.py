@@ -17,6 +17,7 @@ from tui.screens.dialog import Dialog
 from tui.widgets.readout import MUTED, plain
 
 _MOST_FILES = 200
+_LOCAL = "A file in this folder"
 
 
 class Picker(Dialog[Scenario]):
@@ -31,7 +32,7 @@ class Picker(Dialog[Scenario]):
     def __init__(self) -> None:
         super().__init__()
         files = sorted(file.name for file in islice(Path().glob("*.toml"), _MOST_FILES) if file.stem != "pyproject")
-        self._about = {name: _description(name) for name in bundled_names()} | dict.fromkeys(files, "in this folder")
+        self._about = {name: _description(name) for name in bundled_names()} | dict.fromkeys(files, _LOCAL)
         self._list = OptionList(compact=True)
         self._list.can_focus = False
         self._note = Static(classes="note")
@@ -56,7 +57,12 @@ class Picker(Dialog[Scenario]):
             for name in names
         )
         self._list.highlighted = 0 if names else None
-        self._note.update("")
+        if not names:
+            self._note.update("Enter opens that path.")
+
+    @on(OptionList.OptionHighlighted)
+    def _describe(self, event: OptionList.OptionHighlighted) -> None:
+        self._note.update(plain(self._about[str(event.option_id)]))
 
     def action_move(self, step: int) -> None:
         if self._list.highlighted is not None:
@@ -85,4 +91,4 @@ def _description(name: str) -> str:
     try:
         return load_scenario(name).description
     except InputError:  # a file of that name in the current folder comes first, and may be anything
-        return "in this folder"
+        return _LOCAL

@@ -14,7 +14,7 @@ _LEVEL_STYLES = {"info": MUTED, "warning": "bold $text-warning", "error": "bold 
 
 
 class Whereabouts(Readout):
-    GROWS = True
+    grows = True
 
     def text(self, state: State) -> Content:
         telemetry = state.telemetry
@@ -25,7 +25,7 @@ class Whereabouts(Readout):
 
 
 class Events(Readout):
-    GROWS = True
+    grows = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class Events(Readout):
         events = state.telemetry.events
         if events[-1:] != self._newest:
             self._newest = events[-1:]
-            self._lines = Content("\n").join(map(_line, events))
+            self._lines = Content("\n").join(map(_line, reversed(events)))
         return self._lines if events else Content.styled("No events yet", MUTED)
 
 
@@ -46,11 +46,8 @@ class EventLog(Vertical):
     def compose(self) -> ComposeResult:
         yield Whereabouts()
         with VerticalScroll() as scroller:
-            scroller.border_title = "Events (UTC)"
+            scroller.border_title = "Events, newest first (UTC)"
             yield Events()
-
-    def on_mount(self) -> None:
-        self.query_one(VerticalScroll).anchor()
 
 
 def _line(event: Event) -> Content:

@@ -36,7 +36,7 @@ class Experiment(Vertical):
     def __init__(self) -> None:
         super().__init__()
         self._table = Table()
-        self._shown: tuple[Progress, Scenario] | None = None
+        self._shown: tuple[Progress, Scenario, bool] | None = None
 
     def compose(self) -> ComposeResult:
         yield ProgressLine()
@@ -47,15 +47,19 @@ class Experiment(Vertical):
 
     def follow(self, state: State) -> None:
         progress, scenario = state.telemetry.progress, state.plan
-        if (progress, scenario) == self._shown:
+        wide = self.screen.has_class("-wide")
+        if (progress, scenario, wide) == self._shown:
             return
-        self._shown = progress, scenario
+        self._shown = progress, scenario, wide
         self.set_class(bool(scenario.sweep.axes), "-sweep")
         self.set_class(bool(scenario.timeline), "-timeline")
         if scenario.sweep.axes:
             keys = [key for axis in scenario.sweep.axes for key in axis.keys]
             heads = (*(key.partition(".")[2] for key in keys), "BER", "95% interval", "frames", "missed", "ended by")
-            self._table.show(heads, _point_rows(progress, keys, running=state.telemetry.active), words=1)
+            table = [heads, *_point_rows(progress, keys, running=state.telemetry.active)]
+            if not wide:  # the plot has the intervals too
+                table = [(*row[:-4], *row[-3:]) for row in table]
+            self._table.show(table[0], table[1:], words=1)
         elif scenario.timeline:
             steps = sorted(scenario.timeline, key=lambda step: _start_s(step, scenario))
             rows = [("✓" * (index < progress.steps_done), *_step_row(step)) for index, step in enumerate(steps)]

@@ -27,7 +27,7 @@ def typed(name: str, value: Any) -> str:
 class _Choice(Select[str], inherit_bindings=False):
     """A Select that leaves the arrow keys to move between fields."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "show_overlay", "Choose")]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "show_overlay", "Choose", show=False)]
 
 
 class Field(VerticalGroup):
@@ -69,14 +69,21 @@ class Field(VerticalGroup):
             self._editor.clear()
 
     def _say(self, level: str, message: str) -> None:
+        if not message and not self._note.display:
+            return
         self._note.update(plain(message, f"$text-{level}"))
         self._note.display = bool(message)
         if message:
             self.call_after_refresh(self.scroll_visible, animate=False)
 
+    @on(events.DescendantFocus)
+    def _enter(self) -> None:
+        self.query_one(Label).add_class("-current")  # a :focus-within rule would restyle the panel at each move
+
     @on(events.DescendantBlur)
     def _leave(self) -> None:
         if not self.has_focus_within:
+            self.query_one(Label).remove_class("-current")
             self._say("error", "")
             self._restore()
 

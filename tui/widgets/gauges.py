@@ -27,7 +27,8 @@ class Processes(Readout):
             process = telemetry.processes.get(role)
             word: str = process.state if process else "unused" if telemetry.processes else "stopped"
             if not telemetry.active and word not in ("failed", "unused"):
-                word = "stopped"  # a controller that died has left its last report behind
+                # A controller that is gone has left its last report behind. Someone else's may only be out of reach.
+                word = "unknown" if state.attached and word != "stopped" else "stopped"
             symbol, style = _PROCESS_LOOKS.get(word, ("○", MUTED))
             lines.append(Content.assemble((symbol, style), f" {name:<4}", (word, style)))
         return Content("\n").join(lines)

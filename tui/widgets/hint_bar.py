@@ -7,6 +7,7 @@ from tui.state import State
 from tui.widgets.readout import MUTED, Readout, plain
 
 _SYMBOLS = {"success": "✓", "primary": "›", "warning": "▲", "error": "✗"}
+_LOST_TO_WRAPPING = 8
 
 
 class LockLamp(Readout):
@@ -19,18 +20,25 @@ class LockLamp(Readout):
 
 
 class HintBar(Readout):
-    """The first hint in full, and the others with their advice if two lines have room for it."""
+    """Every hint's title, and advice for as long as there is room.
 
-    GROWS = True
+    Its height is fixed during a run, so that hints which come and go move nothing. Between runs it grows to hold an
+    error in full.
+    """
+
+    def follow(self, state: State) -> None:
+        self.grows = not state.telemetry.active
+        self.set_class(self.grows, "-growing")
+        super().follow(state)
 
     def text(self, state: State) -> Content:
         found = hints(state)
-        room = 2 * self.size.width
-        parts: list[Content] = []
-        for hint in found:
-            part = Content.styled(f"{_SYMBOLS[hint.level]} {hint.title}.", f"bold $text-{hint.level}")
-            if hint.advice and (not parts or len(part) + len(hint.advice) + 24 < room):
-                part = Content.assemble(part, " ", plain(" ".join(hint.advice.split())))
-            room -= len(part) + 2
-            parts.append(part)
+        titles = [Content.styled(f"{_SYMBOLS[hint.level]} {hint.title}.", f"bold $text-{hint.level}") for hint in found]
+        room = self.size.width * self.size.height - _LOST_TO_WRAPPING - sum(len(title) + 2 for title in titles)
+        parts = []
+        for hint, title in zip(found, titles, strict=True):
+            advice = plain(" ".join(hint.advice.split()), MUTED if hint.level == "success" else "")
+            fits = len(advice) < room or len(found) == 1
+            room -= (len(advice) + 1) * fits
+            parts.append(Content.assemble(title, " ", advice) if fits else title)
         return Content("  ").join(parts)

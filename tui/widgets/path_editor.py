@@ -1,11 +1,10 @@
 """The injected paths, to add to, change and remove."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from textual import on, work
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
 from textual.containers import HorizontalGroup, Vertical
 from textual.widgets import Button, DataTable, Static
 
@@ -25,12 +24,6 @@ def path_row(path: PathSpec) -> Row:
 
 
 class PathEditor(Vertical):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("a", "add", "Add path", show=False),
-        Binding("e", "edit", "Edit path", show=False),
-        Binding("d,delete", "remove", "Delete path", show=False),
-        Binding("f", "freeze", "Freeze the profile's paths", show=False),
-    ]
     BORDER_TITLE = "Injected paths"
 
     def __init__(self, change: Change) -> None:

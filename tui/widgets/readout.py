@@ -5,13 +5,13 @@ from textual.widgets import Static
 
 from tui.state import State
 
-MUTED = "$text-muted"
+MUTED = "$foreground 62%"
 
 
 class Readout(Static):
-    """Repaints only when its `text` changes, and never asks for a new layout unless it `GROWS` with its text."""
+    """Repaints only when its `text` changes, and never asks for a new layout unless it `grows` with its text."""
 
-    GROWS = False
+    grows = False
 
     def __init__(self, title: str = "", *, id: str | None = None, classes: str | None = None) -> None:
         super().__init__(id=id, classes=classes, markup=False)
@@ -24,7 +24,7 @@ class Readout(Static):
     def follow(self, state: State) -> None:
         text = self.text(state)
         if not text.is_same(self._shown):
-            resized = self.GROWS and len(text) != len(self._shown)
+            resized = self.grows and len(text) != len(self._shown)
             self._shown = text
             self.update(text, layout=resized)
 

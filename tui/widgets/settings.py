@@ -50,7 +50,7 @@ _GROUPS = {
 
 class Settings(VerticalScroll, can_focus=False, inherit_bindings=False):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("escape", "screen.leave_settings", "Leave settings"),
+        Binding("escape", "screen.leave_settings", "Back", tooltip="Leave the settings"),
         Binding("down", "app.focus_next", "Next setting", show=False),
         Binding("up", "app.focus_previous", "Previous setting", show=False),
     ]

@@ -36,4 +36,6 @@ class Table(DataTable[Text]):
                     self.update_cell_at(Coordinate(index, column), cell(column, text), update_width=wider)
         for row in rows[len(self._rows) :]:
             self.add_row(*(cell(*item) for item in enumerate(row)))
+        if 0 < len(self._rows) < len(rows) and self.cursor_row == len(self._rows) - 1:
+            self.call_after_refresh(self.move_cursor, row=len(rows) - 1)  # a cursor on the last row stays there
         self._rows = rows
