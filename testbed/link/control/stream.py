@@ -165,11 +165,12 @@ class Stream:
 
     def pump(self) -> None:
         """Take in all that the workers have said."""
+        first = self._books.accounts.last is None
         for role, report in self.crew.receive():
             self._take(role, report)
         for row, sent in self.ledger.settle():
             self._count(row, sent, measured=not self._muted)
-        if self._flush_due.due():
+        if self._flush_due.due() or (first and self._books.accounts.last):
             for kind, message in self.gauges.warnings():
                 self._books.log("warning", kind, message)
             try:

@@ -1,0 +1,124 @@
+"""The whole live loopback in real time: drops, CPU and memory by process, time to the first frame, and latency.
+
+    python benchmarks/realtime.py [--rate 3e6] [--seconds 60] [--set KEY=VALUE ...]
+
+It runs `gocdm run loopback` for a tenth of the time and then for all of it, so that their peak memory can be compared.
+Use a quiet machine. The exit status is 1 if a goal is missed.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+
+@dataclass
+class Measured:
+    summary: dict
+    first_frame_s: float
+    peak_mb: dict[str, float]
+    cpu_share: dict[str, float]
+
+
+def name_of(process: psutil.Process) -> str:
+    words = process.cmdline()
+    if "testbed.link.workers.main" in words:
+        return words[-2]
+    return "controller" if "testbed.link.control.main" in words else "command"
+
+
+def measure(folder: Path, seconds: float, keys: list[str]) -> Measured:
+    options = [word for key in (*keys, f"run.duration_s={seconds}") for word in ("--set", key)]
+    command = [sys.executable, "-m", "testbed", "run", "loopback", *options, "--out", str(folder), "--json"]
+    rows = folder / "frames.csv"
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        started_s = time.monotonic()
+        run = psutil.Popen(command, stdout=output, stderr=errors)
+        while run.poll() is None and not (rows.exists() and b"received" in rows.read_bytes()):
+            time.sleep(0.02)
+        first_frame_s = time.monotonic() - started_s
+        family = {name_of(each): each for each in (run, *run.children(recursive=True))} if run.poll() is None else {}
+        peak_mb: defaultdict[str, float] = defaultdict(float)
+        cpu: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
+        while run.poll() is None:
+            for name, process in family.items():
+                with contextlib.suppress(psutil.Error):
+                    peak_mb[name] = max(peak_mb[name], process.memory_info().rss / 1e6)
+                    cpu[name].append((time.monotonic(), sum(process.cpu_times()[:2])))
+            time.sleep(0.25)
+        if run.returncode:
+            errors.seek(0)
+            sys.exit(errors.read().decode())
+        output.seek(0)
+        summary = json.load(output)
+    share = {name: (marks[-1][1] - marks[0][1]) / max(marks[-1][0] - marks[0][0], 1e-9) for name, marks in cpu.items()}
+    return Measured(summary, first_frame_s, peak_mb, share)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rate", type=float, default=3e6, help="samples a second")
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    arguments = parser.parse_args()
+    # loopback's longest delay is 29 µs, which outlasts its prefix at higher rates: keep its paths the same in samples.
+    keys = [
+        f"waveform.sample_rate_hz={arguments.rate}",
+        f"channel.paths={scaled_paths(arguments.rate)}",
+        *arguments.set,
+    ]
+
+    subprocess.run([sys.executable, "-c", "from dsp.receive.receiver import warm_up; warm_up()"], check=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(Path(scratch, "warm"), 0.2, keys)
+        short = measure(Path(scratch, "short"), arguments.seconds / 10, keys)
+        long = measure(Path(scratch, "long"), arguments.seconds, keys)
+
+    summary, cpu_s = long.summary, long.summary["cpu_s"]
+    print(f"{platform.machine()}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}, {arguments.rate:g} S/s")
+    print(f"{summary['frames_received']} frames received, {summary['frames_missed']} missed, BER {summary['ber']:.2e}")
+    print(
+        f"latency: median {summary['latency_s']['median'] * 1e3:.1f} ms, p99 {summary['latency_s']['p99'] * 1e3:.1f} ms"
+    )
+    print(f"{'process':<12}{'of a core':>10}{'MS/CPU-s':>10}{'peak MB, short':>16}{'long':>8}")
+    for name, share in long.cpu_share.items():
+        speed = f"{summary['samples'] / cpu_s[name] / 1e6:.1f}" if name in cpu_s else ""
+        print(f"{name:<12}{share:>10.1%}{speed:>10}{short.peak_mb[name]:>16.0f}{long.peak_mb[name]:>8.0f}")
+
+    ratio = (cpu_s["tx"] + cpu_s["air"]) / cpu_s["rx"]
+    growth = max(long.peak_mb[name] / short.peak_mb[name] for name in long.peak_mb)
+    largest_mb = max(long.peak_mb.values())
+    goals = {
+        f"{summary['dropped_samples']} samples dropped (none)": not summary["dropped_samples"],
+        f"TX fell behind {summary['underflows']} times (never)": not summary["underflows"],
+        f"TX and air take {ratio:.2f} of RX's CPU time (under 1)": ratio < 1,
+        f"first frame on disk {long.first_frame_s:.2f} s after the command (under 3)": long.first_frame_s < 3,
+        f"largest process {largest_mb:.0f} MB (under 400)": largest_mb < 400,
+        f"memory grows {growth:.2f} times in a run 10 times as long (under 1.1)": growth < 1.1,
+    }
+    for text, met in goals.items():
+        print(f"{'met   ' if met else 'MISSED'} {text}")
+    return 0 if all(goals.values()) else 1
+
+
+def scaled_paths(rate_hz: float) -> str:
+    from testbed import load_scenario
+
+    scenario = load_scenario("loopback")
+    scale = rate_hz / scenario.waveform.sample_rate_hz
+    paths = scenario.channel.paths
+    return json.dumps([vars(p) | {"delay_s": p.delay_s / scale, "doppler_hz": p.doppler_hz * scale} for p in paths])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
