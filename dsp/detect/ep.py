@@ -9,7 +9,7 @@ from dsp.detect.basis import Basis
 from dsp.detect.equaliser import Equaliser, begin, equalise
 from dsp.detect.taps import Taps
 from dsp.detect.tuning import MMSE, Tuning
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import pasted
 from dsp.kernels.functions import Signal, clear, first
 from dsp.kernels.simd import LANES, load, maximum, minimum, store
 
@@ -19,7 +19,7 @@ _SURE = 0.002
 _LEAST_VARIANCE = 1e-7
 
 
-@routine
+@pasted
 def expectation_propagation(
     alphabet: Alphabet,
     basis: Basis,

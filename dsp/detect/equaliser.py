@@ -17,7 +17,7 @@ from dsp.detect.alphabet import Evidence
 from dsp.detect.basis import OFDM, OTFS, SINGLE_CARRIER, Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import pasted, routine
 from dsp.kernels.fft import FORWARD, fft
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, squared, zeros
 from dsp.kernels.simd import LANES, conj, load, maximum, power, real, splat, store, total
@@ -118,7 +118,7 @@ def _average_combs(values: FloatArray, scratch: FloatArray, m: int, n: int) -> N
             values[k * m + delay] = scratch[k] / m
 
 
-@routine
+@pasted
 def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) -> tuple[float, float]:
     floor = noise + variance * work.facts[_VARYING]
     means = _gains(work, work.static_energy, variance, floor)
@@ -130,7 +130,7 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
     return means
 
 
-@routine
+@pasted
 def _solve_by_krylov(
     basis: Basis, channel: Taps, work: Equaliser, variance: float, noise: float, tolerance: float, probes: int
 ) -> tuple[float, float]:
@@ -149,7 +149,7 @@ def _solve_by_krylov(
     # What is left unsolved reaches z amplified by `worst` at most, and z's own noise has the power gain · slack.
     loudest = min(4 * channel_power, noise / variance)
     worst = loudest / (variance * loudest + noise) ** 2
-    solve(channel, work.krylov, work.error, variance, noise, tolerance * gain * slack / worst, work.samples)
+    solve(channel, work.krylov, work.error, variance, noise, 0.25 * tolerance * gain * slack / worst, work.samples)
     demodulate(basis, work.samples, work.filtered)
     return gain, slack
 

@@ -13,7 +13,7 @@ from dsp.detect.diagonals import Diagonals
 from dsp.detect.tuning import Tuning
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, repeat, zeros
-from dsp.kernels.simd import LANES, conj, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.simd import LANES, conj, fma, load, maximum, power, splat, store, total, where_above
 
 
 class Messages(NamedTuple):
@@ -49,10 +49,10 @@ def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float
         values, mean, variance, shift = channel.values[d], state.mean[d], state.variance[d], channel.shift[d]
         for t in range(0, length, LANES):
             h = load(values, t)
-            store(residual, t + shift, load(residual, t + shift) - h * load(mean, t))
-            store(spread, t + shift, load(spread, t + shift) + power(h) * load(variance, t))
+            store(residual, t + shift, fma(h, load(mean, t), load(residual, t + shift)))
+            store(spread, t + shift, fma(power(h), load(variance, t), load(spread, t + shift)))
     for t in range(0, length, LANES):
-        store(residual, t, load(residual, t) + load(residual, t + length) + first(load(observed, t), length - t))
+        store(residual, t, first(load(observed, t), length - t) - load(residual, t) - load(residual, t + length))
         store(spread, t, load(spread, t) + load(spread, t + length) + noise)
     repeat(residual, length)
     for t in range(0, length, LANES):
@@ -68,7 +68,7 @@ def _believe(channel: Diagonals, state: Messages, noise: float, t: int) -> None:
         strength = power(h)
         precision = 1 / maximum(load(state.spread, row) - strength * load(state.variance[d], t), noise)
         edge_weight = strength * precision
-        edge_pull = conj(h) * load(state.residual, row) * precision + edge_weight * load(state.mean[d], t)
+        edge_pull = fma(edge_weight, load(state.mean[d], t), conj(h) * load(state.residual, row) * precision)
         store(state.edge_pull, d * LANES, edge_pull)
         store(state.edge_weight, d * LANES, edge_weight)
         pull += edge_pull
@@ -90,9 +90,9 @@ def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float
             mean, variance, _ = posterior(alphabet, others[0], others[1])
             old_mean, old_variance = load(state.mean[d], t), load(state.variance[d], t)
             change = mean - old_mean
-            store(state.mean[d], t, old_mean + damping * change)
+            store(state.mean[d], t, fma(change, damping, old_mean))
             # The variance of the mixture of the old and the new pmf.
-            mixed = (1 - damping) * (old_variance + damping * power(change)) + damping * variance
+            mixed = fma(fma(power(change), damping, old_variance), 1 - damping, damping * variance)
             store(state.variance[d], t, mixed)
     return state.length - int(total(unsure))
 

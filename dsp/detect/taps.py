@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import IntArray
 from dsp.kernels.compile import routine
 from dsp.kernels.functions import Signal, clear, copy, repeat, tone, zeros
-from dsp.kernels.simd import LANES, conj, lane_numbers, load, splat, store
+from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, splat, store
 
 
 class Taps(NamedTuple):
@@ -27,8 +27,9 @@ def taps(length: int, capacity: int) -> Taps:
 
 
 @routine
-def add_path(taps: Taps, delay: int, doppler: float, value: complex, slope: complex, curve: complex) -> None:
-    """Add a path of gain (value + slope·u + curve·u²) · e^(j2π·doppler·u), where u = t − (K − 1)/2."""
+def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: complex) -> None:
+    """Add a path whose gain is a tone, of zero phase in the middle of the block, times a·P0(u) + b·P1(u) + c·P2(u).
+    Those are Legendre polynomials, and u runs from −1 to 1 over the block."""
     delay %= taps.length
     nearest, tap = round(doppler * taps.length), 0
     while tap < taps.count[0] and taps.delay[tap] != delay:
@@ -43,11 +44,11 @@ def add_path(taps: Taps, delay: int, doppler: float, value: complex, slope: comp
     taps.bins[tap, 0], taps.bins[tap, 1] = min(taps.bins[tap, 0], nearest), max(taps.bins[tap, 1], nearest)
     middle = (taps.length - 1) / 2
     carrier, step = tone(-doppler * middle, doppler)
-    u = lane_numbers() - middle
+    u = (lane_numbers() - middle) * (2 / taps.length)
     for t in range(0, taps.length, LANES):
-        store(gain, t, load(gain, t) + carrier * (value + u * (slope + u * curve)))
+        store(gain, t, fma(carrier, fma(u, fma(u, 1.5 * c, b), a - 0.5 * c), load(gain, t)))
         carrier *= step
-        u += LANES
+        u += 2 * LANES / taps.length
 
 
 @routine
@@ -57,7 +58,7 @@ def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
     for t in range(0, taps.length, LANES):
         value = splat(0j)
         for tap in range(taps.count[0]):
-            value += load(taps.gain[tap], t) * load(samples, t + taps.length - taps.delay[tap])
+            value = fma(load(taps.gain[tap], t), load(samples, t + taps.length - taps.delay[tap]), value)
         store(received, t, value)
 
 

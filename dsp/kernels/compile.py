@@ -34,6 +34,12 @@ def routine(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def pasted(function: Function) -> Function:
+    """Paste a large function into its one caller before compiling. Numba optimises a function's callees again at each
+    level of calls, so fewer levels make the first run much shorter."""
+    return numba.njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function)
+
+
 def inline(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

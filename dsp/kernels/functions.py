@@ -11,6 +11,7 @@ from dsp.kernels.simd import (
     Vec,
     absolute,
     exponent_of,
+    fma,
     join,
     lane_numbers,
     load,
@@ -56,8 +57,8 @@ def exp(x: Vec) -> Vec:
     """e^x. Below x = −60 it stays at e^−60, which keeps slow subnormal numbers out of what follows."""
     x = minimum(maximum(x, -60.0), 80.0)
     whole = rint(x * (1 / _LN2))
-    r = x - whole * _LN2
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    r = fma(whole, -_LN2, x)
+    series = fma(r, fma(r, fma(r, fma(r, fma(r, fma(r, 1 / 720, 1 / 120), 1 / 24), 1 / 6), 1 / 2), 1.0), 1.0)
     return series * power_of_two(whole)
 
 
@@ -77,8 +78,9 @@ def phasor(turns: Vec) -> Vec:
     turns = turns - rint(turns)
     folded = (0.25 - absolute(turns)) * (2 * math.pi)
     x2 = folded * folded
-    odd = 1 + x2 * (-1 / 6 + x2 * (1 / 120 + x2 * (-1 / 5040 + x2 * (1 / 362880 - x2 * (1 / 39916800)))))
-    even = 1 + x2 * (-1 / 2 + x2 * (1 / 24 + x2 * (-1 / 720 + x2 * (1 / 40320 + x2 * (-1 / 3628800 + x2 / 479001600)))))
+    odd = fma(x2, fma(x2, fma(x2, fma(x2, fma(x2, -1 / 39916800, 1 / 362880), -1 / 5040), 1 / 120), -1 / 6), 1.0)
+    even = fma(x2, fma(x2, fma(x2, 1 / 479001600, -1 / 3628800), 1 / 40320), -1 / 720)
+    even = fma(x2, fma(x2, fma(x2, even, 1 / 24), -1 / 2), 1.0)
     return join(folded * odd, where_above(turns, 0.0, even, 0 - even))
 
 

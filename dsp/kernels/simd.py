@@ -13,17 +13,18 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
 Vec = Any
 """A vector, in annotations."""
 
+intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument, which Numba supplies
+
 _INDEX = ir.IntType(32)
-_CONTRACT = ("contract",)
 
 
 class VectorType(types.Type):
@@ -82,7 +83,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _add(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    return [builder.fadd(x, y, flags=_CONTRACT) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
+    return [builder.fadd(x, y) for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
 def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
@@ -90,10 +91,19 @@ def _subtract(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
 
 
 def _multiply(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-    products = [builder.fmul(x, y, flags=_CONTRACT) for x in a for y in b]
-    if len(products) < 4:
-        return products
-    return _add(builder, products[:2], [builder.fneg(products[3]), products[2]])
+    if len(a) == len(b) == 2:
+        return _fused(builder, a[:1], b, _multiply(builder, a[1:], [builder.fneg(b[1]), b[0]]))
+    return [builder.fmul(x, y) for x in a for y in b]
+
+
+def _fused(builder: Any, a: list[Any], b: list[Any], c: list[Any]) -> list[Any]:
+    """a·b + c. Only operations written as fused are fused: leaving it to the compiler would round differently each
+    time that it inlined differently, and a seed would no longer give the same counts."""
+    if len(a) == len(b) == 2:
+        return _fused(builder, a[:1], b, _fused(builder, a[1:], [builder.fneg(b[1]), b[0]], c))
+    name = f"llvm.fmuladd.v{LANES}f{32 if a[0].type.element == ir.FloatType() else 64}"
+    pairs = [(x, y) for x in a for y in b]
+    return [_call(builder, name, z.type, *pair, z) for pair, z in zip(pairs, c, strict=True)]
 
 
 def _divide(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
@@ -136,6 +146,12 @@ def _lanewise(emit: Callable[..., list[Any]], *kinds: Any, planes: int = 0, dtyp
 
 def _llvm(name: str, kind: Any) -> Any:
     return _lanewise(lambda builder, a: [_call(builder, f"llvm.{name}.{kind.suffix}", kind.plane, a[0])], kind)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c in one instruction. c is complex if, and only if, the product is."""
+    return _lanewise(_fused, a, b, c)
 
 
 @intrinsic
@@ -182,7 +198,7 @@ def times_j(_: Any, a: Any) -> Any:
 @intrinsic
 def power(_: Any, a: Any) -> Any:
     """|a|² of a complex vector."""
-    return _lanewise(lambda builder, x: _add(builder, *(_multiply(builder, [p], [p]) for p in x)), a, planes=1)
+    return _lanewise(lambda builder, x: _fused(builder, x[:1], x[:1], _multiply(builder, x[1:], x[1:])), a, planes=1)
 
 
 def _select(builder: Any, a: list[Any], b: list[Any], chosen: list[Any], other: list[Any]) -> list[Any]:

@@ -14,9 +14,10 @@ import numpy as np
 from dsp.arrays import ComplexArray
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
 from dsp.frame.sequences import postamble
+from dsp.kernels.functions import planes
 from dsp.receive import search
 from dsp.receive.blocks import detect_blocks
-from dsp.receive.clock import LARGEST_OFFSET, ClockEstimate
+from dsp.receive.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
 from dsp.receive.configurations import Configurations
 from dsp.receive.results import LostFrame
 from dsp.receive.sampler import Tuner, calibrate
@@ -174,15 +175,9 @@ class Acquisition:
             return None, head
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
             return True, head
-        strongest = head.track.envelope[0, 0].real / (2 * math.pi * trainer.unit)
-        lag = late + end_timing(
-            raw, tuner._replace(carrier=tuner.carrier + strongest), sampler, trainer, due + late, known
-        )
-        pivot = trainer.known / 2
-        self._clock.add(tuner.step / self._oversample * (1 + lag / (due + POSTAMBLE / 2 - pivot)) - 1)
-        step = self._oversample * (1 + self._clock.offset)
-        # The carrier and the track's Dopplers are in cycles a symbol, and the symbol has just changed its length.
-        retimed = tuner._replace(
-            start=tuner.start + pivot * (tuner.step - step), step=step, carrier=tuner.carrier * step / tuner.step
-        )
-        return True, replace(head, tuner=retimed)
+        clusters = head.track.clusters
+        strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * trainer.unit)
+        along = tuner._replace(carrier=tuner.carrier + strongest)
+        lag = late + end_timing(raw, along, sampler, trainer, due + late, planes(known))
+        self._clock.add(retimed(tuner, format, lag).step / self._oversample - 1)
+        return True, replace(head, tuner=with_step(tuner, format, self._oversample * (1 + self._clock.offset)))

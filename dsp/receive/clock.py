@@ -3,7 +3,26 @@
 import statistics
 from collections import deque
 
+from dsp.frame.layout import POSTAMBLE, FrameFormat
+from dsp.receive.sampler import Tuner
+
 LARGEST_OFFSET = 120e-6
+
+
+def _pilot_middle(format: FrameFormat) -> float:
+    return format.training.header_start - format.training.pilot / 2
+
+
+def with_step(tuner: Tuner, format: FrameFormat, step: float) -> Tuner:
+    """The tuner for symbols `step` samples apart. The pilot, which timing was taken from, stays where it is."""
+    start = tuner.start + _pilot_middle(format) * (tuner.step - step)
+    return tuner._replace(start=start, step=step, carrier=tuner.carrier * step / tuner.step)
+
+
+def retimed(tuner: Tuner, format: FrameFormat, lag: float) -> Tuner:
+    """The tuner for a frame whose postamble comes `lag` symbols later than `tuner` has it."""
+    between = format.postamble_start + POSTAMBLE / 2 - _pilot_middle(format)
+    return with_step(tuner, format, tuner.step * (1 + lag / between))
 
 
 class ClockEstimate:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from dsp.arrays import ComplexArray
 from dsp.channel.interpolation import kernel
-from dsp.frame.layout import GUARD
+from dsp.frame.layout import GUARD, POSTAMBLE
 from dsp.frame.pulse import matched_response
+from dsp.frame.sequences import postamble
 from dsp.kernels.compile import kernel as compiled
-from dsp.kernels.functions import Signal, tone, zeros
+from dsp.kernels.functions import Signal, planes, tone, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.paths import Paths
+from dsp.receive.acquisition import Found
+from dsp.receive.clock import retimed
 from dsp.receive.sampler import Sampler, Tuner
 from dsp.receive.track import Track, track
-from dsp.receive.training import Trainer, locate, train
+from dsp.receive.training import Trainer, end_timing, locate, train
 
 _FAINTEST_SPILL = 1e-6
+_DOUBTFUL_SNR = 10.0
+"""Where the postamble's energy over the noise is only this, its timing counts for half."""
 
 
 def _rays(paths: Paths, oversample: int, reach: int) -> Track:
@@ -38,28 +42,43 @@ def _rays(paths: Paths, oversample: int, reach: int) -> Track:
 
 
 @compiled
-def _pass_through(rays: Track, work: Trainer, out: Signal) -> None:
-    """Add the trainer's template, as the rays deliver it, to `out`."""
+def _add_echoes(rays: Track, sent: Signal, begin: int, end: int, time: int, out: Signal) -> None:
+    """Add to `out` what the rays make of sent[begin:end], whose first sample is at the frame's `time`."""
     for ray in range(rays.first_ray[1]):
         delay, doppler = rays.ray_delay[ray], rays.ray_doppler[ray]
-        carrier, step = tone(doppler * delay, doppler)
+        carrier, step = tone(doppler * (time + delay), doppler)
         carrier *= rays.ray_gain[ray]
-        for t in range(work.lead, work.lead + work.known, LANES):
-            store(out, t + delay, load(out, t + delay) + load(work.template, t) * carrier)
+        for t in range(begin, end, LANES):
+            store(out, t + delay, load(out, t + delay) + load(sent, t) * carrier)
             carrier *= step
 
 
-def inject(paths: Paths, raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> tuple[Tuner, Track]:
+def _postamble_lag(rays: Track, found: Found, tuner: Tuner, sampler: Sampler, work: Trainer) -> float:
+    """The clock's drift over the frame. Estimated taps follow what is left of it by themselves, but given ones cannot,
+    and with the true paths it can be measured afresh, free of their fading."""
+    due, echoes = found.format.postamble_start, zeros(2, POSTAMBLE + 2 * work.lead)
+    sent = planes(np.pad(postamble(found.head.number), work.lead))
+    _add_echoes(rays, sent, work.lead, work.lead + POSTAMBLE, due, echoes)
+    template = echoes[:, work.lead :].copy()
+    lag = end_timing(found.raw, tuner, sampler, work, due, template)
+    snr = float(np.square(template[:, :POSTAMBLE]).sum() * rays.clusters["strength"][0] / rays.status["noise"][0])
+    return lag * snr / (snr + _DOUBTFUL_SNR)
+
+
+def inject(paths: Paths, found: Found, tuner: Tuner, sampler: Sampler, work: Trainer) -> tuple[Tuner, Track]:
     """Line the true paths up with the frame that `tuner` points at."""
     rays = _rays(paths, sampler.oversample, work.scan.reach)
     template = zeros(2, work.known + 2 * work.lead)
-    _pass_through(rays, work, template)
+    _add_echoes(rays, work.template, work.lead, work.lead + work.known, 0, template)
     template[:, work.lead + work.known :] = 0
     # Paths of one delay may cancel during the pilot, and the fit expects a template of unit power.
     level = np.sqrt(np.square(template).sum() / work.known) or 1.0
     template /= level
     rays.ray_gain[:] /= level
     work = work._replace(template=template)
-    start, carrier, _ = locate(raw, tuner, sampler, work)
+    start, carrier, _ = locate(found.raw, tuner, sampler, work)
     tuner = tuner._replace(start=start, carrier=carrier)
-    return tuner._replace(carrier=train(raw, tuner, sampler, work, rays, False)), rays
+    tuner = tuner._replace(carrier=train(found.raw, tuner, sampler, work, rays, False))
+    if sampler.oversample > 1:
+        tuner = retimed(tuner, found.format, _postamble_lag(rays, found, tuner, sampler, work))
+    return tuner, rays

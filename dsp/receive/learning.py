@@ -10,11 +10,10 @@ from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
 from dsp.kernels.functions import Signal, clear, element, first, squared, tone, zeros
-from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, real, splat, store, total
-from dsp.receive import kalman
-from dsp.receive.kalman import Envelope
+from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, real, splat, store, total
+from dsp.receive.envelope import Envelope, Shape, from_moments, shape_power
 from dsp.receive.pilots import FAINTEST
-from dsp.receive.track import MOST_CLUSTERS, Track, get_envelope, ray_at, ray_power, set_envelope
+from dsp.receive.track import MOST_CLUSTERS, Track, get_envelope, observe, open_cluster, ray_at
 
 _NOISE_MEMORY = 2500
 """Samples that the noise estimate averages over."""
@@ -55,69 +54,74 @@ def subtract_model(work: Lesson, taps: Taps, received: Signal) -> tuple[float, f
 
 
 @routine
-def _measure(work: Lesson, track: Track, cluster: int, doppler: float) -> tuple[complex, complex, float, float]:
-    """The residual's correlation with a cluster's signal b and with t·b, and the energies of both."""
+def _measure(work: Lesson, track: Track, cluster: int, doppler: float) -> tuple[Shape, float]:
+    """The part of the residual that is an error in this cluster's gain, and the energy of the cluster's signal."""
     length, status, signal = work.length, track.status[0], work.scratch
     middle = (length - 1) / 2
     clear(signal, length)
     for ray in range(track.first_ray[cluster], track.first_ray[cluster + 1]):
         frequency = doppler + track.ray_doppler[ray]
         carrier, step = tone(-frequency * middle, frequency)
-        carrier *= ray_at(track, ray, status.time)
+        carrier *= ray_at(track, ray)
         offset = length - (track.ray_delay[ray] - status.origin) % length
         for t in range(0, length, LANES):
-            store(signal, t, load(signal, t) + load(work.sent, t + offset) * carrier)
+            store(signal, t, fma(load(work.sent, t + offset), carrier, load(signal, t)))
             carrier *= step
-    mean, slope, energy, moment = splat(0j), splat(0j), splat(0.0), splat(0.0)
-    time = (lane_numbers() - middle) * (1 / status.unit)
+    sums, linear, quadratic, energies = splat(0j), splat(0j), splat(0j), splat(0.0)
+    u = (lane_numbers() - middle) * (2 / length)
     for t in range(0, length, LANES):
         value = first(load(signal, t), length - t)
         product = load(work.residual, t) * conj(value)
-        mean += product
-        slope += product * time
-        energy += power(value)
-        moment += power(value) * (time * time)
-        time += LANES / status.unit
-    return total(mean), total(slope), total(energy) + 1e-9, total(moment) + 1e-9
+        sums += product
+        linear, quadratic = fma(product, u, linear), fma(product, u * u, quadratic)
+        energies += power(value)
+        u += 2 * LANES / length
+    energy = total(energies) + 1e-9
+    return from_moments(total(sums), total(linear), total(quadratic), energy), energy
 
 
 @routine
-def _crowding(track: Track, cluster: int, duration: float) -> float:
-    """How many clusters claim the same part of the residual, which they must then share."""
-    crowd = 0.0
+def _crosstalk(track: Track, cluster: int, duration: float) -> tuple[float, float]:
+    """Clusters of one delay and like Doppler show in each other's measurements. Returns how many such clusters there
+    are, this one included, and the variance that the others add."""
+    crowd, variance = 1.0, 0.0
     for other in range(track.status[0].clusters):
-        if track.ray_delay[other] == track.ray_delay[cluster]:
-            apart = (track.envelope[other, 0].real - track.envelope[cluster, 0].real) * duration / (2 * math.pi)
-            crowd += 1 / (1 + apart**4)
-    return crowd
+        if other != cluster and track.ray_delay[other] == track.ray_delay[cluster]:
+            cycles = (track.clusters[other].doppler - track.clusters[cluster].doppler) * duration / (2 * math.pi)
+            overlap = 1 / (1 + cycles**2)
+            crowd += overlap
+            variance += overlap * 2 * track.clusters[other].variance
+    return crowd, variance
 
 
 @routine
-def learn(work: Lesson, track: Track, left: float, doubt_power: float, bias: float) -> tuple[float, float]:
-    """Update every cluster from the residual, whose mean power is `left`.
+def learn(
+    work: Lesson, track: Track, left: float, doubt: float, absorbed: float, bias: float, again: bool
+) -> tuple[float, float]:
+    """Update every cluster from the residual, whose mean power is `left`. With `again`, this block's last update is
+    replaced. Returns the power of the change in the channel, and the power left unexplained.
 
-    Soft decisions fit part of the noise, which makes every gain look larger by the share `bias`. Returns the power of
-    the change in the channel, and the power left unexplained.
+    `doubt` is the received power of the symbols' uncertainty. Soft decisions bend toward what was received, so they
+    hide the share `absorbed` of any error in the channel, and make every gain look larger by the share `bias`.
     """
     status, length = track.status[0], work.length
-    duration, change, explained = length / status.unit, 0.0, 0.0
+    duration, change, explained, boost = length / status.unit, 0.0, 0.0, 1 / (1 - min(absorbed, 0.5))
     for cluster in range(status.clusters):
         old = get_envelope(track, cluster)
-        mean, slope, energy, moment = _measure(work, track, cluster, old.doppler / (2 * math.pi * status.unit))
-        own, share = (
-            (squared(mean) / energy + squared(slope) / moment) / length,
-            1 / _crowding(track, cluster, duration),
+        (da, db, dc), energy = _measure(work, track, cluster, old.doppler / (2 * math.pi * status.unit))
+        own = shape_power((da, db, dc)) * energy / length
+        crowd, crosstalk = _crosstalk(track, cluster, duration)
+        variance = (max(left - own, status.noise) * boost + doubt) / energy + crosstalk
+        a, b, c = old.shape
+        seen = Envelope(
+            old.doppler, (a + (da - bias * a) * boost, b + (db - bias * b) * boost, c + dc * boost), variance
         )
-        noise = max(left - own, status.noise) + doubt_power
-        value = (old.value + old.curve * (duration**2 / 24)) * (1 - bias) + mean * (share / energy)
-        seen = Envelope(old.doppler, value, old.slope + slope * (share / moment), 0j, noise / energy)
-        kalman.update(track.state[1, cluster], track.state[0, cluster], seen, noise / moment, duration)
-        new = kalman.envelope(track.state[0, cluster], duration)
-        set_envelope(track, cluster, new)
-        turned = new.slope - old.slope + 1j * (new.doppler - old.doppler) * new.value
-        change += (squared(new.value - old.value) * energy + squared(turned) * moment) / length
-        explained += own * share
-    return change, (left - explained) / max(1 - 2 * status.clusters / length, 0.25)
+        observe(track, cluster, seen, duration, again)
+        new = get_envelope(track, cluster)
+        turned = 0.5j * (new.doppler - old.doppler) * duration * a
+        change += shape_power((new.shape[0] - a, new.shape[1] - b + turned, new.shape[2] - c)) * energy / length
+        explained += own / crowd
+    return change, (left - explained) / max(1 - 3 * status.clusters / length, 0.25)
 
 
 @routine
@@ -136,11 +140,11 @@ def _neighbourhood(track: Track, delay: int, duration: float) -> tuple[int, floa
     """The distance from `delay` to the nearest slow cluster, and the Doppler of the strongest one close by."""
     nearest, strongest, doppler = 1 << 30, 0.0, 0.0
     for cluster in range(track.status[0].clusters):
-        distance, own = abs(track.ray_delay[cluster] - delay), track.envelope[cluster, 0].real
+        distance, own = abs(track.ray_delay[cluster] - delay), track.clusters[cluster].doppler
         if abs(own) * duration < 2 * math.pi:
             nearest = min(nearest, distance)
-            if distance <= 4 and abs(own) * duration < 3 and ray_power(track, cluster, cluster) > strongest:
-                strongest, doppler = ray_power(track, cluster, cluster), own
+            if distance <= 4 and abs(own) * duration < 3 and track.clusters[cluster].strength > strongest:
+                strongest, doppler = track.clusters[cluster].strength, own
     return nearest, doppler
 
 
@@ -165,8 +169,5 @@ def add_new_paths(work: Lesson, plan: Plan, track: Track, cp: int, left: float) 
             continue
         nearest, doppler = _neighbourhood(track, status.origin + late, duration)
         if nearest > 0 and (nearest <= 1 or height > _NEW_PATH * noise):
-            cluster, seen = status.clusters, Envelope(doppler, value, 0j, 0j, noise)
-            status.clusters += 1
-            track.ray_delay[cluster] = status.origin + late
-            kalman.start(track.state[0, cluster], seen, seen, noise, duration)
-            set_envelope(track, cluster, seen)
+            cluster = open_cluster(track, status.origin + late, doppler, doppler, height + noise)
+            observe(track, cluster, Envelope(doppler, (value + 0j, 0j, 0j), noise), duration, False)

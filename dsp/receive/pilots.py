@@ -2,8 +2,7 @@
 
 A greedy search takes the strongest peaks of the residual's delay-Doppler scan. Each path is then refitted against what
 the others leave: its Doppler by a Newton step, and its gain by least squares. Paths of one delay that are too close in
-Doppler to be told apart count as one, whose gain may drift: a·P0(u) + b·P1(u) + c·P2(u), with Legendre polynomials of
-u, which runs from −1 to 1 over the samples in use.
+Doppler to be told apart count as one, whose gain may drift.
 """
 
 import math
@@ -12,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import pasted, routine
 from dsp.kernels.functions import Signal, first, squared, tone
 from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
+from dsp.receive.envelope import Shape, from_moments, shape_power
 from dsp.receive.scan import Scan, delay_doppler
 
 MOST_PATHS = 48
@@ -26,8 +26,6 @@ _THRESHOLD = 13.0
 _DRIFT_THRESHOLD = 6.0
 _SWEEPS = 8
 
-Shape = tuple[complex, complex, complex]
-
 
 class Span(NamedTuple):
     """The residual, the template, and the samples of both that are in use. The residual is zero outside them."""
@@ -36,16 +34,19 @@ class Span(NamedTuple):
     template: Signal
     begin: int
     end: int
+    pilot: int  # where the template's chirp gives way to its pseudo-random part
 
 
 class Fit(NamedTuple):
     delay: IntArray
     doppler: FloatArray
     shape: ComplexArray
+    leader: IntArray  # the first of the paths that are followed together with this one
 
 
 def fit() -> Fit:
-    return Fit(np.zeros(MOST_PATHS, np.int64), np.zeros(MOST_PATHS), np.zeros((MOST_PATHS, 3), complex))
+    delay = np.zeros(MOST_PATHS, np.int64)
+    return Fit(delay, np.zeros(MOST_PATHS), np.zeros((MOST_PATHS, 3), complex), delay.copy())
 
 
 @routine
@@ -56,14 +57,13 @@ def project(span: Span, delay: int, doppler: float) -> Shape:
     u = (lane_numbers() - (count - 1) / 2) * (2 / count)
     sums, linear, quadratic = splat(0j), splat(0j), splat(0j)
     for t in range(span.begin, span.end, LANES):
-        value = load(span.residual, t) * conj(load(span.template, t - delay) * carrier)
+        value = first(load(span.residual, t), span.end - t) * conj(load(span.template, t - delay) * carrier)
         sums += value
         linear += value * u
         quadratic += value * (u * u)
         carrier *= step
         u += 2 * LANES / count
-    a, scale = total(sums), 1 / count
-    return a * scale, total(linear) * (3 * scale), (1.5 * total(quadratic) - 0.5 * a) * (5 * scale)
+    return from_moments(total(sums), total(linear), total(quadratic), count)
 
 
 @routine
@@ -91,17 +91,17 @@ def restore(span: Span, paths: Fit, path: int) -> float:
 
 
 @routine
-def refit(span: Span, paths: Fit, path: int, noise: float) -> float:
+def refit(span: Span, paths: Fit, path: int, noise: float, drifting: bool) -> float:
     """Improve one path. Returns the residual's mean power."""
     count, delay, shape = span.end - span.begin, paths.delay[path], paths.shape[path]
     a, b, c = project(span, delay, paths.doppler[path])
     a, b, c = a + shape[0], b + shape[1], c + shape[2]
     turn = (b * a.conjugate()).imag / max(squared(a) + squared(b) / 6, 1e-30)  # radians over half the span
-    if abs(turn) > 0.02:
+    if turn**2 * squared(a) > min(0.5 * noise / count, 4e-4 * squared(a)):
         restore(span, paths, path)
         paths.doppler[path] += min(max(turn, -1.0), 1.0) / (math.pi * count)
         a, b, c = project(span, delay, paths.doppler[path])
-    least = _DRIFT_THRESHOLD * noise / count
+    least = _DRIFT_THRESHOLD * noise / count if drifting else np.inf
     b, c = b if squared(b) > 3 * least else 0j, c if squared(c) > 5 * least else 0j
     left = subtract(span, delay, paths.doppler[path], a - shape[0], b - shape[1], c - shape[2])
     shape[0], shape[1], shape[2] = a, b, c
@@ -109,11 +109,19 @@ def refit(span: Span, paths: Fit, path: int, noise: float) -> float:
 
 
 @routine
-def _has_twin(paths: Fit, count: int, delay: int, doppler: float, apart: float) -> bool:
-    for other in range(count):  # noqa: SIM110
-        if paths.delay[other] == delay and abs(paths.doppler[other] - doppler) < apart:
-            return True
-    return False
+def _twins(paths: Fit, count: int, delay: int, doppler: float, apart: float) -> int:
+    """How many of the first `count` paths have this delay and a Doppler within `apart` of this one."""
+    twins = 0
+    for other in range(count):
+        twins += paths.delay[other] == delay and abs(paths.doppler[other] - doppler) < apart
+    return twins
+
+
+@routine
+def _is_ghost(span: Span, delay: int, doppler: float, gain: complex) -> bool:
+    """A chirp confuses delay with Doppler, so a path has ghosts. They are absent from the pseudo-random samples."""
+    later = Span(span.residual, span.template, span.pilot + max(delay, 0), span.end, span.pilot)
+    return squared(project(later, delay, doppler)[0]) < 0.3 * squared(gain)
 
 
 @routine
@@ -127,13 +135,16 @@ def _take_peaks(span: Span, scan: Scan, paths: Fit, count: int, noise: float) ->
         if not height > max(0.75 * _THRESHOLD * noise, floor, FAINTEST * samples):
             break
         scan.power[index] = 0
-        if _has_twin(paths, count, delay, doppler, 1.2 / samples):
+        if _twins(paths, count, delay, doppler, 1.2 / samples):
             continue
-        if squared(project(span, delay, doppler)[0]) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
+        gain = project(span, delay, doppler)[0]
+        if squared(gain) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
+            continue
+        if _is_ghost(span, delay, doppler, gain):
             continue
         paths.delay[count], paths.doppler[count] = delay, doppler
         paths.shape[count, 0] = paths.shape[count, 1] = paths.shape[count, 2] = 0
-        noise = refit(span, paths, count, noise)
+        noise = refit(span, paths, count, noise, False)
         count += 1
     return count, noise
 
@@ -143,8 +154,8 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
     samples, kept = span.end - span.begin, 0
     for path in range(count):
         a, b, c = paths.shape[path]
-        faint = squared(a) + squared(b) / 3 + squared(c) / 5 < max(_THRESHOLD * noise / samples, FAINTEST)
-        if faint or _has_twin(paths, kept, paths.delay[path], paths.doppler[path], 0.7 / samples):
+        faint = shape_power((a, b, c)) < max(_THRESHOLD * noise / samples, FAINTEST)
+        if faint or _twins(paths, kept, paths.delay[path], paths.doppler[path], 0.7 / samples):
             restore(span, paths, path)
         else:
             paths.delay[kept], paths.doppler[kept] = paths.delay[path], paths.doppler[path]
@@ -154,21 +165,31 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
 
 
 @routine
+def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
+    """Refit the paths in turn until the residual stops falling. Returns its mean power."""
+    for round_ in range(12):
+        before = noise
+        for path in range(count):
+            # Drift and a second path close in Doppler would explain the same thing.
+            alone = _twins(paths, count, paths.delay[path], paths.doppler[path], 3 / (span.end - span.begin)) == 1
+            noise = refit(span, paths, path, noise, alone and round_ > 0)
+        if round_ > 0 and noise > 0.99 * before:
+            break
+    return noise
+
+
+@pasted
 def find_paths(span: Span, scan: Scan, begin: int, end: int, paths: Fit) -> tuple[int, float]:
     """Fill `paths`, given the samples in `span.residual` and their template's extent. Returns the number of paths and
-    the noise's power."""
+    the residual's mean power."""
     count, noise = 0, max(subtract(span, 0, 0.0, 0j, 0j, 0j), FAINTEST)
     for _ in range(_SWEEPS):
         before, old_noise = count, noise
         delay_doppler(scan, span.residual, span.template, begin, end)
         count, noise = _take_peaks(span, scan, paths, count, noise)
-        for _ in range(12 if count > before else 0):
-            start = noise
-            for path in range(count):
-                noise = refit(span, paths, path, noise)
-            if noise > 0.99 * start:
-                break
+        if count > before:
+            noise = settle(span, paths, count, noise)
         count = _drop_false(span, paths, count, noise)
         if noise > 0.9 * old_noise:  # the scan was made at this noise level, so it has shown all there is
             break
-    return count, noise / max(1 - 1.5 * count / (span.end - span.begin), 0.5)
+    return count, noise

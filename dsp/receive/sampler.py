@@ -15,6 +15,7 @@ from dsp.kernels.simd import (
     LANES,
     Vec,
     conj,
+    fma,
     imag,
     join,
     load,
@@ -129,7 +130,7 @@ def _filter_piece(raw: ComplexArray, tuner: Tuner, work: Sampler, time: int, cou
         for tap in range(oversample):
             source, offset = work.branches[(oldest + tap) % oversample], (oldest + tap) // oversample
             for symbol in range(2 * GUARD):
-                value += load(source, offset + symbol) * weights[symbol * oversample + tap]
+                value = fma(load(source, offset + symbol), weights[symbol * oversample + tap], value)
         store(out, at + t, first(value, count - t))
 
 

@@ -8,7 +8,7 @@ from dsp.arrays import ComplexArray, FloatArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, Plan, fft, plan
 from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
-from dsp.kernels.simd import LANES, Vec, conj, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.simd import LANES, Vec, conj, fma, load, maximum, power, splat, store, total, where_above
 from dsp.receive.sampler import Sampler, Tuner, sample
 
 _SUMMED = 4
@@ -33,9 +33,9 @@ def scan(reach: int, length: int) -> Scan:
 
 
 @inline
-def _product(signal: Signal, template: Signal, t: int, delay: int) -> Vec:
-    """For 16 delays from `delay` on, the signal times the conjugate of template sample t."""
-    return load(signal, t + delay) * conj(splat(np.complex64(element(template, np.uintp(t)))))
+def _add_product(signal: Signal, template: Signal, t: int, delay: int, sums: Vec) -> Vec:
+    """For 16 delays from `delay` on, add the signal times the conjugate of template sample t."""
+    return fma(load(signal, t + delay), conj(splat(np.complex64(element(template, np.uintp(t))))), sums)
 
 
 @routine
@@ -47,7 +47,7 @@ def delay_doppler(work: Scan, signal: Signal, template: Signal, begin: int, end:
         for t in range(begin, end, _SUMMED):
             value = splat(0j)
             for step in range(_SUMMED):
-                value += _product(signal, template, t + step, delay)
+                value = _add_product(signal, template, t + step, delay, value)
             store(work.products, row * LANES, value)
             row += 1
         for empty in range(row, bins):
@@ -72,8 +72,8 @@ def add_delay_profile(work: Scan, signal: Signal, at: int, template: ComplexArra
     for column in range(0, 2 * work.reach, LANES):
         even, odd = splat(0j), splat(0j)
         for t in range(0, len(template), 2):
-            even += _product(signal, turned, t, at + column - work.reach)
-            odd += _product(signal, turned, t + 1, at + column - work.reach)
+            even = _add_product(signal, turned, t, at + column - work.reach, even)
+            odd = _add_product(signal, turned, t + 1, at + column - work.reach, odd)
         store(work.power, column, load(work.power, column) + power(even + odd))
 
 

@@ -1,8 +1,8 @@
 """What the receiver knows of one frame's channel.
 
-The channel is a sum of clusters, each with a gain that `kalman` follows. A cluster is made of rays with fixed relative
-gains, delays and Dopplers. With estimated paths each cluster is one ray. With injected paths there is one cluster: its
-rays are the true paths, and its gain is what the radio adds to them.
+The channel is a sum of clusters, each with a gain that `kalman` follows or, once that proves too slow, `fading`. A
+cluster is made of rays with fixed relative gains, delays and Dopplers. With estimated paths each cluster is one ray.
+With injected paths there is one cluster: its rays are the true paths, and its gain is what the radio adds to them.
 """
 
 import cmath
@@ -15,17 +15,22 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.taps import Taps, add_path
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import squared
-from dsp.receive.kalman import STATE_SIZE, Envelope
+from dsp.receive import fading, kalman
+from dsp.receive.envelope import Envelope, shape_power
+from dsp.receive.fading import BANDS, Fading
 
 MOST_CLUSTERS = 64
+_AHEAD = 1.35
+"""How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
 
 STATUS = np.dtype(
     [
         ("clusters", np.int64),
         ("origin", np.int64),  # the delay that the start of the prefix lines up with
-        ("searching", np.bool_),  # whether paths that show up later are added
-        ("unit", np.float64),  # samples in the filters' unit of time
-        ("time", np.float64),  # the sample that `state` and `envelope` refer to
+        ("estimating", np.bool_),  # false with injected paths
+        ("misfits", np.int64),  # how many blocks in a row have not been explained down to the noise
+        ("unit", np.float64),  # samples in the predictors' unit of time
+        ("time", np.float64),  # the sample in the middle of the block in hand
         ("noise", np.float64),
         ("noise_samples", np.float64),  # how many samples `noise` rests on
         ("level", np.float64),  # the gain that undoes steps in level since the pilot
@@ -35,62 +40,140 @@ STATUS = np.dtype(
     align=True,
 )
 
+CLUSTER = np.dtype(
+    [
+        ("doppler", np.float64),  # these five are its `Envelope` over the block in hand
+        ("a", np.complex128),
+        ("b", np.complex128),
+        ("c", np.complex128),
+        ("variance", np.float64),
+        ("strength", np.float64),  # its power over the last few blocks
+        ("measured_variance", np.float64),
+        ("next_variance", np.float64),
+        ("is_fading", np.bool_),
+    ],
+    align=True,
+)
+
 
 class Track(NamedTuple):
     status: np.ndarray  # one STATUS record
+    clusters: np.ndarray  # CLUSTER records
     first_ray: IntArray  # by cluster, and one past the last
     ray_gain: ComplexArray
     ray_delay: IntArray
     ray_doppler: FloatArray
-    state: FloatArray  # [0: with the block in hand, 1: before it; cluster]
-    envelope: ComplexArray  # [cluster] the fields of an `Envelope`
+    filters: FloatArray  # [0: with the block in hand, 1: before it; cluster]
+    fading: Fading
 
 
 def track(rays: int = MOST_CLUSTERS) -> Track:
-    clusters = np.empty((2, MOST_CLUSTERS, STATE_SIZE)), np.empty((MOST_CLUSTERS, 5), complex)
+    records = np.zeros(1, STATUS), np.zeros(MOST_CLUSTERS, CLUSTER)
     per_ray = np.ones(rays, complex), np.zeros(rays, np.int64), np.zeros(rays)
-    return Track(np.zeros(1, STATUS), np.arange(MOST_CLUSTERS + 1), *per_ray, *clusters)
+    filters = np.empty((2, MOST_CLUSTERS, kalman.STATE_SIZE))
+    return Track(*records, np.arange(MOST_CLUSTERS + 1), *per_ray, filters, fading.fading(MOST_CLUSTERS))
 
 
 @inline
-def get_envelope(track: Track, cluster: int) -> Envelope:
-    row = track.envelope[cluster]
-    return Envelope(row[0].real, row[1], row[2], row[3], row[4].real)
+def get_envelope(track: Track, index: int) -> Envelope:
+    cluster = track.clusters[index]
+    return Envelope(cluster.doppler, (cluster.a, cluster.b, cluster.c), cluster.variance)
 
 
 @inline
-def set_envelope(track: Track, cluster: int, envelope: Envelope) -> None:
-    row = track.envelope[cluster]
-    row[0], row[1], row[2], row[3], row[4] = envelope
+def _set_envelope(track: Track, index: int, envelope: Envelope) -> None:
+    cluster = track.clusters[index]
+    cluster.doppler, (cluster.a, cluster.b, cluster.c), cluster.variance = envelope
 
 
 @inline
-def ray_at(track: Track, ray: int, time: float) -> complex:
-    """A ray's gain at `time`, relative to its cluster."""
-    doppler = track.ray_doppler[ray]
-    return track.ray_gain[ray] * cmath.exp(2j * math.pi * doppler * time) if doppler else track.ray_gain[ray]
+def _from_tones(track: Track, index: int, duration: float, variance: float) -> None:
+    status = track.status[0]
+    doppler, shape = fading.band_shape(track.fading, index, (0, BANDS), status.time / status.unit, duration)
+    _set_envelope(track, index, Envelope(doppler, shape, variance))
+
+
+@routine
+def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float, strength: float) -> int:
+    """Add a cluster, to be `observe`d next. Returns its index."""
+    status = track.status[0]
+    index = status.clusters
+    status.clusters += 1
+    if status.estimating:
+        track.ray_delay[index] = delay
+    track.clusters[index].strength = strength
+    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, status.estimating)
+    return index
+
+
+@routine
+def start_fading(track: Track, index: int, centre: float, duration: float) -> None:
+    cluster, status = track.clusters[index], track.status[0]
+    cluster.is_fading = True
+    cluster.next_variance = fading.begin(track.fading, index, centre, status.time / status.unit, _AHEAD * duration)
+
+
+@routine
+def move(track: Track, time: float, length: int) -> None:
+    """Predict every cluster's gain over the block of `length` samples centred on `time`."""
+    status = track.status[0]
+    duration = length / status.unit
+    for index in range(status.clusters):
+        cluster = track.clusters[index]
+        if not cluster.is_fading:
+            centre, predicted = cluster.doppler, track.filters[1, index]
+            kalman.advance(track.filters[0, index], predicted, (time - status.time) / status.unit)
+            _set_envelope(track, index, kalman.envelope(predicted, duration))
+            if cluster.variance > 12 * cluster.measured_variance and kalman.is_outrun(predicted):
+                start_fading(track, index, centre, duration)
+    status.time = time
+    for index in range(status.clusters):
+        if track.clusters[index].is_fading:
+            _from_tones(track, index, duration, track.clusters[index].next_variance)
+
+
+@routine
+def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
+    """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
+    cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
+    cluster.strength += 0.15 * (min(shape_power(seen.shape), 2.0) - cluster.strength)
+    cluster.measured_variance = seen.variance
+    fading.record(track.fading, index, seen, time, duration, again)
+    if cluster.is_fading:
+        cluster.next_variance = fading.fit(track.fading, index, time, _AHEAD * duration)
+        _from_tones(track, index, duration, 2 * seen.variance)
+    else:
+        kalman.update(track.filters[1, index], track.filters[0, index], seen, duration, cluster.strength)
+        _set_envelope(track, index, kalman.envelope(track.filters[0, index], duration))
+
+
+@inline
+def ray_at(track: Track, ray: int) -> complex:
+    """A ray's gain in the middle of the block in hand, relative to its cluster."""
+    doppler, gain = track.ray_doppler[ray], track.ray_gain[ray]
+    return gain * cmath.exp(2j * math.pi * doppler * track.status[0].time) if doppler else gain
 
 
 @routine
 def fill_taps(track: Track, taps: Taps) -> float:
-    """Set `taps` to the channel of the block centred on the track's time. Returns the power of its likely error."""
+    """Set `taps` to the channel of the block in hand. Returns the power of its likely error."""
     status, error = track.status[0], 0.0
-    per_sample = 1 / status.unit
+    per_sample = 1 / (2 * math.pi * status.unit)
     taps.count[0] = 0
-    for cluster in range(status.clusters):
-        now = get_envelope(track, cluster)
-        for ray in range(track.first_ray[cluster], track.first_ray[cluster + 1]):
-            gain = ray_at(track, ray, status.time)
-            doppler = track.ray_doppler[ray] + now.doppler * per_sample / (2 * math.pi)
-            slope, curve = gain * now.slope * per_sample, gain * now.curve * (per_sample**2 / 2)
-            add_path(taps, track.ray_delay[ray] - status.origin, doppler, gain * now.value, slope, curve)
-            error += squared(gain) * now.variance
+    for index in range(status.clusters):
+        cluster = track.clusters[index]
+        for ray in range(track.first_ray[index], track.first_ray[index + 1]):
+            gain, delay = ray_at(track, ray), track.ray_delay[ray] - status.origin
+            error += squared(gain) * cluster.variance
+            if not cluster.is_fading:
+                doppler = track.ray_doppler[ray] + cluster.doppler * per_sample
+                add_path(taps, delay, doppler, gain * cluster.a, gain * cluster.b, gain * cluster.c)
+                continue
+            for band in range(BANDS):
+                span = status.time / status.unit, taps.length / status.unit
+                doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
+                add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
-
-
-@routine
-def ray_power(track: Track, cluster: int, ray: int) -> float:
-    return squared(track.ray_gain[ray] * track.envelope[cluster, 1])
 
 
 @routine
@@ -99,10 +182,10 @@ def place_prefix(track: Track, cp: int) -> None:
     status, best = track.status[0], -1.0
     for candidate in range(track.first_ray[status.clusters]):
         earliest, inside, latest = track.ray_delay[candidate], 0.0, 0
-        for cluster in range(status.clusters):
-            for ray in range(track.first_ray[cluster], track.first_ray[cluster + 1]):
+        for index in range(status.clusters):
+            for ray in range(track.first_ray[index], track.first_ray[index + 1]):
                 if 0 <= track.ray_delay[ray] - earliest <= cp:
-                    inside += ray_power(track, cluster, ray)
+                    inside += squared(track.ray_gain[ray]) * track.clusters[index].strength
                     latest = max(latest, track.ray_delay[ray] - earliest)
         if inside > best:
             slack = cp - latest

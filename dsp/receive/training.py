@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray
-from dsp.frame.layout import GUARD, POSTAMBLE, Training
+from dsp.frame.layout import GUARD, POSTAMBLE, PREAMBLE, Training
 from dsp.frame.sequences import training_samples
-from dsp.kernels.compile import kernel, routine
+from dsp.kernels.compile import kernel, pasted, routine
 from dsp.kernels.functions import Signal, first, mean_power, planes, squared, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive import kalman
-from dsp.receive.kalman import Envelope
-from dsp.receive.pilots import FAINTEST, Fit, Span, find_paths, fit, project, refit, subtract
+from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
+from dsp.receive.pilots import Fit, Span, find_paths, fit, project, refit, settle
 from dsp.receive.sampler import Sampler, Tuner, sample
 from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, scan
-from dsp.receive.track import Track, place_prefix, ray_power, set_envelope
+from dsp.receive.track import Track, observe, open_cluster, place_prefix, start_fading
+
+_STRETCHES = 3
 
 
 class Trainer(NamedTuple):
@@ -55,13 +57,16 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
     """The start and carrier of the template's best match near `tuner`, and that match's height over noise."""
     length = work.known + 2 * work.lead
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
-    level = mean_power(work.signal, length - work.lead // 2)
-    delay_doppler(work.scan, work.signal, work.template, work.lead, work.lead + work.known)
+    level, pilot = mean_power(work.signal, length - work.lead // 2), GUARD + PREAMBLE
+    # The chirp is left out: it would match at the wrong delay and Doppler too.
+    delay_doppler(work.scan, work.signal, work.template, work.lead + pilot, work.lead + work.known)
     best = work.scan.power[: 2 * work.scan.reach].argmax()
-    height = work.scan.power[best] / max(level * work.known, 1e-20)
+    height = work.scan.power[best] / max(level * (work.known - pilot), 1e-20)
     tuner = _retuned(tuner, float(best - work.scan.reach), np.float64(work.scan.doppler[best]))
     if sampler.oversample > 1:
-        later = fine_timing(raw, tuner, sampler, work.template, work.lead, 0, work.known, work.signal)
+        later = fine_timing(
+            raw, tuner, sampler, work.template, work.lead + pilot, pilot, work.known - pilot, work.signal
+        )
         tuner = _retuned(tuner, later, 0.0)
     return tuner.start, tuner.carrier, height
 
@@ -69,51 +74,87 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
 @routine
 def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, earliest: int, latest: int) -> Span:
     """Sample the times at which paths with delays from `earliest` to `latest` all carry known samples."""
-    begin, end, length = work.lead + latest, work.lead + work.known + earliest, work.known + 2 * work.lead
+    begin, end, length = work.lead + GUARD + latest, work.lead + work.known + earliest, work.known + 2 * work.lead
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
     for t in range(0, length, LANES):
         value = load(work.signal, t)
         store(work.signal, t, first(value, end - t) - first(value, begin - t))
-    return Span(work.signal, work.template, begin, end)
+    return Span(work.signal, work.template, begin, end, work.lead + GUARD + PREAMBLE)
 
 
 @routine
-def _envelope(span: Span, work: Trainer, path: int, doppler: float, removed: float) -> Envelope:
-    """Refit a path freely at `doppler`, and express it for a carrier that is higher by `removed`."""
-    paths, half = work.fit, (span.end - span.begin) / (2 * work.unit)
-    own, (old_a, old_b, old_c) = paths.doppler[path], paths.shape[path]
-    if doppler == own:
-        a, b, c = project(span, paths.delay[path], own)
-        a, b, c = a + old_a, b + old_b, c + old_c
-    else:
-        subtract(span, paths.delay[path], own, -old_a, -old_b, -old_c)
-        a, b, c = project(span, paths.delay[path], doppler)
-        subtract(span, paths.delay[path], own, old_a, old_b, old_c)
-    turn = cmath.exp(-2j * math.pi * removed * ((span.begin + span.end - 1) / 2 - work.lead))
-    return Envelope(
-        (doppler - removed) * 2 * math.pi * work.unit, a * turn, b * turn / half, c * turn * 3 / half**2, 0.0
+def _belongs(work: Trainer, path: int, leader: int) -> bool:
+    """Whether a path is so like another that the two must be followed as one fading tap."""
+    paths = work.fit
+    return (
+        paths.delay[path] == paths.delay[leader] and abs(paths.doppler[path] - paths.doppler[leader]) * work.unit < 0.9
     )
 
 
 @routine
-def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
-    """Start a cluster from each fitted path. Returns the paths' mean Doppler, which is taken out of all of them."""
+def _gain_at(span: Span, work: Trainer, count: int, leader: int, index: float) -> complex:
+    """The fitted gain of a leader's paths at a sample of the span."""
+    paths, from_middle, gain = work.fit, index - (span.begin + span.end - 1) / 2, 0j
+    for path in range(leader, count):
+        if paths.leader[path] == leader:
+            a, b, c = paths.shape[path]
+            drift = shape_at((a, b, c), 2 * from_middle / (span.end - span.begin))
+            gain += drift * cmath.exp(2j * math.pi * paths.doppler[path] * from_middle)
+    return gain
+
+
+@routine
+def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: float, track: Track) -> None:
+    """Run a new cluster's predictors over the known samples, in stretches, for a carrier that is higher by `shared`."""
     paths, status, samples = work.fit, track.status[0], span.end - span.begin
+    members, strength, doppler = 0, 1e-20, 0.0
+    for path in range(leader, count):
+        if paths.leader[path] == leader:
+            a, b, c = paths.shape[path]
+            members, strength = members + 1, strength + shape_power((a, b, c))
+            doppler += shape_power((a, b, c)) * paths.doppler[path]
+    doppler /= strength
+    own, size = (doppler - shared) * 2 * math.pi * work.unit, samples // _STRETCHES
+    index = open_cluster(track, paths.delay[leader], own, 0.0 if abs(doppler - shared) * samples < 1 else own, strength)
+    offset = NODES[2] * size / 2
+    turn = cmath.exp(2j * math.pi * doppler * offset)
+    for begin in range(span.end - _STRETCHES * size, span.end, size):
+        middle = begin + (size - 1) / 2
+        early, late = (
+            _gain_at(span, work, count, leader, middle - offset),
+            _gain_at(span, work, count, leader, middle + offset),
+        )
+        a, b, c = from_nodes(early * turn, _gain_at(span, work, count, leader, middle), late * turn.conjugate())
+        da, db, dc = project(Span(span.residual, span.template, begin, begin + size, 0), paths.delay[leader], doppler)
+        if begin > span.end - _STRETCHES * size:
+            kalman.advance(track.filters[0, index], track.filters[1, index], size / work.unit)
+        status.time = middle - work.lead
+        back = cmath.exp(-2j * math.pi * shared * status.time)
+        seen = Envelope(own, ((a + da) * back, (b + db) * back, (c + dc) * back), status.noise / size)
+        observe(track, index, seen, size / work.unit, False)
+    track.clusters[index].strength = strength
+    if members > 1:
+        start_fading(track, index, own, 1.0)
+
+
+@pasted
+def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
+    """Start the clusters from the fitted paths. Returns the paths' mean Doppler, which is taken out of all of them."""
+    paths, status = work.fit, track.status[0]
+    status.unit, status.noise, status.noise_samples, status.level = work.unit, noise, span.end - span.begin, 1.0
     weighted, weights = 0.0, 1e-30
     for path in range(count):
         weighted += squared(paths.shape[path, 0]) * paths.doppler[path]
         weights += squared(paths.shape[path, 0])
-    shared = weighted / weights
+        paths.leader[path] = path
+        for other in range(path - 1, -1, -1):
+            if _belongs(work, path, other):
+                paths.leader[path] = paths.leader[other]
     for path in range(count):
-        own = _envelope(span, work, path, paths.doppler[path], shared)
-        near = abs(paths.doppler[path] - shared) * samples < 1
-        common = _envelope(span, work, path, shared, shared) if near else own
-        kalman.start(track.state[0, path], own, common, noise / samples, samples / work.unit)
-        set_envelope(track, path, own)
-    status.clusters, status.unit, status.time = count, work.unit, (span.begin + span.end - 1) / 2 - work.lead
-    status.noise, status.noise_samples, status.level = noise, samples, 1.0
+        if paths.leader[path] == path:
+            _start_cluster(span, work, count, path, weighted / weights, track)
     place_prefix(track, work.cp)
-    return shared
+    return weighted / weights
 
 
 @kernel
@@ -123,24 +164,27 @@ def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, trac
     With `estimate`, paths are sought. Without, the track's rays are given, the template has passed through them, and
     only the gain and Doppler that they share are fitted.
     """
-    paths, span_of = work.fit, work.scan.reach
+    paths, limit, earliest, latest = work.fit, work.scan.reach, 0, 0
     if estimate:
-        span = _load(raw, tuner, sampler, work, -span_of, span_of - GUARD)
+        span = _load(raw, tuner, sampler, work, -limit, limit - GUARD)
         count, noise = find_paths(span, work.scan, work.lead, work.lead + work.known, paths)
-        for path in range(count):
-            track.ray_delay[path] = paths.delay[path]
     else:
-        earliest, latest = 0, 0
-        for delay in track.ray_delay[: track.first_ray[1]]:
-            earliest, latest = min(earliest, delay), max(latest, delay)
-        span = _load(raw, tuner, sampler, work, max(earliest, -span_of), min(latest, span_of))
         count, noise = 1, 1.0
         paths.delay[0], paths.doppler[0] = 0, 0.0
-        paths.shape[0, 0] = paths.shape[0, 1] = paths.shape[0, 2] = 0
+    for delay in paths.delay[:count] if estimate else track.ray_delay[: track.first_ray[1]]:
+        earliest, latest = min(earliest, delay), max(latest, delay)
+    # Now that the delays are known, more samples are of use, and the last of them lie closer to the header.
+    span = _load(raw, tuner, sampler, work, max(earliest - 2, -limit), min(latest + 2, limit))
+    for path in range(count):
+        paths.shape[path, 0] = paths.shape[path, 1] = paths.shape[path, 2] = 0
+    if estimate:
+        noise = settle(span, paths, count, noise)
+    else:
         for _ in range(8):
-            noise = refit(span, paths, 0, noise)
-    track.status[0].searching = estimate
-    return tuner.carrier + _start_track(span, work, count, max(noise, FAINTEST), track)
+            noise = refit(span, paths, 0, noise, False)
+    track.status[0].estimating = estimate
+    noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
+    return tuner.carrier + _start_track(span, work, count, noise, track)
 
 
 @kernel
@@ -160,8 +204,8 @@ def check_end(
     summed = 0
     for cluster in range(status.clusters):
         delay = track.ray_delay[cluster]
-        if ray_power(track, cluster, cluster) > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= span_of:
-            doppler = track.envelope[cluster, 0].real / (2 * math.pi * status.unit)
+        if track.clusters[cluster].strength > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= span_of:
+            doppler = track.clusters[cluster].doppler / (2 * math.pi * status.unit)
             add_delay_profile(work.scan, work.signal, work.lead + delay, postamble, doppler)
             summed += 1
     energy = 1e-20
@@ -172,10 +216,6 @@ def check_end(
 
 
 @kernel
-def end_timing(
-    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, postamble: ComplexArray
-) -> float:
-    """How many symbols (under one) after `time` the postamble's path at the tuner's carrier arrives."""
-    for t in range(0, POSTAMBLE, LANES):
-        store(work.scan.products, t, load(postamble, t))
-    return fine_timing(raw, tuner, sampler, work.scan.products, 0, time, POSTAMBLE, work.signal)
+def end_timing(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, template: Signal) -> float:
+    """How many symbols (under one) after `time` the postamble, as in `template`, arrives."""
+    return fine_timing(raw, tuner, sampler, template, 0, time, POSTAMBLE, work.signal)

@@ -37,6 +37,11 @@ def _viterbi(evidence: FloatArray, metrics: FloatArray, choices: Labels, bits: L
 
 def read_header(symbols: ComplexArray) -> tuple[int, int] | None:
     """The frame and configuration numbers in equalised header symbols, or None if they hold no valid header."""
-    bits = np.empty(_STEPS, np.uint8)
-    _viterbi(gather_evidence(symbols), np.zeros((3, _STATES)), np.empty((_STEPS, _STATES), np.uint8), bits)
-    return parse(bits)
+    bits, half = np.empty(_STEPS, np.uint8), len(symbols) // 2
+    # The channel is predicted from the pilot. If it fades fast, only the header's start may be sound, and that turned.
+    for turn in (None, 1, 0.7 + 0.7j, 0.7 - 0.7j, 1j, -1j):
+        trial = symbols if turn is None else np.pad(symbols[:half] * np.complex64(turn), (0, half))
+        _viterbi(gather_evidence(trial), np.zeros((3, _STATES)), np.empty((_STEPS, _STATES), np.uint8), bits)
+        if fields := parse(bits):
+            return fields
+    return None

@@ -1,0 +1,180 @@
+"""Prediction of a tap that fades within a block or two, because it holds many paths of different Doppler.
+
+No polynomial reaches a block ahead there. The tap is instead a sum of tones on a grid, with Gaussian gains whose
+variances, the tap's Doppler spectrum, are learnt along the way (sparse Bayesian learning, by MacKay's update). The
+prediction is the Wiener filter's for that spectrum. It costs ten times as much as `kalman`, so only such taps get it.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.functions import Signal, exp, phasor, squared
+from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
+from dsp.receive.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
+
+BANDS = 3
+"""The grid is cut into bands of 16 tones, each narrow enough for a `Shape` to follow over a block."""
+TONES = BANDS * LANES
+SPACING = 1 / 24
+"""Between tones, in cycles a unit of time. The grid spans ±1."""
+_POINTS = 30
+"""The measurements that a fit uses: three a block."""
+_WIDTH = TONES + 2 * LANES
+_FIRST_SPREAD = 0.3
+_BLUR = 0.03
+"""Each tone lends this share of its power to its neighbours, so that a line can move along the grid."""
+
+
+class Fading(NamedTuple):
+    """By cluster: its measurements, in a ring, and for a fading one its grid."""
+
+    recorded: IntArray
+    times: FloatArray
+    values: ComplexArray
+    variances: FloatArray
+    centre: FloatArray  # the Doppler of the grid's middle
+    instant: FloatArray  # the time at which the tones have the phases of `gains`
+    spectrum: FloatArray
+    gains: Signal
+    rows: Signal  # scratch
+    whitened: ComplexArray
+
+
+def fading(clusters: int) -> Fading:
+    ring = np.empty((clusters, _POINTS)), np.empty((clusters, _POINTS), complex), np.empty((clusters, _POINTS))
+    grid = np.empty((clusters, TONES), np.float32), np.empty((clusters, 2, TONES), np.float32)
+    scratch = np.empty((_POINTS + 1, 2, _WIDTH), np.float32), np.empty(_POINTS + 1, complex)
+    return Fading(np.zeros(clusters, np.int64), *ring, np.empty(clusters), np.empty(clusters), *grid, *scratch)
+
+
+@inline
+def _frequencies(at: int) -> Vec:
+    return (lane_numbers() + (at - (TONES - 1) / 2)) * SPACING
+
+
+@routine
+def record(taps: Fading, cluster: int, seen: Envelope, time: float, duration: float, again: bool) -> None:
+    """Keep a block's measurement. With `again`, it replaces the last one."""
+    first = taps.recorded[cluster] - (3 if again else 0)
+    for node in range(3):
+        slot, offset = (first + node) % _POINTS, NODES[node] * duration / 2
+        taps.times[cluster, slot], taps.variances[cluster, slot] = time + offset, seen.variance / NODE_WEIGHTS[node]
+        taps.values[cluster, slot] = shape_at(seen.shape, NODES[node]) * cmath.exp(1j * seen.doppler * offset)
+    taps.recorded[cluster] = first + 3
+
+
+@routine
+def _set_rows(taps: Fading, cluster: int, count: int, instant: float, ahead: float) -> None:
+    """Row i holds the independent sources of measurement i: each tone, then each measurement's noise. The last row is
+    the gain `ahead` of `instant`."""
+    for i in range(count + 1):
+        row, time = taps.rows[i], taps.times[cluster, i] - instant if i < count else ahead
+        for at in range(0, TONES, LANES):
+            store(row, at, phasor(_frequencies(at) * time) * sqrt(load(taps.spectrum[cluster], at)))
+        for at in range(TONES, _WIDTH, LANES):
+            store(row, at, 0j)
+        if i < count:
+            row[0, TONES + i] = math.sqrt(taps.variances[cluster, i])
+            taps.whitened[i] = taps.values[cluster, i] * cmath.exp(-1j * taps.centre[cluster] * time)
+
+
+@inline
+def _energy(row: Signal) -> float:
+    energy = splat(0.0)
+    for at in range(0, _WIDTH, LANES):
+        energy += power(load(row, at))
+    return total(energy)
+
+
+@routine
+def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
+    """Fit the tones' gains, then their spectrum. Returns the variance of a prediction `ahead` of `instant`.
+
+    Gram-Schmidt on the rows does the work of a Cholesky factor of their covariance, and loses half as many digits, so
+    float32 is enough.
+    """
+    count, rows, whitened = min(taps.recorded[cluster], _POINTS), taps.rows, taps.whitened
+    _set_rows(taps, cluster, count, instant, ahead)
+    for i in range(count):
+        done, scale = rows[i], 1 / math.sqrt(_energy(rows[i]) + 1e-30)
+        whitened[i] *= scale
+        for at in range(0, _WIDTH, LANES):
+            store(done, at, load(done, at) * scale)
+        for later in range(i + 1, count + 1):
+            row, products = rows[later], splat(0j)
+            for at in range(0, _WIDTH, LANES):
+                products += load(row, at) * conj(load(done, at))
+            share = total(products)
+            whitened[later] -= share * whitened[i] if later < count else 0j
+            for at in range(0, _WIDTH, LANES):
+                store(row, at, fma(load(done, at), -share, load(row, at)))
+    spectrum = taps.spectrum[cluster]
+    for at in range(0, TONES, LANES):
+        gains, determined = splat(0j), splat(0.0)
+        for i in range(count):
+            gains = fma(conj(load(rows[i], at)), whitened[i], gains)
+            determined += power(load(rows[i], at))
+        gains *= sqrt(load(spectrum, at))
+        store(taps.gains[cluster], at, gains)
+        store(spectrum, at, 0.9 * power(gains) / maximum(determined, 1e-12) + 0.1 * load(spectrum, at))
+    whole, before = 1e-20, spectrum[0]
+    for tone in range(TONES):
+        whole += spectrum[tone]
+    for tone in range(TONES):
+        blurred = spectrum[tone] + _BLUR * (before + spectrum[min(tone + 1, TONES - 1)] - 2 * spectrum[tone])
+        before, spectrum[tone] = spectrum[tone], (blurred + 1e-6 * whole) * min(1.0, 3 / whole)
+    taps.instant[cluster] = instant
+    return _energy(rows[count])
+
+
+@routine
+def begin(taps: Fading, cluster: int, centre: float, instant: float, ahead: float) -> float:
+    """Start fitting a cluster from what has been recorded of it. Returns what `fit` does."""
+    count, strength, variance = min(taps.recorded[cluster], _POINTS), 0.0, 0.0
+    for i in range(count):
+        strength += (squared(taps.values[cluster, i]) + taps.variances[cluster, i]) / count
+    for at in range(0, TONES, LANES):
+        bell = exp(_frequencies(at) * _frequencies(at) * (-0.5 / _FIRST_SPREAD**2))
+        store(taps.spectrum[cluster], at, bell * (strength * SPACING / (_FIRST_SPREAD * math.sqrt(2 * math.pi))))
+    taps.centre[cluster] = centre
+    for _ in range(3):
+        variance = fit(taps, cluster, instant, ahead)
+    return variance
+
+
+@routine
+def _value(taps: Fading, cluster: int, bands: tuple[int, int], time: float, doppler: float, offset: float) -> complex:
+    elapsed, values = time + offset - taps.instant[cluster], splat(0j)
+    for at in range(bands[0] * LANES, bands[1] * LANES, LANES):
+        values = fma(load(taps.gains[cluster], at), phasor(_frequencies(at) * elapsed), values)
+    return total(values) * cmath.exp(1j * (taps.centre[cluster] * elapsed - doppler * offset))
+
+
+@routine
+def band_shape(taps: Fading, cluster: int, bands: tuple[int, int], time: float, duration: float) -> tuple[float, Shape]:
+    """The Doppler of the middle of a range of bands, and their gain over the block centred on `time`."""
+    doppler = taps.centre[cluster] + math.pi * (bands[0] + bands[1] - BANDS) * LANES * SPACING
+    offset = NODES[2] * duration / 2
+    early, late = (
+        _value(taps, cluster, bands, time, doppler, -offset),
+        _value(taps, cluster, bands, time, doppler, offset),
+    )
+    return doppler, from_nodes(early, _value(taps, cluster, bands, time, doppler, 0.0), late)
+
+
+def lines(taps: Fading, cluster: int, time: float) -> tuple[ComplexArray, FloatArray]:
+    """A fading tap as paths, one for each lobe of its spectrum with 2% of its power: gains at `time`, and Dopplers."""
+    spectrum = taps.spectrum[cluster].astype(float)
+    doppler = taps.centre[cluster] + 2 * np.pi * SPACING * (np.arange(TONES) - (TONES - 1) / 2)
+    gains = (taps.gains[cluster, 0] + 1j * taps.gains[cluster, 1]) * np.exp(
+        1j * doppler * (time - taps.instant[cluster])
+    )
+    edges = np.flatnonzero(np.r_[True, (spectrum[1:-1] < spectrum[:-2]) & (spectrum[1:-1] <= spectrum[2:])])
+    lobes = np.add.reduceat(spectrum, edges)
+    strong = lobes >= 0.02 * lobes.sum()
+    return np.add.reduceat(gains, edges)[strong], (np.add.reduceat(spectrum * doppler, edges) / lobes)[strong]
