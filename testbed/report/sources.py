@@ -88,7 +88,14 @@ def _read(folder: Path, label: str) -> Source:
     if not (folder / records.FRAMES_FILE).is_file():
         return Source(label, None, results)
     run = read_run(folder)
-    states = _states(run)
+    try:
+        states = _states(run)
+        counts = {entry["config"]: _counts(entry) for entry in run.summary["configurations"]}
+    except (KeyError, TypeError, AttributeError, InputError, msgspec.ValidationError) as error:
+        raise InputError(
+            f"{folder} has a damaged account of its configurations ({error}): "
+            f"move {records.SUMMARY_FILE} away to report from {records.FRAMES_FILE}"
+        ) from None
     points = [point for point in Sweep(run.scenario, read_rows(folder)).results if point.counts.frames_sent]
     if points:
         measurements = [
@@ -96,9 +103,7 @@ def _read(folder: Path, label: str) -> Source:
             for point in points
         ]
     else:
-        measurements = [
-            Measurement(states[entry["config"]], {}, _counts(entry)) for entry in run.summary["configurations"]
-        ]
+        measurements = [Measurement(states[config], {}, each) for config, each in counts.items()]
     return Source(label, run, results, states, measurements, is_sweep=bool(points))
 
 

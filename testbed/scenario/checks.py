@@ -16,6 +16,7 @@ from testbed.scenario.sections import (
     MAX_DELAY_SAMPLES,
     MAX_FRAME_SAMPLES,
     MAX_PATHS,
+    MAX_PLANNED_PATHS,
     MAX_SWEEP_POINTS,
     Step,
 )
@@ -60,6 +61,11 @@ def start_s(step: Step, scenario: Scenario) -> float:
 
 def _check_plan(scenario: Scenario) -> None:
     axes = scenario.sweep.axes
+    planned = [value for axis in axes for row in axis.values for value in row]
+    planned += [value for step in scenario.timeline for value in (step.add_paths, *step.changes.values())]
+    paths = sum(len(value) for value in planned if isinstance(value, tuple))
+    if paths > MAX_PLANNED_PATHS:
+        raise InputError(f"the sweep or timeline lists {paths} paths in all, and the limit is {MAX_PLANNED_PATHS}")
     if not axes:
         return
     if scenario.timeline:

@@ -51,6 +51,8 @@ def _read_key(key: Key, raw: Any, folder: Path | None) -> tuple[str, Any]:
 
 def locate(typed: str, folder: Path) -> Path:
     """The absolute path of a file that was named from `folder`, perhaps on Windows."""
+    if re.search("[\t\n\r]", typed):
+        raise InputError(f"{quote(typed)} holds a tab or a line end: put a Windows path in 'single quotes'")
     try:
         path = folder / Path(typed).expanduser()
         return (path if path.exists() else folder / Path(typed.replace("\\", "/")).expanduser()).absolute()

@@ -14,6 +14,7 @@ from testbed.scenario.rules import Rule
 MAX_BLOCK_LENGTH = 16384
 MAX_FRAME_SAMPLES = 1 << 22
 MAX_PATHS = 256
+MAX_PLANNED_PATHS = 20_000  # keeps a saved scenario within the size that can be read back
 MAX_DELAY_SAMPLES = 65536
 MAX_SWEEP_POINTS = 10_000
 MAX_TIMELINE_STEPS = 1000

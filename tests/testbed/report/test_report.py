@@ -165,6 +165,12 @@ def test_a_run_with_no_frames_or_none_received_still_has_a_page(tmp_path):
     assert table(tmp_path / "report" / "runs.csv", "run", "frames_missed") == [("deaf", "2"), ("empty", "0")]
 
 
+def test_a_damaged_summary_is_named(tmp_path):
+    (write_run(tmp_path, [[1]]) / "summary.json").write_text('{"format_version": 1}')
+    result = gocdm("report", tmp_path)
+    assert result.exit_code == 2 and "move summary.json away" in result.stderr
+
+
 @pytest.mark.parametrize(("name", "cause"), [("absent", "not there"), ("file", "name its folder"), ("", "no results")])
 def test_what_is_not_a_run_is_refused(tmp_path, name, cause):
     (tmp_path / "file").touch()

@@ -169,6 +169,8 @@ def test_bad_overrides_name_the_cause(override, cause):
         (b"sweep.seed = [1, 2]", "would never end"),
         (b"waveform = {n = 2048, data_blocks = 4096}", "lower waveform.data_blocks"),
         (b"channel.paths_csv = 'absent.csv'", "absent.csv: No such file"),
+        (b'channel.paths_csv = "data\\new.csv"', "single quotes"),
+        (b"run.frames = 1\nsweep.channel.paths = [" + (b"[" + b"{}," * 256 + b"],") * 79 + b"]", "limit is 20000"),
         (b"PK\x03\x04\0\0sheet1.xml", "workbook"),
         (b"#" * 4_000_001, "limit of 4 MB"),
         (b"seed = " + b"[" * 5000, "nested too deeply"),

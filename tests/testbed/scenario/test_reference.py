@@ -36,6 +36,7 @@ def test_limits_and_bundled_names():
         "Block length, m·n": sections.MAX_BLOCK_LENGTH,
         "Samples in a frame": sections.MAX_FRAME_SAMPLES,
         "Paths": sections.MAX_PATHS,
+        "Paths in a whole sweep or timeline": sections.MAX_PLANNED_PATHS,
         "A path's delay, in samples": sections.MAX_DELAY_SAMPLES,
         "Points in a sweep": sections.MAX_SWEEP_POINTS,
         "Steps in a timeline": sections.MAX_TIMELINE_STEPS,
