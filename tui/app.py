@@ -162,12 +162,14 @@ class Instrument(App[None]):
     def action_open(self) -> None:
         self.push_screen(Picker(), self._open)
 
-    @work
-    async def _open(self, scenario: Scenario | None) -> None:
-        if scenario:
+    def _open(self, scenario: Scenario | None) -> None:
+        async def switch(scenario: Scenario) -> None:
             await self._attempt(partial(self.session.open, scenario))
             self._turn_to_experiment()
             self.action_start()
+
+        if scenario:
+            self.run_worker(switch(scenario))
 
     @work
     async def action_reset(self) -> None:

@@ -8,6 +8,7 @@ from math import ceil, floor, log10
 from textual_plot import AxisFormatter
 
 _MOST_TICKS = 9
+_LEAST_FILL = 0.7
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Axis(AxisFormatter):
         return replace(self, low=self.low - margin, high=self.high + margin, step=step)
 
     def upright(self, rows: int) -> "Axis":
-        """This axis laid up that many rows. Rows are coarse, so the range is set to put each tick on a row's middle."""
+        """This axis laid up that many rows. Rows are coarse, so where it can it puts each tick on a row's middle."""
         span = self.high - self.low
         if self.step:
             return self
@@ -50,6 +51,8 @@ class Axis(AxisFormatter):
             if step == steps[0] or step <= span / 2
         )
         top = self.high if self.log else per_row * round((self.low + self.high) / 2 / per_row + (rows - 1) / 2)
+        if span < _LEAST_FILL * per_row * (rows - 1):  # too high a price for even ticks
+            top, per_row = self.high, span / (rows - 1)
         return replace(
             self, low=top + (0.5 - rows) * per_row, high=top + 0.5 * per_row, step=step, origin=top * self.log
         )

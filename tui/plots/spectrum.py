@@ -61,6 +61,6 @@ class SpectrumPlot(SpectrumPanel):
         recent_db = np.array([density_db(earlier, columns) for _, earlier in list(state.history.spectra)[-12:]])
         x = frequency_axis(spectrum)
         y = Axis("dBFS/Hz", *span_db(recent_db.min(), recent_db.max() + 1))
-        axes = self.begin(x, y, (f"total {spectrum.level_db:.1f} dBFS", "faint"))
+        axes = self.begin(x, y, *[(f"total {spectrum.level_db:.1f} dBFS", "faint")] * (columns >= 27))
         offsets = x.low + (x.high - x.low) * (np.arange(columns) + 0.5) / columns
         axes.plot(offsets, recent_db[-1], axes.ink("third"), HiResMode.BRAILLE)

@@ -39,8 +39,8 @@ class BerText(Readout):
         counts = state.telemetry.counts
         errors = f"{units.count(counts.bit_errors)} error{'s' * (counts.bit_errors != 1)}"
         if self.has_class("beside-digits"):
-            lines = ["95% interval", units.interval(counts), f"{errors} in {units.quantity(counts.bits, 'b')}"]
-            return Content.assemble((lines[0], MUTED), "\n", (lines[1], _VALUE), "\n", (lines[2], MUTED))
+            errors += f" in {units.quantity(counts.bits, 'b')}" * (self.size.width >= 26)
+            return Content.assemble(("95% interval\n", MUTED), (units.interval(counts), _VALUE), "\n", (errors, MUTED))
         ber = Content.styled(units.ber(counts), "bold $text-primary")
         return Content.assemble(("BER ", MUTED), ber, "\n", units.interval(counts), "\n", (errors, MUTED))
 
