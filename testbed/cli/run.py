@@ -45,10 +45,10 @@ def command(
         client.start(loaded, out, transmit=transmit, overwrite=overwrite, resume=resume)
         telemetry = follow(client, signals, keys)
     summary = final_summary(telemetry)
-    if summary and json:
+    if json:
         print_json(summary)
-    elif summary and (summary["frames_received"] or summary["frames_missed"] or not telemetry.error):
+    elif summary["frames_received"] or summary["frames_missed"] or not telemetry.error:
         print_outcome(summary)
     raise_failure(telemetry)
-    if summary and not summary["expectations_met"]:
+    if not summary["expectations_met"]:
         raise typer.Exit(EXIT_EXPECTATION)

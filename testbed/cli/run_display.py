@@ -36,15 +36,19 @@ def follow(client: Client, signals: list[str], keys: Path | None) -> Telemetry:
 
 
 def _obey_signals(client: Client, signals: list[str], done: threading.Event) -> None:
-    def ask(command: Any, *arguments: str) -> None:
-        with contextlib.suppress(LinkError):
-            command(*arguments)
+    obeyed = 0
+    while not done.wait(0.02):
+        if len(signals) > obeyed:
+            obeyed += 1
+            threading.Thread(target=_end_run, args=(client, signals[0], obeyed > 1), daemon=True).start()
 
-    for count, command in enumerate((lambda: ask(client.stop, signals[0]), lambda: ask(client.silence))):
-        while len(signals) <= count:
-            if done.wait(0.02):
-                return
-        threading.Thread(target=command, daemon=True).start()
+
+def _end_run(client: Client, reason: str, at_once: bool) -> None:
+    with contextlib.suppress(LinkError):
+        if at_once:
+            client.silence()
+        else:
+            client.stop(reason)
 
 
 def _show(client: Client, keys: Path | None) -> None:
@@ -119,24 +123,33 @@ def print_outcome(summary: dict[str, Any]) -> None:
     if points:
         for point in points:
             ending = f"stopped on {point['stopped_by']}" if point["stopped_by"] else "unfinished"
-            lines.append(("BER", f"{_ber(point['ber'], point['ber_ci95'])} at {_keys(point['values'])}; {ending}"))
+            lines.append(
+                (
+                    "BER",
+                    f"{_ber(point['ber'], point['ber_ci95'])} at {_keys(point['values'])}; {ending}{_missed(point)}",
+                )
+            )
     elif len(configurations) > 1:
         for each in configurations:
             start = f"from frame {each['first_frame']}" + (f": {_keys(each['changes'])}" if each["changes"] else "")
-            lines.append(("BER", f"{_ber(each['ber'], each['ber_ci95'])} {start}"))
+            lines.append(("BER", f"{_ber(each['ber'], each['ber_ci95'])} {start}{_missed(each)}"))
     else:
         lines.append(("BER", _ber(summary["ber"], summary["ber_ci95"])))
-    lines.append(
-        ("samples", f"{summary['samples']} in {summary['elapsed_s']:.1f} s, {summary['dropped_samples']} dropped")
-    )
+    if summary["samples"] is not None:
+        pace = f"{summary['samples']} in {summary['elapsed_s']:.1f} s"
+        lines.append(("samples", f"{pace}, {summary['dropped_samples']} dropped"))
     lines += [("passed" if each["passed"] else "FAILED", each["message"]) for each in summary.get("expectations", [])]
     lines += [("recording", path) for path in summary.get("recordings", [])]
     if summary.get("folder"):
         lines.append(("folder", summary["folder"]))
-    if points and summary["state"] != "finished":
+    if points and summary.get("state") != "finished":
         lines.append(("resume", shlex.join(["gocdm", "run", summary["folder"], "--resume"])))
     for label, text in lines:
         stdout.print(f"{label:<10}{text}")
+
+
+def _missed(counts: dict[str, Any]) -> str:
+    return f"; {counts['frames_missed']} frames missed" if counts["frames_missed"] else ""
 
 
 def _keys(values: dict[str, Any]) -> str:

@@ -22,8 +22,8 @@ from testbed.runlog.events import append_event
 from testbed.scenario import Scenario, to_toml
 
 POLL_S = 0.1
-ANSWER_S = 90.0
-"""The longest that a living controller may take over a command: a change may have to start the workers again."""
+ANSWER_S = 600.0
+"""The longest that a living controller may take over a command: a change may wait for kernels to compile."""
 _CLOSE_S = 15.0
 
 _decode: Decoder[Answer] = Decoder(Answer)
@@ -153,7 +153,10 @@ class Client:
         self.close()
 
     def _ask(self, command: Command) -> Telemetry:
-        data = encode(command)
+        try:
+            data = encode(command)
+        except (UnicodeEncodeError, OverflowError) as error:
+            raise InputError(f"a name or value cannot be sent to the controller ({error})") from None
         if len(data) > MAX_MESSAGE_BYTES:
             raise InputError(f"the command takes {len(data)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
         with self._news:

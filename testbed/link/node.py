@@ -11,13 +11,13 @@ from drivers.radio import Side
 from testbed.errors import InputError
 from testbed.link.control.admission import confine
 from testbed.link.control.handles import LocalHandle
-from testbed.link.control.stream import RELEASE
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, Every, Watchdog
 from testbed.link.wire import orders, reports, sockets
 from testbed.link.wire.doorman import Doorman, Rejections
 from testbed.link.wire.keys import load_keys
 from testbed.link.wire.orders import Order
 from testbed.runlog.records import Level
+from testbed.runlog.summary import release
 from testbed.scenario import Scenario, from_toml, to_toml
 
 _TICK_S = 0.02
@@ -93,9 +93,9 @@ class Node:
             self._door.send(sender, [reports.Failed(str(error), "input"), *([] if own else [reports.Gone()])])
 
     def _hire(self, setup: orders.Setup) -> LocalHandle:
-        if setup.release != RELEASE:
+        if setup.release != release():
             raise InputError(
-                f"the controller is gocdm-testbed {setup.release[:40]} and the node {RELEASE}: "
+                f"the controller is gocdm-testbed {setup.release[:40]} and the node {release()}: "
                 "install the same release on both"
             )
         if setup.role != self._role:

@@ -5,14 +5,13 @@ from typing import Any
 
 from testbed.errors import InputError, LinkError
 from testbed.link.telemetry import Telemetry
-from testbed.runlog.reader import read_summary
+from testbed.runlog.reader import read_summary, rebuild_summary
 
 
-def final_summary(telemetry: Telemetry) -> dict[str, Any] | None:
-    """summary.json; on a full disk, the shorter one that the controller sent; None if the controller was lost."""
-    if telemetry.summary is None or telemetry.folder is None:
-        return None
-    return read_summary(Path(telemetry.folder)) or telemetry.summary
+def final_summary(telemetry: Telemetry) -> dict[str, Any]:
+    """summary.json; on a full disk, the shorter one that the controller sent; if it was lost, one from the rows."""
+    folder = Path(telemetry.folder or "")
+    return read_summary(folder) or telemetry.summary or rebuild_summary(folder)
 
 
 def raise_failure(telemetry: Telemetry) -> None:

@@ -54,7 +54,7 @@ def read_run(folder: Path | str) -> RunResult:
     folder = Path(folder).expanduser()
     scenario = read_scenario(folder)
     events = list(read_events(folder))
-    summary = read_summary(folder) or _rebuild_summary(folder, scenario, events)
+    summary = read_summary(folder) or rebuild_summary(folder)
     frames = _columns(FrameRow, read_rows(folder))
     frames["received"] = frames["status"] == "received"
     paths = _columns(_PathRow, _read_table(folder / records.PATH_LOG_FILE, _PathRow))
@@ -96,7 +96,9 @@ def logged_changes(events: Iterable[Event]) -> dict[int, dict[str, Any]]:
     return {event.data["config"]: event.data["changes"] for event in events if event.kind == "change"}
 
 
-def _rebuild_summary(folder: Path, scenario: Scenario, events: list[Event]) -> dict[str, Any]:
+def rebuild_summary(folder: Path) -> dict[str, Any]:
+    """What the rows and events can tell of a run that left no summary."""
+    scenario, events = read_scenario(folder), list(read_events(folder))
     accounts = Accounts()
     for row in read_rows(folder):
         accounts.add(row)
@@ -104,7 +106,7 @@ def _rebuild_summary(folder: Path, scenario: Scenario, events: list[Event]) -> d
         accounts, scenario, samples=None, dropped_samples=None, elapsed_s=None, changes=logged_changes(events)
     )
     software = next((event.data.get("software") for event in events if event.kind == "start"), None)
-    return summary | {"state": "incomplete", "software": software}
+    return summary | {"state": "incomplete", "folder": str(folder), "software": software}
 
 
 def _read_table(path: Path, kind: type[Row]) -> Iterator[Row]:

@@ -27,6 +27,15 @@ def summarise(
 ) -> dict[str, Any]:
     """The totals, and the counts of each configuration with the `changes` that made it from the one before."""
     unknown = {} if sent_known else {"frames_sent": None}
+    # A configuration that was replaced before it had a frame is not listed, so the next one inherits its changes.
+    configurations = []
+    carried: dict[str, Any] = {}
+    for config in sorted({*accounts.configs, *(changes or ())}):
+        carried |= (changes or {}).get(config, {})
+        if tally := accounts.configs.get(config):
+            counts = msgspec.structs.asdict(tally.counts) | unknown
+            configurations.append({"config": config, "first_frame": tally.first_frame, "changes": carried, **counts})
+            carried = {}
     return {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,
@@ -35,12 +44,7 @@ def summarise(
         "dropped_samples": dropped_samples,
         "data_fraction": scenario.frame_format().data_fraction,
         "elapsed_s": elapsed_s,
-        "configurations": [
-            {"config": config, "first_frame": tally.first_frame, "changes": (changes or {}).get(config, {})}
-            | msgspec.structs.asdict(tally.counts)
-            | unknown
-            for config, tally in accounts.configs.items()
-        ],
+        "configurations": configurations,
         "frame_version": FRAME_VERSION,
         "software": software_versions(),
     }
@@ -48,10 +52,14 @@ def summarise(
 
 @cache
 def software_versions() -> dict[str, str | None]:
-    return {"python": platform.python_version(), **{name: version_of(name) for name in _PACKAGES}}
+    return {"python": platform.python_version(), **{name: _version_of(name) for name in _PACKAGES}}
 
 
-def version_of(package: str) -> str | None:
+def release() -> str:
+    return _version_of(_PACKAGES[0]) or "unknown"
+
+
+def _version_of(package: str) -> str | None:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:

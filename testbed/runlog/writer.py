@@ -9,9 +9,10 @@ from typing import Any, BinaryIO
 
 import msgspec
 
+from testbed.errors import LinkError
 from testbed.runlog import records
 from testbed.runlog.events import event_line, new_event, read_events
-from testbed.runlog.folder import RESERVE_FILE, claim, replace_file
+from testbed.runlog.folder import RESERVE_FILE, claim, replace_file, run_files
 from testbed.runlog.records import Event, FrameRow, Level
 from testbed.scenario import PathSpec, Scenario, paths_csv, to_toml
 
@@ -23,7 +24,7 @@ _PATH_COLUMNS = ("gain_db", "phase_deg", "delay_s", "doppler_hz")
 class RunWriter:
     """A run folder, open for writing. With `resume`, it adds to the one that is there.
 
-    Only `flush` and `close` touch the disk, so only they raise OSError. Some room is held in reserve and given up if
+    After that only `flush` and `close` touch the disk, and raise OSError. Some room is held in reserve and given up if
     the disk fills, so that the event that says so and the summary can still be written.
     """
 
@@ -44,10 +45,12 @@ class RunWriter:
             (folder / records.SUMMARY_FILE).unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 (folder / RESERVE_FILE).write_bytes(os.urandom(_RESERVE_BYTES))  # zeros might be compressed away
-        except BaseException:
+        except OSError as error:
             events.close()
             self._close_files()
-            raise
+            for path in () if resume else run_files(folder):  # they hold nothing, and would bar a second try
+                path.unlink()
+            raise LinkError(f"cannot write to {folder}: {error.strerror}") from None
 
     def row(self, row: FrameRow) -> None:
         number, time_s, *rest = msgspec.structs.astuple(row)

@@ -28,6 +28,8 @@ class Books:
     def __init__(self, scenario: Scenario, out: Path | None, *, overwrite: bool, resume: bool) -> None:
         if resume and (overwrite or out is None):
             raise InputError("--resume needs the folder of the interrupted sweep as --out, and no --overwrite")
+        if any(0xD800 <= ord(letter) <= 0xDFFF for letter in str(out or Path.cwd())):
+            raise InputError(f"the path {str(out or Path.cwd())!r} is not valid UTF-8: name another folder with --out")
         folder = out or new_folder(scenario.name)
         self.resumed = resume and bool(run_files(folder))
         self.scenario = scenario
@@ -41,6 +43,7 @@ class Books:
         if self.resumed:
             check_resumable(reader.read_scenario(folder), scenario)
             self._earlier = reader.read_summary(folder) or {}
+            self.radios = self._earlier.get("radios", {})
             self._changes = reader.logged_changes(read_events(folder))
             for row in reader.read_rows(folder):
                 self.accounts.add(row)

@@ -28,6 +28,7 @@ class Gauges:
         self._earlier_cpu_s: defaultdict[Role, float] = defaultdict(float)
         self._first_cpu_s: dict[Role, float] = {}
         self._rx_clock_lead_s: float | None = None
+        self.locked = False
         self._warned = Health()
         self._warning_due = {name: Every(_WARN_S) for name in _TROUBLE}
 
@@ -36,6 +37,7 @@ class Gauges:
         if not streaming:
             self._first_cpu_s[role] = status.cpu_s
         if role == "rx":
+            self.locked = status.locked
             # The least delayed report tells best how RX's clock stands to ours; the slow slide follows any drift.
             lead_s, known_s = status.clock_s - time.monotonic(), self._rx_clock_lead_s
             self._rx_clock_lead_s = lead_s if known_s is None else max(lead_s, known_s - 1e-3)
@@ -65,10 +67,6 @@ class Gauges:
             role: self._earlier_cpu_s.get(role, 0.0) + recent[-1].cpu_s - self._first_cpu_s.get(role, 0.0)
             for role, recent in self._recent.items()
         }
-
-    @property
-    def locked(self) -> bool:
-        return "rx" in self._recent and self._recent["rx"][-1].locked
 
     def load(self, role: Role) -> float | None:
         recent = self._recent.get(role)

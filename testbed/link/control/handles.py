@@ -53,9 +53,10 @@ class Handle(ABC):
             try:
                 received += _decode(parts[0])
             except WireError as error:
-                received.append(reports.Failed(f"{self.name} sent {error}"))
-            self._contact = True
-            self._watchdog.feed()
+                trouble = f"sent {error}"
+            else:
+                self._contact = True
+                self._watchdog.feed()
         self._ready |= any(isinstance(report, reports.Ready) for report in received)
         self._failed |= any(isinstance(report, reports.Failed) for report in received)
         if trouble and not self._failed and not self.dismissed:
@@ -138,7 +139,7 @@ class LocalHandle(Handle):
         silencer.end(0)
         if status == 0:
             return [reports.Notice("info", "silence", f"{self._device} was silenced after {self.name} had gone")]
-        reason = silencer.last_words() or "it did not answer"
+        reason = silencer.last_words().rpartition("\n")[2] if status > 0 else "it did not answer"
         message = f"{self._device} could not be silenced ({reason}): if it still has power, switch it off"
         return [reports.Notice("error", "silence", message)]
 
@@ -153,11 +154,11 @@ class RemoteHandle(Handle):
 
     def receive(self) -> list[Report]:
         received = [self._from_here(report) for report in super().receive()]
-        if self._waiting and not self._contact and self._watchdog.silent_s() > 1:
+        if self._waiting and not (self._contact or self.dismissed) and self._watchdog.silent_s() > 1:
             self._waiting = False
             advice = f"start `gocdm node {self.role}` there"
             received.append(reports.Notice("warning", "waiting", f"waiting for {self.name}: {advice}"))
-        if self.dismissed and (not self._contact or self._watchdog.silent_s() > FROZEN_S):
+        if self.dismissed and self._watchdog.silent_s() > (FROZEN_S if self._contact else 2 * HEARTBEAT_S):
             if self.radiates and self._contact:
                 message = f"{self.name} cannot be reached: it silences its radio {FROZEN_S:g} s after losing contact"
                 received.append(reports.Notice("warning", "silence", message))
@@ -168,6 +169,8 @@ class RemoteHandle(Handle):
         if not self.dismissed:
             self.dismissed = True
             self.send(orders.Quit())
+            if not self._contact:  # its first answer may be on its way, and then it must hear this before we hang up
+                self._watchdog.feed()
 
     def close(self) -> None:
         sockets.close(self.socket)

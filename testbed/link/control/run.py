@@ -16,7 +16,8 @@ from dsp.frame.layout import FRAME_NUMBERS
 from testbed.errors import InputError, LinkError
 from testbed.experiment import Point, Timeline
 from testbed.link.control.books import Books
-from testbed.link.control.stream import Steps, Stream
+from testbed.link.control.steps import Steps, in_background
+from testbed.link.control.stream import Stream
 from testbed.link.telemetry import ProcessStatus, Progress, RunState, Telemetry
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
@@ -30,7 +31,7 @@ STOP_S = 3.0
 _SHOWN_POINTS = 500
 _CONTROLLERS_KEYS = ("name", "description", "run.frames", "run.duration_s", "run.endless_in_tui", "sweep.", "expect.")
 """No worker reads these, so a sweep can change them without new workers."""
-_LONG_LISTS = ("configurations", "points", "expectations")
+_LONG_LISTS = ("expectations", "points", "configurations")
 
 
 @dataclass
@@ -53,18 +54,19 @@ class Run:
         self._schedule = self.stream.schedule
         self._timeline = Timeline(books.scenario)
         self._requests: deque[Request] = deque()
-        self._ending = False
+        self._ending = self._closing = False
         self._stopped_by: str | None = None
         self._summary: dict[str, Any] | None = None
         self._warned: set[str] = set()
         self._life = self._live()
 
     def step(self) -> None:
-        self.stream.pump()
+        if not self._closing:
+            self.stream.pump()
         next(self._life, None)
 
     def stop(self, reason: str, *, silence: bool = False) -> None:
-        if not self.active:
+        if self._closing:
             return
         if silence:
             self.stream.mute()
@@ -121,7 +123,7 @@ class Run:
             rx_load=stream.gauges.rx_load(stream.monitor.stretch.scenario.radio_rate_hz),
             health=stream.gauges.health,
             progress=self._progress(),
-            events=list(self.books.writer.recent),
+            events=list(self.books.writer.recent.copy()),
             summary=self._summary,
             **stream.monitor.fields(),
         )
@@ -133,7 +135,7 @@ class Run:
         message = f"{verb} {scenario.name} in {books.writer.folder}"
         books.log("info", "start", message, software=software_versions(), pid=os.getpid())
         try:
-            self._warn(scenario)
+            self._warn((yield from in_background(lambda: scenario_warnings(scenario))))
             if books.sweep.total:
                 yield from self._sweep()
             else:
@@ -147,7 +149,8 @@ class Run:
             stream.fail(LinkError(f"the controller crashed:\n{traceback.format_exc()}"))
         self._ending = True
         yield from stream.close()
-        self._close_books()
+        self._closing = True
+        yield from in_background(self._close_books)
         self.active = False
 
     def _plain(self) -> Steps:
@@ -208,7 +211,7 @@ class Run:
                 raise InputError(f"{name} cannot change while the link runs: start a new run with it")
             if new != old:
                 yield from self._switch(new, cause)
-                self._warn(new)
+                self._warn(scenario_warnings(new))
         except InputError as error:
             self.books.log("warning", "refused", f"a change was refused: {error}", cause=cause)
             raise
@@ -240,8 +243,7 @@ class Run:
         else:
             stream.crew.send(orders.Configure(stretch.config, stretch.first, new))
 
-    def _warn(self, scenario: Scenario) -> None:
-        warnings = scenario_warnings(scenario)
+    def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:
             if warning not in self._warned:
                 self.books.log("warning", "scenario", warning)
@@ -288,6 +290,7 @@ class Run:
             books.log("info" if verdict.passed else "error", "expectation", verdict.message)
         received, missed = summary["frames_received"], summary["frames_missed"]
         books.log("info", "end", f"{state}: {received} frames received, {missed} missed")
+        summary |= {key: summary.pop(key) for key in _LONG_LISTS}  # people read the top of the file
         try:
             books.writer.close(summary)
         except OSError as error:

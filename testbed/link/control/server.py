@@ -3,17 +3,18 @@
 import time
 from pathlib import Path
 
-import msgspec
 import zmq
+from msgspec.structs import replace
 
 from testbed.errors import InputError, LinkError
 from testbed.link.control.admission import admit, confine
 from testbed.link.control.books import Books
 from testbed.link.control.run import Run
-from testbed.link.control.stream import Steps
+from testbed.link.control.steps import Steps, in_background
 from testbed.link.processes import FROZEN_S, Watchdog
 from testbed.link.telemetry import Telemetry
 from testbed.link.wire import commands, sockets
+from testbed.link.wire.codec import MAX_MESSAGE_BYTES, encode
 from testbed.link.wire.commands import Answer, Command, GoAheadNeeded
 from testbed.link.wire.doorman import Doorman, Rejections
 from testbed.link.wire.keys import Keys
@@ -24,6 +25,7 @@ from testbed.scenario.model import SIDES
 _TICK_MS = 20
 _MOST_WAITING = 100
 _FAREWELL_S = 0.4
+_LARGEST_SCENARIO = MAX_MESSAGE_BYTES // 2
 
 
 class Controller:
@@ -39,10 +41,11 @@ class Controller:
             self._doors.append(Doorman(self._pool.bind(zmq.ROUTER, listen, keys, queue=100), Command, rejections))
         self._address = sockets.bound_address(self._doors[-1].socket)
         self._run: Run | None = None
-        self._runs = self._serial = 0
+        self._runs = self._serial = self._starts = 0
         self._waiting: list[Steps] = []
         self._owner: Watchdog | None = None
         self._watched_s = float("-inf")
+        self._starting = False
         self._ending: str | None = None
 
     def end(self, reason: str) -> None:
@@ -51,7 +54,7 @@ class Controller:
 
     def serve(self) -> None:
         try:
-            while not self._ending or self._active:
+            while not self._ending or self._active or self._starting:
                 self._turn()
             self._turn()
             # Viewers get a last look, so that they can show how the run ended.
@@ -112,11 +115,17 @@ class Controller:
             case commands.Poll():
                 self._watched_s = time.monotonic()
             case commands.Start():
-                yield from self._start(command, local=local)
-            case commands.Stop():
-                yield from self._stop(command.reason[:200])
-            case commands.Silence():
-                yield from self._stop("TX was silenced", silence=True)
+                self._starts += 1
+                try:
+                    yield from self._start(command, local=local)
+                finally:
+                    self._starts -= 1
+            case commands.Stop() | commands.Silence():
+                # A run that was asked for earlier, and is still being set up, must not start after this.
+                reason = command.reason[:200] if isinstance(command, commands.Stop) else "TX was silenced"
+                while self._active or self._starts:
+                    yield from self._stop(reason, silence=isinstance(command, commands.Silence))
+                    yield
             case commands.Change():
                 yield from self._running().change(command.changes, read_files=local)
             case commands.Reset():
@@ -136,19 +145,33 @@ class Controller:
                 yield
 
     def _start(self, command: commands.Start, *, local: bool) -> Steps:
+        """The present run is ended only once the new one has passed its checks."""
+        scenario = yield from in_background(lambda: self._admitted(command, local=local))
+        while self._starting:
+            yield
+        self._starting = True
+        try:
+            yield from self._stop("another run was started")
+            if self._ending:
+                raise LinkError("the controller is ending")
+            out = Path(command.out) if command.out else None
+            books = yield from in_background(
+                lambda: Books(scenario, out, overwrite=command.overwrite, resume=command.resume)
+            )
+            self._run = Run(books, self._pool, self._scratch, transmit=command.transmit)
+            self._runs += 1
+            self._run.step()
+        finally:
+            self._starting = False
+
+    def _admitted(self, command: commands.Start, *, local: bool) -> Scenario:
         scenario = from_toml(command.scenario)
+        if len(encode(scenario)) > _LARGEST_SCENARIO:
+            raise InputError(f"the scenario takes over {_LARGEST_SCENARIO} bytes: use fewer steps, values or paths")
         if not local:
             self._confine(command, scenario)
         admit(scenario, transmit=command.transmit)
-        while self._active:
-            yield from self._stop("another run was started")
-        if self._ending:
-            raise LinkError("the controller is ending")
-        out = Path(command.out) if command.out else None
-        books = Books(scenario, out, overwrite=command.overwrite, resume=command.resume)
-        self._run = Run(books, self._pool, self._scratch, transmit=command.transmit)
-        self._runs += 1
-        self._run.step()
+        return scenario
 
     def _confine(self, command: commands.Start, scenario: Scenario) -> None:
         if command.out:
@@ -163,7 +186,10 @@ class Controller:
     def _telemetry(self) -> Telemetry:
         self._serial += 1
         telemetry = self._run.telemetry() if self._run else Telemetry()
-        return msgspec.structs.replace(telemetry, serial=self._serial, run=self._runs, address=self._address)
+        while len(telemetry.progress.points) > 1 and len(encode(telemetry)) > 0.9 * MAX_MESSAGE_BYTES:
+            points = telemetry.progress.points
+            telemetry = replace(telemetry, progress=replace(telemetry.progress, points=points[len(points) // 2 :]))
+        return replace(telemetry, serial=self._serial, run=self._runs, address=self._address)
 
     def _rejected(self, message: str) -> None:
         if run := self._active:

@@ -1,8 +1,4 @@
-"""A run's workers and the frames that flow through them: starting, granting, counting, retuning and ending.
-
-Methods that have to wait are generators. Each `yield` hands control back to the controller's loop, which calls `pump`
-and then resumes them, so nothing ever blocks the heartbeats.
-"""
+"""A run's workers and the frames that flow through them: starting, granting, counting, retuning and ending."""
 
 import time
 from collections.abc import Callable, Generator
@@ -19,6 +15,7 @@ from testbed.link.control.gauges import Gauges
 from testbed.link.control.ledger import Ledger
 from testbed.link.control.monitor import Monitor
 from testbed.link.control.schedule import Schedule
+from testbed.link.control.steps import Steps
 from testbed.link.processes import Every, Watchdog
 from testbed.link.telemetry import Role
 from testbed.link.topology import Topology
@@ -27,12 +24,9 @@ from testbed.link.wire.reports import Report, Sent
 from testbed.link.wire.sockets import Sockets
 from testbed.runlog.accounting import GapFiller
 from testbed.runlog.records import FrameRow
-from testbed.runlog.summary import version_of
+from testbed.runlog.summary import release
 from testbed.scenario import Scenario, describe
 
-Steps = Generator[None, None, None]
-
-RELEASE = version_of("gocdm-testbed") or "unknown"
 COMPILING = "compiling the signal-processing kernels: this takes a minute or two, and only the first run does it"
 _FLUSH_S = 0.25
 _STALL_S = 15.0
@@ -90,7 +84,7 @@ class Stream:
         self.ledger = Ledger(self.schedule, emulated=self.topology.emulated)
         self.gauges.carry_over()
         self._granted, self._first_config = stretch.first, stretch.config
-        setup = orders.Setup("rx", RELEASE, scenario, stretch.config, stretch.first, self._transmit)
+        setup = orders.Setup("rx", release(), scenario, stretch.config, stretch.first, self._transmit)
         self.crew.hire(setup, self._books.writer.folder)
         yield from self.until(lambda: self.crew.ready or self.deadline is not None)
         if self.deadline is None:
@@ -184,8 +178,9 @@ class Stream:
         if self.deadline is None:
             self.crew.send(orders.Tune(side, scenario.radio_settings(side)), holder.handle.role)
             yield from self.until(lambda: isinstance(holder.answer, reports.Tuned))
-        answered = isinstance(holder.answer, reports.Tuned) and self.deadline is None
-        return holder.answer.refusal if answered and isinstance(holder.answer, reports.Tuned) else "the run is ending"
+        if self.deadline is None and isinstance(holder.answer, reports.Tuned):
+            return holder.answer.refusal
+        return "the run is ending"
 
     def _take(self, role: Role, report: Report) -> None:
         books = self._books
@@ -232,6 +227,7 @@ class Stream:
             self.fail(LinkError(f"no samples have reached RX for {_STALL_S:g} s: {advice}"))
 
     def _hear(self, row: FrameRow) -> None:
+        self.gauges.locked |= row.received  # sooner than RX's next status would say so
         if self.topology.replay:
             for each in self._gaps.rows_through(row):
                 self._count(each, None, measured=False)

@@ -14,7 +14,7 @@ from testbed.errors import InputError, LinkError
 from testbed.link.wire.codec import MAX_MESSAGE_BYTES
 from testbed.link.wire.keys import Keys
 
-CUT_OFF_BYTES = 8 * MAX_MESSAGE_BYTES
+CUT_OFF_BYTES = 32 * MAX_MESSAGE_BYTES
 """An oversized message is read, refused and logged. Past this size ZeroMQ drops the connection without reading it."""
 _MAKING = threading.Lock()
 _READABLE = int(zmq.POLLIN)

@@ -61,7 +61,7 @@ class Listener:
             scenario.receiver_settings(),
             config=config,
             workers=scenario.receiver.workers,
-            true_paths=lambda number, config: true_paths(self._scenarios[config], number),
+            true_paths=lambda number, config: true_paths(self._scenarios.get(config, scenario), number),
         )
         self._index = self._samples = self._dropped = 0
         self._busy_s = 0.0
@@ -158,11 +158,17 @@ class Listener:
                 if mark := next((mark for mark in self._marks if mark.end >= end), self._marks and self._marks[-1]):
                     row = msgspec.structs.replace(row, latency_s=time.monotonic() - mark.clock_s)
                 self._unshown = frame
+                self._forget_before(frame.config)
             self._line.report(reports.Heard(row))
             if self._recorder:
                 self._recorder.annotate(frame)
         if self._unshown and self._view_due.due():
             self._show_frame()
+
+    def _forget_before(self, config: int) -> None:
+        """TX never goes back to an earlier configuration, and a night's worth would weigh on every new recording."""
+        while config in self._scenarios and (oldest := next(iter(self._scenarios))) != config:
+            del self._scenarios[oldest]
 
     def _show_frame(self) -> None:
         if frame := self._unshown:

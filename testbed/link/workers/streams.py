@@ -19,6 +19,8 @@ NO_SAMPLES: ComplexArray = np.empty(0, np.complex64)
 _PIECE_S = 0.05
 _QUEUE_S = 0.1
 _LATE_S = 0.25
+_SHORTEST_SLEEP_S = 0.005
+"""Short frames then go in small bursts, which costs each process far less than waking for every one."""
 
 
 def piece_samples(scenario: Scenario) -> int:
@@ -112,4 +114,4 @@ class Pacer:
             self._due_s = now_s
         self._due_s += samples / self._rate_hz
         if self._due_s > now_s:
-            self._line.halted.wait(self._due_s - now_s)
+            self._line.halted.wait(max(self._due_s - now_s, _SHORTEST_SLEEP_S))

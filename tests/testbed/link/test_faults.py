@@ -40,7 +40,7 @@ def test_a_lost_process_ends_the_run_with_its_name(gocdm, victim, fault):
     assert run.events("failure")[0].message.startswith(cause)
     result = run.result
     assert_balanced(result)
-    assert result.summary["frames_sent"] >= rows
+    assert run.summary["frames_sent"] == result.summary["frames_sent"] >= rows
     assert result.summary["state"] == ("incomplete" if victim == "controller" else "failed")
 
 
@@ -106,7 +106,7 @@ def test_bad_messages_to_every_socket_are_logged_and_change_nothing(gocdm):
                 peer.linger = 2000
                 peer.connect(f"{folder}/{name}")
                 for parts in junk:
-                    peer.send_multipart(parts)
+                    peer.send_multipart(parts, copy=False)
     for name in ("controller", "tx", "air", "rx", "rx-iq", "tx-iq"):
         with socket.socket(socket.AF_UNIX) as raw, contextlib.suppress(BrokenPipeError, ConnectionResetError):
             raw.connect(f"{folder.removeprefix('ipc://')}/{name}")

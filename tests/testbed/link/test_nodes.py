@@ -3,7 +3,6 @@
 import os
 import signal
 import stat
-import time
 
 import pytest
 import zmq
@@ -11,11 +10,11 @@ import zmq
 from testbed.errors import InputError, LinkError
 from testbed.link.client import Client
 from testbed.link.control.admission import confine
-from testbed.link.control.stream import RELEASE
 from testbed.link.wire import orders, reports
-from testbed.link.wire.codec import HEADER, Decoder, VersionError, encode
+from testbed.link.wire.codec import HEADER, Decoder, encode
 from testbed.link.wire.keys import create_keys, load_keys
 from testbed.link.wire.sockets import check_address
+from testbed.runlog.summary import release
 from testbed.scenario import load_scenario
 from tests.testbed.link.support import (
     ENDLESS,
@@ -27,6 +26,7 @@ from tests.testbed.link.support import (
     wait_until,
 )
 
+OTHER_VERSION = b"GOCDM\x00\x63"
 decode = Decoder(list[reports.Report])
 
 
@@ -97,7 +97,7 @@ def test_a_radio_behind_a_node_falls_silent_when_contact_is_lost(gocdm, make_ben
 def test_a_peer_without_the_keys_can_neither_command_nor_listen(gocdm, keys, tmp_path):
     node = start_node(gocdm, "tx", "--keys", keys)
     ours = load_keys(keys)
-    setup = encode(orders.Setup("tx", RELEASE, load_scenario("awgn"), wired=True))
+    setup = encode(orders.Setup("tx", release(), load_scenario("awgn"), wired=True))
     assert ask(node.address, setup, wait_ms=500) is None
     assert ask(node.address, setup, zmq.curve_keypair()[1], ours.server_public, wait_ms=500) is None
     assert "running" not in node.stderr
@@ -123,21 +123,32 @@ def test_a_node_says_why_it_refuses(gocdm, tmp_path):
     outside = load_scenario("awgn", {"radio.tx.device": f"file:{tmp_path}/x.sigmf-meta"})
     for setup, reason in (
         (orders.Setup("tx", "0.0.1", plain), "same release"),
-        (orders.Setup("rx", RELEASE, plain), "it is a TX node"),
-        (orders.Setup("tx", RELEASE, outside), "outside the folder"),
-        (orders.Setup("tx", RELEASE, type(plain)(seed=-1)), "seed"),
+        (orders.Setup("rx", release(), plain), "it is a TX node"),
+        (orders.Setup("tx", release(), outside), "outside the folder"),
+        (orders.Setup("tx", release(), type(plain)(seed=-1)), "seed"),
     ):
         assert reason in decode(ask(node.address, encode(setup)))[0].message
     assert not list(tmp_path.glob("x.*"))
 
-    answer = ask(node.address, b"GOCDM\x00\x63\x90")
-    assert answer == HEADER
-    with pytest.raises(VersionError, match="protocol version 99"):
-        decode(b"GOCDM\x00\x63")
-    started_s = time.monotonic()
+    assert ask(node.address, OTHER_VERSION + b"\x90") == HEADER
     node.process.send_signal(signal.SIGINT)
-    node.wait()
-    assert time.monotonic() - started_s < fault_limit_s()
+    assert "protocol version 99" in node.wait().stderr
+
+
+def test_a_node_of_another_protocol_version_is_a_clear_error(gocdm):
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as node:
+        node.linger = 0
+        port = node.bind_to_random_port("tcp://127.0.0.1")
+        run = gocdm("run", "awgn", *sets(f"radio.rx.node=127.0.0.1:{port}"))
+
+        def answer_until_it_ends():
+            while node.poll(0):
+                node.send_multipart([node.recv_multipart()[0], OTHER_VERSION])
+            return run.process.poll() is not None
+
+        wait_until(answer_until_it_ends, 120)
+    assert "protocol version 99, where this side speaks" in run.wait(status=3).stderr
+    assert len(run.events("failure")) == 1
 
 
 @pytest.mark.parametrize(
