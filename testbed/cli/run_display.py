@@ -149,7 +149,8 @@ def print_outcome(summary: dict[str, Any]) -> None:
 
 
 def _missed(counts: dict[str, Any]) -> str:
-    return f"; {counts['frames_missed']} frames missed" if counts["frames_missed"] else ""
+    missed = counts["frames_missed"]
+    return f"; {missed} of {counts['frames_received'] + missed} frames missed" if missed else ""
 
 
 def _keys(values: dict[str, Any]) -> str:

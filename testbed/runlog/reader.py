@@ -88,7 +88,11 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 def read_rows(folder: Path) -> Iterator[FrameRow]:
     """The rows of frames.csv, in constant memory."""
-    return _read_table(folder / records.FRAMES_FILE, FrameRow)
+    path = folder / records.FRAMES_FILE
+    for row in _read_table(path, FrameRow):
+        if row.received != (row.bits > 0):
+            raise InputError(f"{path} is damaged: frame {row.frame} has {row.bits} bits and the status {row.status!r}")
+        yield row
 
 
 def logged_changes(events: Iterable[Event]) -> dict[int, dict[str, Any]]:

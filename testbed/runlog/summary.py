@@ -52,14 +52,14 @@ def summarise(
 
 @cache
 def software_versions() -> dict[str, str | None]:
-    return {"python": platform.python_version(), **{name: _version_of(name) for name in _PACKAGES}}
+    return {"python": platform.python_version(), **{name: version_of(name) for name in _PACKAGES}}
 
 
 def release() -> str:
-    return _version_of(_PACKAGES[0]) or "unknown"
+    return version_of(_PACKAGES[0]) or "unknown"
 
 
-def _version_of(package: str) -> str | None:
+def version_of(package: str) -> str | None:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:

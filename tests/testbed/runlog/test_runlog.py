@@ -89,9 +89,11 @@ def test_rows_that_a_spreadsheet_saved_again(folder, save):
 
 
 def test_damage_and_newer_formats_are_named(folder, tmp_path):
-    (folder / "frames.csv").write_text((folder / "frames.csv").read_text().replace("1000", "many"))
-    with pytest.raises(InputError, match="line 2"):
-        read_run(folder)
+    whole = (folder / "frames.csv").read_text()
+    for old, new, reason in (("1000", "many", "line 2"), ("received", "", "frame 0 has 1000 bits")):
+        (folder / "frames.csv").write_text(whole.replace(old, new))
+        with pytest.raises(InputError, match=reason):
+            read_run(folder)
     (folder / "summary.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="upgrade"):
         read_run(folder)
