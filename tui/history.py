@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import msgspec
 
 from testbed.link.telemetry import FrameView, Spectrum, Telemetry
+from testbed.runlog.records import Counts
 
 BER_PERIOD_S = 0.5
 RECENT_S = 5.0
@@ -30,12 +31,13 @@ class History:
         self.spectra: deque[tuple[float, Spectrum]] = deque(maxlen=400)
         self.frames: deque[FrameView] = deque(maxlen=20)
         self._latest: Telemetry | None = None
-        self._period_start: Telemetry | None = None
+        self._counted = Counts()
+        self._period_start_s = 0.0
         self._rose_at_s: dict[str, float] = {}
 
     def add(self, telemetry: Telemetry) -> None:
         before, self._latest = self._latest or telemetry, telemetry
-        self._add_ber(telemetry)
+        self._add_ber(before, telemetry)
         spectrum, frame = telemetry.spectrum, telemetry.view
         if spectrum and not (self.spectra and self.spectra[-1][1].serial == spectrum.serial):
             self.spectra.append((telemetry.elapsed_s - spectrum.age_s, spectrum))
@@ -53,21 +55,25 @@ class History:
         rose_at_s = self._rose_at_s.get(counter)
         return rose_at_s is not None and self._latest is not None and self._latest.elapsed_s - rose_at_s < RECENT_S
 
-    def _add_ber(self, telemetry: Telemetry) -> None:
-        start = self._period_start
-        if start is None or _epoch(start) != _epoch(telemetry):
-            self._period_start = telemetry
-            return
-        bits = telemetry.counts.bits - start.counts.bits
-        if bits and (telemetry.elapsed_s - start.elapsed_s >= BER_PERIOD_S or not telemetry.active):
-            errors = telemetry.counts.bit_errors - start.counts.bit_errors
+    def _add_ber(self, before: Telemetry, telemetry: Telemetry) -> None:
+        if telemetry.config != before.config:
+            self._end_period(before)
+            self._counted, self._period_start_s = Counts(), before.elapsed_s
+        elif before is telemetry or _uncounted(telemetry) != _uncounted(before):
+            self._counted, self._period_start_s = telemetry.counts, telemetry.elapsed_s
+        if telemetry.elapsed_s - self._period_start_s >= BER_PERIOD_S or not telemetry.active:
+            self._end_period(telemetry)
+
+    def _end_period(self, telemetry: Telemetry) -> None:
+        if bits := telemetry.counts.bits - self._counted.bits:
+            errors = telemetry.counts.bit_errors - self._counted.bit_errors
             self.ber.append(BerSample(telemetry.air_time_s, telemetry.config, bits, errors))
-            self._period_start = telemetry
+            self._counted, self._period_start_s = telemetry.counts, telemetry.elapsed_s
 
 
-def _epoch(telemetry: Telemetry) -> tuple[int, int]:
-    """Stays the same for as long as `counts` only grows: any client's change or reset alters it."""
-    return telemetry.config, telemetry.totals.bits - telemetry.counts.bits
+def _uncounted(telemetry: Telemetry) -> int:
+    """Stays the same for as long as `counts` only grows: any client's reset alters it."""
+    return telemetry.totals.bits - telemetry.counts.bits
 
 
 def _troubles(telemetry: Telemetry) -> dict[str, int]:

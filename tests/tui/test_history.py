@@ -17,7 +17,7 @@ def test_ber_over_time_is_that_of_each_period_alone():
 
 def test_no_period_spans_a_change():
     before, across = at(1, (10, 5), (10, 5)), at(2, (15, 900), (30, 910), config=1)
-    assert samples(before, across, at(3, (25, 1500), (40, 1510), config=1)) == [(1, 10, 600)]
+    assert samples(before, across, at(3, (25, 1500), (40, 1510), config=1)) == [(1, 15, 900), (1, 10, 600)]
 
 
 def test_no_period_spans_a_reset_by_another_client():
