@@ -38,7 +38,7 @@ def expectation_propagation(
     begin(basis, channel, work)
     clear(prior, length)
     while True:
-        equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
+        variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
         doubt, weight = soften(alphabet, out)
         iteration += 1
         if iteration == tuning.iterations or doubt < sure:

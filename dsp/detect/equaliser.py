@@ -19,7 +19,7 @@ from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.fft import FORWARD, fft
-from dsp.kernels.functions import Signal, clear, copy, first, first_real, squared, zeros
+from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, zeros
 from dsp.kernels.simd import LANES, conj, load, maximum, power, real, splat, store, total
 
 _POWER, _VARYING, _KRYLOV_READY = range(3)
@@ -165,8 +165,11 @@ def equalise(
     noise: float,
     tolerance: float,
     out: Evidence,
-) -> None:
-    """Put the evidence in `out`. `tolerance` is the share of the noise that an approximate solve may add to it."""
+) -> float:
+    """Put the evidence in `out`. `tolerance` is the share of the noise that an approximate solve may add to it.
+
+    Returns the prior variance used, which is raised if the residual shows the prior to be worse than it claims.
+    """
     length = work.length
     if variance == 1 and prior[0, 0] == 0:  # no prior yet
         copy(received, work.error, length)
@@ -175,6 +178,8 @@ def equalise(
         convolve(channel, work.samples, work.error)
         for t in range(0, length, LANES):
             store(work.error, t, load(received, t) - load(work.error, t))
+        excess = mean_power(work.error, length) - noise * (1 + 3 / length**0.5)
+        variance = max(variance, min(excess / max(work.facts[_POWER], 1e-30), 1.0))
     varying = work.facts[_VARYING]
     by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, 0.01) * work.facts[_POWER]
     if by_fft:
@@ -191,3 +196,4 @@ def equalise(
         scale = 1 / maximum(own_slack, 1e-12)
         store(out.pull, t, (own_gain * load(prior, t) + load(work.filtered, t)) * scale)
         store(out.weight, t, own_gain * scale)
+    return variance

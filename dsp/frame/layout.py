@@ -16,6 +16,7 @@ FRAME_VERSION = 1
 GUARD = 8
 """Silence at each end, which holds the tails of the pulses so that a frame is complete in itself."""
 PREAMBLE = 256
+PILOT_START = GUARD + PREAMBLE
 POSTAMBLE = 128
 FRAME_NUMBERS = 1 << 32
 CONFIG_NUMBERS = 1 << 16
@@ -33,7 +34,7 @@ class Training:
     @property
     def header_start(self) -> int:
         """Where the known samples end and the header's prefix begins."""
-        return GUARD + PREAMBLE + self.pilot
+        return PILOT_START + self.pilot
 
     @property
     def length(self) -> int:
@@ -57,7 +58,7 @@ class FrameFormat:
     def training(self) -> Training:
         cp = self.waveform.cp
         # The pilot must outlast the delay spread several times, and fix Dopplers well enough to reach across a block.
-        pilot = max(384, 6 * cp, self.waveform.block_length)
+        pilot = max(576, 8 * cp, 2 * self.waveform.block_length)
         header = max(256, 1 << (2 * cp - 1).bit_length())
         return Training(-(-pilot // 64) * 64, header, cp, self.oversample)
 

@@ -25,7 +25,8 @@ SPACING = 1 / 24
 _POINTS = 30
 """The measurements that a fit uses: three a block."""
 _WIDTH = TONES + 2 * LANES
-_FIRST_SPREAD = 0.3
+_FIRST_WIDTHS, _FIRST_CENTRES = (0.07, 0.12, 0.2, 0.3, 0.45), (-0.2, -0.1, 0.0, 0.1, 0.2)
+"""The flat-topped spectra, in cycles a unit, of which the likeliest starts the learning."""
 _BLUR = 0.03
 """Each tone lends this share of its power to its neighbours, so that a line can move along the grid."""
 
@@ -92,17 +93,18 @@ def _energy(row: Signal) -> float:
 
 
 @routine
-def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
-    """Fit the tones' gains, then their spectrum. Returns the variance of a prediction `ahead` of `instant`.
+def _factor(taps: Fading, cluster: int, count: int, instant: float, ahead: float) -> float:
+    """Make the rows orthonormal. Returns the measurements' log-likelihood under the spectrum.
 
     Gram-Schmidt on the rows does the work of a Cholesky factor of their covariance, and loses half as many digits, so
     float32 is enough.
     """
-    count, rows, whitened = min(taps.recorded[cluster], _POINTS), taps.rows, taps.whitened
+    rows, whitened, likelihood = taps.rows, taps.whitened, 0.0
     _set_rows(taps, cluster, count, instant, ahead)
     for i in range(count):
         done, scale = rows[i], 1 / math.sqrt(_energy(rows[i]) + 1e-30)
         whitened[i] *= scale
+        likelihood += 2 * math.log(scale) - squared(whitened[i])
         for at in range(0, _WIDTH, LANES):
             store(done, at, load(done, at) * scale)
         for later in range(i + 1, count + 1):
@@ -113,6 +115,14 @@ def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
             whitened[later] -= share * whitened[i] if later < count else 0j
             for at in range(0, _WIDTH, LANES):
                 store(row, at, fma(load(done, at), -share, load(row, at)))
+    return likelihood
+
+
+@routine
+def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
+    """Fit the tones' gains, then their spectrum. Returns the variance of a prediction `ahead` of `instant`."""
+    count, rows, whitened = min(taps.recorded[cluster], _POINTS), taps.rows, taps.whitened
+    _factor(taps, cluster, count, instant, ahead)
     spectrum = taps.spectrum[cluster]
     for at in range(0, TONES, LANES):
         gains, determined = splat(0j), splat(0.0)
@@ -127,9 +137,16 @@ def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
         whole += spectrum[tone]
     for tone in range(TONES):
         blurred = spectrum[tone] + _BLUR * (before + spectrum[min(tone + 1, TONES - 1)] - 2 * spectrum[tone])
-        before, spectrum[tone] = spectrum[tone], (blurred + 1e-6 * whole) * min(1.0, 3 / whole)
+        before, spectrum[tone] = spectrum[tone], (blurred + 1e-7 * whole) * min(1.0, 3 / whole)
     taps.instant[cluster] = instant
     return _energy(rows[count])
+
+
+@routine
+def _flat_top(spectrum: FloatArray, middle: float, width: float, strength: float) -> None:
+    for at in range(0, TONES, LANES):
+        x = (_frequencies(at) - middle) * (1 / width)
+        store(spectrum, at, (exp(x * x * x * x * -0.5) + 1e-7) * (strength * SPACING / (2.156 * width)))
 
 
 @routine
@@ -138,10 +155,14 @@ def begin(taps: Fading, cluster: int, centre: float, instant: float, ahead: floa
     count, strength, variance = min(taps.recorded[cluster], _POINTS), 0.0, 0.0
     for i in range(count):
         strength += (squared(taps.values[cluster, i]) + taps.variances[cluster, i]) / count
-    for at in range(0, TONES, LANES):
-        bell = exp(_frequencies(at) * _frequencies(at) * (-0.5 / _FIRST_SPREAD**2))
-        store(taps.spectrum[cluster], at, bell * (strength * SPACING / (_FIRST_SPREAD * math.sqrt(2 * math.pi))))
-    taps.centre[cluster] = centre
+    taps.centre[cluster], best = centre, (-math.inf, 0.0, 0.3)
+    for middle in _FIRST_CENTRES:
+        for width in _FIRST_WIDTHS:
+            _flat_top(taps.spectrum[cluster], middle, width, strength)
+            likelihood = _factor(taps, cluster, count, instant, ahead)
+            if likelihood > best[0]:
+                best = likelihood, middle, width
+    _flat_top(taps.spectrum[cluster], best[1], best[2], strength)
     for _ in range(3):
         variance = fit(taps, cluster, instant, ahead)
     return variance

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.channel.interpolation import kernel
-from dsp.frame.layout import GUARD, POSTAMBLE
+from dsp.frame.layout import GUARD, PILOT_START, POSTAMBLE
 from dsp.frame.pulse import matched_response
 from dsp.frame.sequences import postamble
 from dsp.kernels.compile import kernel as compiled
@@ -72,7 +72,7 @@ def inject(paths: Paths, found: Found, tuner: Tuner, sampler: Sampler, work: Tra
     _add_echoes(rays, work.template, work.lead, work.lead + work.known, 0, template)
     template[:, work.lead + work.known :] = 0
     # Paths of one delay may cancel during the pilot, and the fit expects a template of unit power.
-    level = np.sqrt(np.square(template).sum() / work.known) or 1.0
+    level = np.sqrt(np.square(template[:, work.lead + PILOT_START :]).sum() / (work.known - PILOT_START)) or 1.0
     template /= level
     rays.ray_gain[:] /= level
     work = work._replace(template=template)

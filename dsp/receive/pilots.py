@@ -1,10 +1,11 @@
-"""The paths that explain the known start of a frame.
+"""The paths that explain a frame's pilot.
 
 A greedy search takes the strongest peaks of the residual's delay-Doppler scan. Each path is then refitted against what
 the others leave: its Doppler by a Newton step, and its gain by least squares. Paths of one delay that are too close in
 Doppler to be told apart count as one, whose gain may drift.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.functions import Signal, first, squared, tone
 from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
-from dsp.receive.envelope import Shape, from_moments, shape_power
+from dsp.receive.envelope import NODES, Shape, from_moments, from_nodes, shape_at, shape_power
 from dsp.receive.scan import Scan, delay_doppler
 
 MOST_PATHS = 48
@@ -34,7 +35,6 @@ class Span(NamedTuple):
     template: Signal
     begin: int
     end: int
-    pilot: int  # where the template's chirp gives way to its pseudo-random part
 
 
 class Fit(NamedTuple):
@@ -118,13 +118,6 @@ def _twins(paths: Fit, count: int, delay: int, doppler: float, apart: float) -> 
 
 
 @routine
-def _is_ghost(span: Span, delay: int, doppler: float, gain: complex) -> bool:
-    """A chirp confuses delay with Doppler, so a path has ghosts. They are absent from the pseudo-random samples."""
-    later = Span(span.residual, span.template, span.pilot + max(delay, 0), span.end, span.pilot)
-    return squared(project(later, delay, doppler)[0]) < 0.3 * squared(gain)
-
-
-@routine
 def _take_peaks(span: Span, scan: Scan, paths: Fit, count: int, noise: float) -> tuple[int, float]:
     """Add the scan's peaks, strongest first, each checked against the residual that the stronger ones leave."""
     samples, floor = span.end - span.begin, 0.0
@@ -137,10 +130,7 @@ def _take_peaks(span: Span, scan: Scan, paths: Fit, count: int, noise: float) ->
         scan.power[index] = 0
         if _twins(paths, count, delay, doppler, 1.2 / samples):
             continue
-        gain = project(span, delay, doppler)[0]
-        if squared(gain) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
-            continue
-        if _is_ghost(span, delay, doppler, gain):
+        if squared(project(span, delay, doppler)[0]) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
             continue
         paths.delay[count], paths.doppler[count] = delay, doppler
         paths.shape[count, 0] = paths.shape[count, 1] = paths.shape[count, 2] = 0
@@ -165,7 +155,7 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
 
 
 @routine
-def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
+def _settle(span: Span, paths: Fit, count: int, noise: float) -> float:
     """Refit the paths in turn until the residual stops falling. Returns its mean power."""
     for round_ in range(12):
         before = noise
@@ -188,8 +178,22 @@ def find_paths(span: Span, scan: Scan, begin: int, end: int, paths: Fit) -> tupl
         delay_doppler(scan, span.residual, span.template, begin, end)
         count, noise = _take_peaks(span, scan, paths, count, noise)
         if count > before:
-            noise = settle(span, paths, count, noise)
+            noise = _settle(span, paths, count, noise)
         count = _drop_false(span, paths, count, noise)
         if noise > 0.9 * old_noise:  # the scan was made at this noise level, so it has shown all there is
             break
     return count, noise
+
+
+@routine
+def carry_over(old: Span, new: Span, paths: Fit, count: int) -> float:
+    """Express the paths over a slightly different span, and take them out of its samples. Returns the power left."""
+    moved, left = (new.begin + new.end - old.begin - old.end) / 2, 1.0
+    middle, reach = 2 * moved / (old.end - old.begin), NODES[2] * (new.end - new.begin) / (old.end - old.begin)
+    for path in range(count):
+        shape, turn = paths.shape[path], cmath.exp(2j * math.pi * paths.doppler[path] * moved)
+        was = shape[0] * turn, shape[1] * turn, shape[2] * turn
+        a, b, c = from_nodes(shape_at(was, middle - reach), shape_at(was, middle), shape_at(was, middle + reach))
+        shape[0], shape[1], shape[2] = a, b, c
+        left = subtract(new, paths.delay[path], paths.doppler[path], a, b, c)
+    return max(left, FAINTEST)

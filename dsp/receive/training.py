@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray
-from dsp.frame.layout import GUARD, POSTAMBLE, PREAMBLE, Training
+from dsp.frame.layout import GUARD, PILOT_START, POSTAMBLE, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.compile import kernel, pasted, routine
 from dsp.kernels.functions import Signal, first, mean_power, planes, squared, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive import kalman
 from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
-from dsp.receive.pilots import Fit, Span, find_paths, fit, project, refit, settle
+from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit
 from dsp.receive.sampler import Sampler, Tuner, sample
 from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, scan
 from dsp.receive.track import Track, observe, open_cluster, place_prefix, start_fading
@@ -43,8 +43,17 @@ def reach(training: Training) -> int:
 def trainer(training: Training) -> Trainer:
     known, lead = training.header_start, 2 * reach(training)
     template = planes(np.pad(training_samples(training.pilot), (lead + GUARD, lead)))
-    signal, unit = zeros(2, known + 2 * lead), 0.75 * training.pilot
-    return Trainer(training.cp, known, lead, unit, template, signal, scan(reach(training), known), fit())
+    signal, unit = zeros(2, known + 2 * lead), training.pilot / 2
+    return Trainer(
+        training.cp,
+        known,
+        lead,
+        unit,
+        template,
+        signal,
+        scan(reach(training), training.pilot + reach(training) // 2),
+        fit(),
+    )
 
 
 @routine
@@ -57,8 +66,7 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
     """The start and carrier of the template's best match near `tuner`, and that match's height over noise."""
     length = work.known + 2 * work.lead
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
-    level, pilot = mean_power(work.signal, length - work.lead // 2), GUARD + PREAMBLE
-    # The chirp is left out: it would match at the wrong delay and Doppler too.
+    level, pilot = mean_power(work.signal, length - work.lead // 2), PILOT_START
     delay_doppler(work.scan, work.signal, work.template, work.lead + pilot, work.lead + work.known)
     best = work.scan.power[: 2 * work.scan.reach].argmax()
     height = work.scan.power[best] / max(level * (work.known - pilot), 1e-20)
@@ -72,14 +80,17 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
 
 
 @routine
-def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, earliest: int, latest: int) -> Span:
-    """Sample the times at which paths with delays from `earliest` to `latest` all carry known samples."""
-    begin, end, length = work.lead + GUARD + latest, work.lead + work.known + earliest, work.known + 2 * work.lead
+def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, early: int) -> Span:
+    """Sample the pilot, up to where a path `early` samples ahead of the strongest would bring the header.
+
+    The preamble is left out: a chirp cannot tell a path's delay from its Doppler.
+    """
+    begin, end, length = work.lead + PILOT_START, work.lead + work.known - early, work.known + 2 * work.lead
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
     for t in range(0, length, LANES):
         value = load(work.signal, t)
         store(work.signal, t, first(value, end - t) - first(value, begin - t))
-    return Span(work.signal, work.template, begin, end, work.lead + GUARD + PREAMBLE)
+    return Span(work.signal, work.template, begin, end)
 
 
 @routine
@@ -125,7 +136,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
             _gain_at(span, work, count, leader, middle + offset),
         )
         a, b, c = from_nodes(early * turn, _gain_at(span, work, count, leader, middle), late * turn.conjugate())
-        da, db, dc = project(Span(span.residual, span.template, begin, begin + size, 0), paths.delay[leader], doppler)
+        da, db, dc = project(Span(span.residual, span.template, begin, begin + size), paths.delay[leader], doppler)
         if begin > span.end - _STRETCHES * size:
             kalman.advance(track.filters[0, index], track.filters[1, index], size / work.unit)
         status.time = middle - work.lead
@@ -164,24 +175,21 @@ def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, trac
     With `estimate`, paths are sought. Without, the track's rays are given, the template has passed through them, and
     only the gain and Doppler that they share are fitted.
     """
-    paths, limit, earliest, latest = work.fit, work.scan.reach, 0, 0
+    paths, limit, earliest = work.fit, work.scan.reach, 0
+    span = _load(raw, tuner, sampler, work, limit)
     if estimate:
-        span = _load(raw, tuner, sampler, work, -limit, limit - GUARD)
-        count, noise = find_paths(span, work.scan, work.lead, work.lead + work.known, paths)
+        count, noise = find_paths(span, work.scan, work.lead + PILOT_START - limit // 2, work.lead + work.known, paths)
     else:
         count, noise = 1, 1.0
         paths.delay[0], paths.doppler[0] = 0, 0.0
-    for delay in paths.delay[:count] if estimate else track.ray_delay[: track.first_ray[1]]:
-        earliest, latest = min(earliest, delay), max(latest, delay)
-    # Now that the delays are known, more samples are of use, and the last of them lie closer to the header.
-    span = _load(raw, tuner, sampler, work, max(earliest - 2, -limit), min(latest + 2, limit))
-    for path in range(count):
-        paths.shape[path, 0] = paths.shape[path, 1] = paths.shape[path, 2] = 0
-    if estimate:
-        noise = settle(span, paths, count, noise)
-    else:
+        paths.shape[0, 0] = paths.shape[0, 1] = paths.shape[0, 2] = 0
         for _ in range(8):
             noise = refit(span, paths, 0, noise, False)
+    for delay in paths.delay[:count] if estimate else track.ray_delay[: track.first_ray[1]]:
+        earliest = min(earliest, delay)
+    # Now that the delays are known, samples closer to the header are of use too.
+    searched, span = span, _load(raw, tuner, sampler, work, min(2 - earliest, limit))
+    noise = carry_over(searched, span, paths, count)
     track.status[0].estimating = estimate
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
     return tuner.carrier + _start_track(span, work, count, noise, track)
