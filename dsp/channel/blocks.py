@@ -31,7 +31,7 @@ def taps(paths: Paths, length: int) -> dict[int, ComplexArray]:
 
 def through_taps(sent: ComplexArray, gains: dict[int, ComplexArray]) -> ComplexArray:
     """What arrives from t = 0, without noise. Each row of `sent` is a block behind whatever went before it."""
-    received = np.zeros(next(iter(gains.values())).shape, np.complex64)
+    received = np.zeros_like(next(iter(gains.values())))
     lead = sent.shape[-1] - received.shape[-1]
     if max(gains) > lead:
         raise ValueError(f"a delay of {max(gains)} reaches back beyond the {lead} samples that precede the block")

@@ -9,7 +9,7 @@ from dsp.channel import interpolation
 from dsp.channel.interpolation import HALF_WIDTH
 from dsp.kernels.compile import kernel
 from dsp.kernels.functions import zeros
-from dsp.kernels.simd import LANES, load, splat, store
+from dsp.kernels.simd import LANES, fma, load, splat, store
 from dsp.paths import Paths
 
 TILE = 128
@@ -47,7 +47,7 @@ def _scatter(
             target = first + lag[path]
             if not fractional[path]:
                 for n in range(0, TILE, LANES):
-                    store(sums, target + n, load(sums, target + n) + load(tiles, first + n) * rotor)
+                    store(sums, target + n, fma(load(tiles, first + n), rotor, load(sums, target + n)))
                     rotor *= step
                 continue
             for n in range(0, TILE, LANES):
@@ -56,7 +56,7 @@ def _scatter(
             for n in range(0, TILE + _TAPS, LANES):
                 echo = load(sums, target + n)
                 for tap in range(_TAPS):
-                    echo += load(shifted, n + tap + 1) * taps[path, tap]
+                    echo = fma(load(shifted, n + tap + 1), taps[path, tap], echo)
                 store(sums, target + n, echo)
 
 

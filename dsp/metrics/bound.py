@@ -28,11 +28,11 @@ def symbol_energies(waveform: Waveform, taps: dict[int, ComplexArray]) -> FloatA
 
     overlaps = np.zeros_like(next(iter(echoes.values())))
     for delay, echo in echoes.items():
-        overlaps[:, 0] += np.roll(np.vecdot(echo, echo, axis=1), -delay, axis=-1)
+        overlaps[:, 0] += np.roll(np.vecdot(echo.mT, echo.mT), -delay, axis=-1)
     for one, other in combinations(echoes, 2):
         strides, apart = divmod(one - other, stride)
         if not apart:
-            overlap = np.vecdot(echoes[other], echoes[one], axis=1)
+            overlap = np.vecdot(echoes[other].mT, echoes[one].mT)
             overlaps[:, strides % pulses] += 2 * np.roll(overlap, -one, axis=-1)
     return np.maximum(np.fft.fft(overlaps, axis=1).real, 0).reshape(-1, length)
 
