@@ -10,7 +10,7 @@ from dsp.detect.equaliser import Equaliser, equaliser
 from dsp.detect.mp import Messages, message_passing, messages
 from dsp.detect.taps import Taps, taps
 from dsp.detect.tuning import MP, Tuning, tuning
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import pasted
 from dsp.kernels.functions import Signal, zeros
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -50,7 +50,7 @@ def block_detector(waveform: Waveform, settings: DetectorSettings, capacity: int
     )
 
 
-@routine
+@pasted
 def detect_block(work: BlockDetector, noise: float) -> tuple[int, float, float]:
     """Returns the iterations run, the symbols' mean posterior variance, and the mean weight of their evidence."""
     tuning, out = work.tuning, work.evidence

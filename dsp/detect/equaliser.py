@@ -154,7 +154,7 @@ def _solve_by_krylov(
     return gain, slack
 
 
-@routine
+@pasted
 def equalise(
     basis: Basis,
     channel: Taps,

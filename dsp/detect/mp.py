@@ -5,6 +5,7 @@ edge carries those two in place of the pmf with no change to the result. Each su
 total less this edge's own term.
 """
 
+import math
 from typing import NamedTuple
 
 from dsp.arrays import FloatArray
@@ -13,7 +14,23 @@ from dsp.detect.diagonals import Diagonals
 from dsp.detect.tuning import Tuning
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, repeat, zeros
-from dsp.kernels.simd import LANES, conj, fma, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.simd import (
+    LANES,
+    Vec,
+    conj,
+    fma,
+    imag,
+    join,
+    load,
+    maximum,
+    minimum,
+    power,
+    real,
+    splat,
+    store,
+    total,
+    where_above,
+)
 
 
 class Messages(NamedTuple):
@@ -77,23 +94,55 @@ def _believe(channel: Diagonals, state: Messages, noise: float, t: int) -> None:
     store(state.weight, t, weight)
 
 
+@inline
+def _send(alphabet: Alphabet, state: Messages, count: int, damping: float, t: int) -> None:
+    """Update the pmf on every edge of columns t to t + 15, from the evidence of the column's other edges."""
+    pull, weight = load(state.pull, t), load(state.weight, t)
+    for d in range(count):
+        others = pull - load(state.edge_pull, d * LANES), weight - load(state.edge_weight, d * LANES)
+        mean, variance, _ = posterior(alphabet, others[0], others[1])
+        old_mean, old_variance = load(state.mean[d], t), load(state.variance[d], t)
+        change = mean - old_mean
+        store(state.mean[d], t, fma(change, damping, old_mean))
+        # The variance of the mixture of the old and the new pmf.
+        store(state.variance[d], t, fma(fma(power(change), damping, old_variance), 1 - damping, damping * variance))
+
+
+@inline
+def _tanh(x: Vec) -> Vec:
+    """Lambert's continued fraction to seven terms, which is within 1e-4 of tanh and reaches 1 at the limit."""
+    x = minimum(maximum(x, -4.97), 4.97)
+    x2 = x * x
+    return (
+        x * fma(fma(x2 + 378, x2, 17325.0), x2, 135135.0) / fma(fma(fma(x2, 28.0, 3150.0), x2, 62370.0), x2, 135135.0)
+    )
+
+
+@inline
+def _send_qpsk(state: Messages, count: int, damping: float, t: int) -> None:
+    """`_send` for QPSK, whose mean is a tanh on each axis and fixes its variance."""
+    pull = load(state.pull, t) * math.sqrt(2)
+    for d in range(count):
+        others = fma(load(state.edge_pull, d * LANES), -math.sqrt(2), pull)
+        mean = join(_tanh(real(others)), _tanh(imag(others)))
+        mean = fma(mean, damping * math.sqrt(0.5), load(state.mean[d], t) * (1 - damping))
+        store(state.mean[d], t, mean)
+        store(state.variance[d], t, 1 - power(mean))
+
+
 @routine
-def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float, damping: float, gamma: float) -> int:
+def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float, tuning: Tuning) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
     unsure = splat(0.0)
     for t in range(0, state.length, LANES):
         _believe(channel, state, noise, t)
-        pull, weight = load(state.pull, t), load(state.weight, t)
-        unsure += first_real(where_above(gamma, posterior(alphabet, pull, weight)[2], 1.0, 0.0), state.length - t)
-        for d in range(channel.count[0]):
-            others = pull - load(state.edge_pull, d * LANES), weight - load(state.edge_weight, d * LANES)
-            mean, variance, _ = posterior(alphabet, others[0], others[1])
-            old_mean, old_variance = load(state.mean[d], t), load(state.variance[d], t)
-            change = mean - old_mean
-            store(state.mean[d], t, fma(change, damping, old_mean))
-            # The variance of the mixture of the old and the new pmf.
-            mixed = fma(fma(power(change), damping, old_variance), 1 - damping, damping * variance)
-            store(state.variance[d], t, mixed)
+        if tuning.shortcuts and len(alphabet.levels) == 2:
+            _send_qpsk(state, channel.count[0], tuning.damping, t)
+        else:
+            _send(alphabet, state, channel.count[0], tuning.damping, t)
+    for t in range(0, state.length, LANES):
+        peak = posterior(alphabet, load(state.pull, t), load(state.weight, t))[2]
+        unsure += first_real(where_above(tuning.gamma, peak, 1.0, 0.0), state.length - t)
     return state.length - int(total(unsure))
 
 
@@ -115,7 +164,7 @@ def message_passing(
             store(state.variance[d], t, 1.0)
     for iteration in range(1, tuning.iterations + 1):
         _observe(channel, state, observed, noise)
-        sure = _sweep(alphabet, channel, state, noise, tuning.damping, tuning.gamma)
+        sure = _sweep(alphabet, channel, state, noise, tuning)
         if sure > best:
             best = sure
             copy(state.pull, out.pull, length)

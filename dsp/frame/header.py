@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FRAME_VERSION
 from dsp.frame.sequences import random_bytes
 
@@ -28,10 +28,18 @@ def _with_crc(fields: bytes) -> bytes:
 
 
 @cache
-def _spreading(length: int) -> tuple[IntArray, FloatArray]:
-    """For each of a block's 2·length real values, the coded bit that it carries and its scrambling sign."""
+def spreading(length: int) -> tuple[IntArray, FloatArray]:
+    """For each of a block's 2·length real values, the coded bit that it carries and its value for a 0."""
     position = np.arange(2 * length) * 101 % CODED_BITS  # 101 and CODED_BITS share no factor, so every bit is used
-    return position, (1 - 2.0 * (random_bytes("header", 2 * length) & 1)).astype(np.float32)
+    return position, (0.5**0.5 * (1 - 2.0 * (random_bytes("header", 2 * length) & 1))).astype(np.float32)
+
+
+@cache
+def _codewords() -> Labels:
+    """By place in the message and by value, the packed codeword of a message that has no other byte."""
+    basis = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(MESSAGE_BITS, dtype=np.uint8)])
+    by_bit = basis.transpose(0, 2, 1).reshape(-1, 8, CODED_BITS)
+    return np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) @ by_bit & 1, axis=-1)
 
 
 def header_symbols(number: int, config: int, length: int) -> ComplexArray:
@@ -40,16 +48,11 @@ def header_symbols(number: int, config: int, length: int) -> ComplexArray:
         raise ValueError(f"frame number must be from 0 to {FRAME_NUMBERS - 1}, not {number}")
     if not 0 <= config < CONFIG_NUMBERS:
         raise ValueError(f"configuration number must be from 0 to {CONFIG_NUMBERS - 1}, not {config}")
-    bits = np.unpackbits(np.frombuffer(_with_crc(_FIELDS.pack(number, config)), np.uint8))
-    coded = np.array([np.convolve(bits, taps) for taps in _TAPS]).T.ravel() & 1
-    position, sign = _spreading(length)
-    return (np.array([0.5**0.5, -(0.5**0.5)], np.float32)[coded[position]] * sign).view(np.complex64)
-
-
-def gather_evidence(symbols: ComplexArray) -> FloatArray:
-    """From equalised complex64 header symbols, the evidence for each coded bit: positive for 0."""
-    position, sign = _spreading(len(symbols))
-    return np.bincount(position, symbols.view(np.float32) * sign, CODED_BITS)
+    message = _with_crc(_FIELDS.pack(number, config))
+    # The code is linear, so a header is the sum of the codewords of its bytes.
+    coded = np.bitwise_xor.reduce(_codewords()[range(len(message)), list(message)])
+    position, sign = spreading(length)
+    return np.where(np.unpackbits(coded).take(position), -sign, sign).view(np.complex64)
 
 
 def parse(bits: IntArray) -> tuple[int, int] | None:

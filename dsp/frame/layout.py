@@ -7,6 +7,7 @@ waveforms are compared on equal terms.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from dsp.waveforms import Waveform
 
@@ -54,7 +55,7 @@ class FrameFormat:
             if getattr(self, name) < 1:
                 raise ValueError(f"{name} must be at least 1, not {getattr(self, name)}")
 
-    @property
+    @cached_property
     def training(self) -> Training:
         cp = self.waveform.cp
         # The pilot must outlast the delay spread several times, and fix Dopplers well enough to reach across a block.
@@ -67,11 +68,11 @@ class FrameFormat:
         """A data block with its prefix."""
         return self.waveform.cp + self.waveform.block_length
 
-    @property
+    @cached_property
     def postamble_start(self) -> int:
         return self.training.length + self.data_blocks * self.block_span
 
-    @property
+    @cached_property
     def length(self) -> int:
         """The whole frame at the symbol rate."""
         return self.postamble_start + POSTAMBLE + GUARD

@@ -22,8 +22,8 @@ from dsp.receive.configurations import Configurations
 from dsp.receive.results import LostFrame
 from dsp.receive.sampler import Tuner, calibrate
 from dsp.receive.stream import Stream
-from dsp.receive.track import Track, track
-from dsp.receive.training import check_end, end_timing, locate, reach, train
+from dsp.receive.track import Track
+from dsp.receive.training import LOCATED, SOUGHT, check_end, end_timing, locate, reach, train
 from dsp.receive.viterbi import read_header
 from dsp.receive.workspace import Workspace
 from dsp.settings import ReceiverSettings
@@ -122,13 +122,15 @@ class Acquisition:
             base, sampler, trainer = start - _lead(training), work.sampler(oversample), work.trainer(training)
             raw = yield from self._read(base, start + training.length * oversample + _lead(training))
             corrections = calibrate(raw[start - base :][: training.length * oversample], oversample, False)
-            guess = Tuner(float(start - base), oversample * (1 + self._clock.offset), 0.0, *corrections)
-            matches = [locate(raw, guess._replace(carrier=carrier), sampler, trainer) for carrier in carriers]
+            step = oversample * (1 + self._clock.offset)
+            guesses = [Tuner(float(start - base), step, carrier, *corrections) for carrier in carriers]
+            matches = [locate(raw, guess, sampler, trainer) for guess in guesses]
             position, carrier, height = max(matches, key=lambda match: match[2])
             if not height > _LEAST_HEIGHT:
                 continue
-            tuner, paths = guess._replace(start=position, carrier=carrier), track()
-            tuner = tuner._replace(carrier=train(raw, tuner, sampler, trainer, paths, True))
+            paths, source = work.track(), LOCATED if len(carriers) == 1 else SOUGHT
+            carrier = train(raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, source)
+            tuner = Tuner(position, step, carrier, *corrections)
             symbols = np.empty((1, training.header), np.complex64)
             out = np.empty(symbols.shape, np.uint8), symbols, np.empty(1, np.int64)
             detect_blocks(raw, tuner, sampler, paths, work.header(training), training.header_start, False, out)

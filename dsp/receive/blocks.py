@@ -11,7 +11,7 @@ from dsp.kernels.functions import Signal, mean_power
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive.learning import Lesson, add_new_paths, learn, lesson, subtract_model, update_noise
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.track import Track, fill_taps, move
+from dsp.receive.track import Track, fill_taps, look_back, move
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
@@ -70,6 +70,7 @@ def learn_known_block(
         change, unexplained = learn(work.lesson, track, left, 0.0, 0.0, 0.0, attempt > 0)
         if change < 0.5 * track.status[0].noise:
             break
+        look_back(track, len(sent))
         fill_taps(track, work.detector.channel)
     update_noise(track, unexplained, len(sent))
     if track.status[0].estimating:
@@ -78,13 +79,14 @@ def learn_known_block(
 
 
 @pasted
-def _detect_and_learn(track: Track, work: BlockWork, error: float, learning: bool, searching: bool) -> int:
+def _detect_and_learn(track: Track, work: BlockWork, error: float, learning: bool, may_skip: bool) -> int:
     """Detect the block in hand, again if what it teaches may change the decisions. Returns the detector's iterations."""
     status, detector, length = track.status[0], work.detector, work.lesson.length
     passes, stepped = 0, False
     while True:
         iterations, doubt, weight = detect_block(detector, status.noise + error)
-        if not learning:
+        # A block with nothing in doubt, on a channel that is well predicted, has little to teach.
+        if not learning or (may_skip and passes == 0 and doubt * length < 0.004 and error < 0.04 * status.noise):
             return iterations
         modulate(detector.basis, detector.evidence.mean, work.lesson.sent)
         left, modelled, louder = subtract_model(work.lesson, detector.channel, detector.received)
@@ -99,12 +101,14 @@ def _detect_and_learn(track: Track, work: BlockWork, error: float, learning: boo
         passes += 1
         if passes == _MOST_PASSES or change < status.noise * (1 if doubt * length < 0.02 else 0.1):
             break
+        look_back(track, length)
         error = fill_taps(track, detector.channel)
     # A block that a step falls in fits badly, and the rest of the step shows in the next one.
     status.misfits = 0 if unexplained < 2 * status.noise else status.misfits + 1
     if doubt * modelled < 0.3 * status.noise:
         update_noise(track, unexplained + fitted, length)
-    if searching and doubt < 0.03:
+    status.lessons += 1
+    if status.estimating and doubt < 0.03 and (status.lessons < 3 or status.lessons % 2):
         add_new_paths(work.lesson, detector.basis.whole, track, work.cp, left)
     return iterations
 
@@ -126,12 +130,14 @@ def detect_blocks(
     """
     labels, symbols, iterations = out
     status, detector, length = track.status[0], work.detector, work.lesson.length
-    status.received_sum = status.noise_sum = 0
+    status.received_sum = status.noise_sum = status.lessons = 0
     work.lesson.lingering[:] = 0
     for block in range(len(labels)):
         error = _predict(raw, tuner, sampler, track, work, start + block * (work.cp + length))
-        searching = status.estimating and (block < 2 or block % 2 == 1)
-        iterations[block] = _detect_and_learn(track, work, error, learning, searching)
+        may_skip = detector.tuning.shortcuts and status.misfits == 0 and block % 3 > 0 and 1 < block < len(labels) - 1
+        iterations[block] = _detect_and_learn(track, work, error, learning, may_skip)
         status.received_sum += mean_power(detector.received, length)
         status.noise_sum += status.noise
         decide(detector.alphabet, detector.evidence, labels[block], symbols[block])
+    if learning:
+        look_back(track, length)

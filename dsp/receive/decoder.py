@@ -12,8 +12,7 @@ from dsp.receive.findings import findings
 from dsp.receive.injection import inject
 from dsp.receive.results import ReceivedFrame
 from dsp.receive.sampler import calibrate
-from dsp.receive.track import track
-from dsp.receive.training import train
+from dsp.receive.training import SOUGHT, train
 from dsp.receive.workspace import Workspace
 
 
@@ -28,8 +27,7 @@ def decode(found: Found, true_paths: Paths | None, workspace: Workspace) -> Rece
     if true_paths is not None:
         tuner, channel = inject(true_paths, found, tuner, sampler, trainer)
     elif recalibrated:
-        channel = track()
-        tuner = tuner._replace(carrier=train(raw, tuner, sampler, trainer, channel, True))
+        tuner = tuner._replace(carrier=train(raw, tuner, sampler, trainer, channel, SOUGHT))
     header = header_symbols(head.number, head.config, training.header)
     learn_known_block(raw, tuner, sampler, channel, workspace.header(training), training.header_start, header)
 
@@ -38,15 +36,15 @@ def decode(found: Found, true_paths: Paths | None, workspace: Workspace) -> Rece
     work = workspace.blocks(waveform, found.settings.detector)
     detect_blocks(raw, tuner, sampler, channel, work, training.length, True, out)
 
-    status = channel.status[0]
-    paths, first_delay, carrier_offset, beyond_prefix = findings(channel, tuner, waveform.cp)
+    paths, first_delay, carrier_offset, beyond_prefix, snr = findings(channel, tuner, waveform.cp)
+    workspace.spare_tracks.append(head.track)
     return ReceivedFrame(
         head.number,
         head.config,
         head.base + round(tuner.start + first_delay * tuner.step),
         format,
         *out,
-        snr_db=10 * math.log10(max(status["received_sum"] / status["noise_sum"] - 1, 1e-3)),
+        snr_db=10 * math.log10(max(snr, 1e-3)),
         carrier_offset=carrier_offset,
         clock_offset_ppm=(tuner.step / format.oversample - 1) * 1e6,
         paths=paths,

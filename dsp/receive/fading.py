@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, exp, phasor, squared
+from dsp.kernels.functions import Signal, element, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
 from dsp.receive.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
 
@@ -188,14 +188,21 @@ def band_shape(taps: Fading, cluster: int, bands: tuple[int, int], time: float, 
     return doppler, from_nodes(early, _value(taps, cluster, bands, time, doppler, 0.0), late)
 
 
-def lines(taps: Fading, cluster: int, time: float) -> tuple[ComplexArray, FloatArray]:
-    """A fading tap as paths, one for each lobe of its spectrum with 2% of its power: gains at `time`, and Dopplers."""
-    spectrum = taps.spectrum[cluster].astype(float)
-    doppler = taps.centre[cluster] + 2 * np.pi * SPACING * (np.arange(TONES) - (TONES - 1) / 2)
-    gains = (taps.gains[cluster, 0] + 1j * taps.gains[cluster, 1]) * np.exp(
-        1j * doppler * (time - taps.instant[cluster])
-    )
-    edges = np.flatnonzero(np.r_[True, (spectrum[1:-1] < spectrum[:-2]) & (spectrum[1:-1] <= spectrum[2:])])
-    lobes = np.add.reduceat(spectrum, edges)
-    strong = lobes >= 0.02 * lobes.sum()
-    return np.add.reduceat(gains, edges)[strong], (np.add.reduceat(spectrum * doppler, edges) / lobes)[strong]
+@routine
+def lines(taps: Fading, cluster: int, time: float, gains: ComplexArray, dopplers: FloatArray) -> int:
+    """A fading tap as paths, one for each lobe of its spectrum with 2% of its power. Writes their gains at `time` and
+    their Dopplers, and returns how many there are."""
+    spectrum, whole, count = taps.spectrum[cluster], 0.0, 0
+    for tone in range(TONES):
+        whole += spectrum[tone]
+    lobe, moment, gain = 0.0, 0.0, 0j
+    for tone in range(TONES):
+        doppler = taps.centre[cluster] + 2 * math.pi * SPACING * (tone - (TONES - 1) / 2)
+        gain += element(taps.gains[cluster], tone) * cmath.exp(1j * doppler * (time - taps.instant[cluster]))
+        lobe, moment = lobe + spectrum[tone], moment + spectrum[tone] * doppler
+        if tone == TONES - 1 or (tone > 0 and spectrum[tone - 1] > spectrum[tone] <= spectrum[tone + 1]):
+            if lobe > 0.02 * whole and count < len(gains):
+                gains[count], dopplers[count] = gain, moment / lobe
+                count += 1
+            lobe, moment, gain = 0.0, 0.0, 0j
+    return count

@@ -14,7 +14,7 @@ from dsp.receive.acquisition import Found
 from dsp.receive.clock import retimed
 from dsp.receive.sampler import Sampler, Tuner
 from dsp.receive.track import Track, track
-from dsp.receive.training import Trainer, end_timing, locate, train
+from dsp.receive.training import GIVEN, Trainer, end_timing, locate, train
 
 _FAINTEST_SPILL = 1e-6
 _DOUBTFUL_SNR = 10.0
@@ -78,7 +78,7 @@ def inject(paths: Paths, found: Found, tuner: Tuner, sampler: Sampler, work: Tra
     work = work._replace(template=template)
     start, carrier, _ = locate(found.raw, tuner, sampler, work)
     tuner = tuner._replace(start=start, carrier=carrier)
-    tuner = tuner._replace(carrier=train(found.raw, tuner, sampler, work, rays, False))
+    tuner = tuner._replace(carrier=train(found.raw, tuner, sampler, work, rays, GIVEN))
     if sampler.oversample > 1:
         tuner = retimed(tuner, found.format, _postamble_lag(rays, found, tuner, sampler, work))
     return tuner, rays

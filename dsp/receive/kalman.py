@@ -19,6 +19,7 @@ from dsp.kernels.simd import (
     LANES,
     Vec,
     conj,
+    fma,
     imag,
     join,
     largest,
@@ -135,15 +136,14 @@ def advance(source: FloatArray, target: FloatArray, dt: float) -> None:
 
 
 @inline
-def _correct(f: _Filters, h0: float, h1: float, h2: float, measured: Vec, noise: float) -> tuple[_Filters, Vec]:
-    """Take in a measurement of h0·g0 + h1·g1 + h2·g2. Also returns its predicted variance over the noise's."""
-    (g0, g1, g2), (p00, p01, p02, p11, p12, p22) = f.g, f.p
-    c0, c1, c2 = h0 * p00 + h1 * p01 + h2 * p02, h0 * p01 + h1 * p11 + h2 * p12, h0 * p02 + h1 * p12 + h2 * p22
-    expected = maximum(h0 * c0 + h1 * c1 + h2 * c2, 0.0) + noise
+def _correct(f: _Filters, cross: _Gain, variance: Vec, surprise: Vec, noise: float) -> tuple[_Filters, Vec]:
+    """Take in a measurement whose prediction has this `variance`, and the covariance `cross` with the gain. Also
+    returns the surprise's variance over the noise's."""
+    (g0, g1, g2), (p00, p01, p02, p11, p12, p22), (c0, c1, c2) = f.g, f.p, cross
+    expected = maximum(variance, 0.0) + noise
     inverse = 1 / expected
     k0, k1, k2 = c0 * inverse, c1 * inverse, c2 * inverse
-    surprise = measured - (h0 * g0 + h1 * g1 + h2 * g2)
-    g = g0 + k0 * surprise, g1 + k1 * surprise, g2 + k2 * surprise
+    g = fma(surprise, k0, g0), fma(surprise, k1, g1), fma(surprise, k2, g2)
     p = p00 - k0 * c0, p01 - k0 * c1, p02 - k0 * c2, p11 - k1 * c1, p12 - k1 * c2, p22 - k2 * c2
     return _Filters(f.doppler, g, p, f.score - power(surprise) * inverse, f.curving), expected * (1 / noise)
 
@@ -156,9 +156,13 @@ def update(source: FloatArray, target: FloatArray, seen: Envelope, duration: flo
     # Each filter is told what it would have measured at its own Doppler.
     turned = _turned(f.g, _bounded(f.doppler - seen.doppler, 1 / half))
     extra_slope, extra_curve = (turned[1] - f.g[1]) * half, (turned[2] - f.g[2]) * third
-    f, first = _correct(f, 1.0, 0.0, third, a - extra_curve, seen.variance)
-    f, second = _correct(f, 0.0, half, 0.0, b - extra_slope, 3 * seen.variance)
-    f, last = _correct(f, 0.0, 0.0, 2 * third, c - 2 * extra_curve, 5 * seen.variance)
+    cross = fma(f.p[2], third, f.p[0]), fma(f.p[4], third, f.p[1]), fma(f.p[5], third, f.p[2])
+    surprise = a - extra_curve - fma(f.g[2], third, f.g[0])
+    f, first = _correct(f, cross, fma(cross[2], third, cross[0]), surprise, seen.variance)
+    surprise = (b - extra_slope) * (1 / half) - f.g[1]
+    f, second = _correct(f, (f.p[1], f.p[3], f.p[4]), f.p[3], surprise, seen.variance / third)
+    surprise = (0.5 * c - extra_curve) * (1 / third) - f.g[2]
+    f, last = _correct(f, (f.p[2], f.p[4], f.p[5]), f.p[5], surprise, 1.25 * seen.variance / third**2)
     score = f.score - widen(log(narrow(minimum(first * second * last, 1e36))))
     # Moving the gain's rotation into the Doppler is what lets a straight line follow a path for a whole frame.
     floor = 4 * f.p[0] + where_above(f.curving, 0.0, 0.3 * strength, 0.0) + 1e-20

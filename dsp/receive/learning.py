@@ -7,9 +7,9 @@ import numpy as np
 
 from dsp.arrays import ComplexArray
 from dsp.detect.taps import Taps, convolve
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
-from dsp.kernels.functions import Signal, clear, element, first, squared, tone, zeros
+from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, real, splat, store, total
 from dsp.receive.envelope import Envelope, Shape, from_moments, shape_power
 from dsp.receive.pilots import FAINTEST
@@ -53,19 +53,20 @@ def subtract_model(work: Lesson, taps: Taps, received: Signal) -> tuple[float, f
     return total(left) / length, total(modelled) / length, total(along) / max(total(modelled), 1e-20)
 
 
-@routine
+@inline
 def _measure(work: Lesson, track: Track, cluster: int, doppler: float) -> tuple[Shape, float]:
     """The part of the residual that is an error in this cluster's gain, and the energy of the cluster's signal."""
     length, status, signal = work.length, track.status[0], work.scratch
     middle = (length - 1) / 2
-    clear(signal, length)
-    for ray in range(track.first_ray[cluster], track.first_ray[cluster + 1]):
+    rays = range(track.first_ray[cluster], track.first_ray[cluster + 1])
+    for ray in rays:
         frequency = doppler + track.ray_doppler[ray]
         carrier, step = tone(-frequency * middle, frequency)
         carrier *= ray_at(track, ray)
         offset = length - (track.ray_delay[ray] - status.origin) % length
         for t in range(0, length, LANES):
-            store(signal, t, fma(load(work.sent, t + offset), carrier, load(signal, t)))
+            value = load(work.sent, t + offset) * carrier
+            store(signal, t, value if ray == rays.start else value + load(signal, t))
             carrier *= step
     sums, linear, quadratic, energies = splat(0j), splat(0j), splat(0j), splat(0.0)
     u = (lane_numbers() - middle) * (2 / length)
@@ -99,7 +100,7 @@ def learn(
     work: Lesson, track: Track, left: float, doubt: float, absorbed: float, bias: float, again: bool
 ) -> tuple[float, float]:
     """Update every cluster from the residual, whose mean power is `left`. With `again`, this block's last update is
-    replaced. Returns the power of the change in the channel, and the power left unexplained.
+    replaced. Returns roughly the power of the change in the channel, and the power left unexplained.
 
     `doubt` is the received power of the symbols' uncertainty. Soft decisions bend toward what was received, so they
     hide the share `absorbed` of any error in the channel, and make every gain look larger by the share `bias`.
@@ -117,9 +118,8 @@ def learn(
             old.doppler, (a + (da - bias * a) * boost, b + (db - bias * b) * boost, c + dc * boost), variance
         )
         observe(track, cluster, seen, duration, again)
-        new = get_envelope(track, cluster)
-        turned = 0.5j * (new.doppler - old.doppler) * duration * a
-        change += shape_power((new.shape[0] - a, new.shape[1] - b + turned, new.shape[2] - c)) * energy / length
+        trust = min(old.variance / (old.variance + variance) + again, 1.0)  # about the filters' gain
+        change += max(own - 3 * variance * energy / length * again, 0.0) * (trust * boost) ** 2
         explained += own / crowd
     return change, (left - explained) / max(1 - 3 * status.clusters / length, 0.25)
 

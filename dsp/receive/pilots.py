@@ -16,7 +16,7 @@ from dsp.kernels.compile import pasted, routine
 from dsp.kernels.functions import Signal, first, squared, tone
 from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
 from dsp.receive.envelope import NODES, Shape, from_moments, from_nodes, shape_at, shape_power
-from dsp.receive.scan import Scan, delay_doppler
+from dsp.receive.scan import Scan, delay_doppler, highest
 
 MOST_PATHS = 48
 FAINTEST = 1e-5
@@ -118,17 +118,20 @@ def _twins(paths: Fit, count: int, delay: int, doppler: float, apart: float) -> 
 
 
 @routine
-def _take_peaks(span: Span, scan: Scan, paths: Fit, count: int, noise: float) -> tuple[int, float]:
+def _take_peaks(
+    span: Span, scan: Scan, centre: tuple[int, float], paths: Fit, count: int, noise: float
+) -> tuple[int, float]:
     """Add the scan's peaks, strongest first, each checked against the residual that the stronger ones leave."""
     samples, floor = span.end - span.begin, 0.0
     while count < MOST_PATHS:
-        index = scan.power[: 2 * scan.reach].argmax()
-        height, delay, doppler = scan.power[index] / samples, index - scan.reach, np.float64(scan.doppler[index])
+        index = highest(scan)
+        height, delay = scan.power[index] / samples, index - scan.reach - centre[0]
+        doppler = scan.doppler[index] - centre[1]
         floor = max(floor, 6 * height / samples)  # under this, a peak is only the strongest path's sidelobe
         if not height > max(0.75 * _THRESHOLD * noise, floor, FAINTEST * samples):
             break
         scan.power[index] = 0
-        if _twins(paths, count, delay, doppler, 1.2 / samples):
+        if abs(delay) > scan.reach or _twins(paths, count, delay, doppler, 1.2 / samples):
             continue
         if squared(project(span, delay, doppler)[0]) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
             continue
@@ -169,18 +172,23 @@ def _settle(span: Span, paths: Fit, count: int, noise: float) -> float:
 
 
 @pasted
-def find_paths(span: Span, scan: Scan, begin: int, end: int, paths: Fit) -> tuple[int, float]:
+def find_paths(span: Span, scan: Scan, begin: int, end: int, located: bool, paths: Fit) -> tuple[int, float]:
     """Fill `paths`, given the samples in `span.residual` and their template's extent. Returns the number of paths and
-    the residual's mean power."""
+    the residual's mean power. If `located`, `scan` is of these samples before they were centred on its peak."""
     count, noise = 0, max(subtract(span, 0, 0.0, 0j, 0j, 0j), FAINTEST)
-    for _ in range(_SWEEPS):
-        before, old_noise = count, noise
-        delay_doppler(scan, span.residual, span.template, begin, end)
-        count, noise = _take_peaks(span, scan, paths, count, noise)
+    for sweep in range(_SWEEPS):
+        before, old_noise, centre = count, noise, (0, 0.0)
+        if sweep == 0 and located:
+            centre = highest(scan) - scan.reach, np.float64(scan.doppler[highest(scan)])
+        else:
+            delay_doppler(scan, span.residual, span.template, begin, end)
+        count, noise = _take_peaks(span, scan, centre, paths, count, noise)
         if count > before:
             noise = _settle(span, paths, count, noise)
         count = _drop_false(span, paths, count, noise)
-        if noise > 0.9 * old_noise:  # the scan was made at this noise level, so it has shown all there is
+        if noise > 0.9 * old_noise and (
+            sweep > 0 or not located
+        ):  # the scan was made at this noise level, so it has shown all there is
             break
     return count, noise
 

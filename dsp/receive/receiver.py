@@ -16,6 +16,7 @@ from dsp.receive.acquisition import Acquisition, Found
 from dsp.receive.configurations import Configurations
 from dsp.receive.decoder import decode
 from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.receive.scoring import score
 from dsp.receive.stream import Stream
 from dsp.receive.workspace import Workspace
 from dsp.settings import ReceiverSettings
@@ -50,7 +51,7 @@ class Receiver:
             raise ValueError(f"workers must be at least 1, not {workers}")
         self._true_paths, self._workers = true_paths, workers
         self._configurations = Configurations(config, format, self._checked(settings or ReceiverSettings()))
-        self._workspace = Workspace()
+        self._workspace = Workspace([])
         self._pool = ThreadPoolExecutor(workers, "receiver") if workers > 1 else None
         self._pending: deque[tuple[int, Future[ReceivedFrame] | Outcome]] = deque()
         self._done: list[Outcome] = []
@@ -143,5 +144,7 @@ def warm_up() -> None:
     direct = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
     receiver = Receiver(format, ReceiverSettings(injected=True), true_paths=lambda number, config: direct)
     receiver.push(build_frame(format, 0, 0).samples)
-    receiver.flush()
+    for frame in receiver.flush():
+        if isinstance(frame, ReceivedFrame):
+            score(frame, 0)
     mark_cached()

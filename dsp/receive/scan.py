@@ -8,7 +8,21 @@ from dsp.arrays import ComplexArray, FloatArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, Plan, fft, plan
 from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
-from dsp.kernels.simd import LANES, Vec, conj, fma, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.simd import (
+    LANES,
+    Vec,
+    conj,
+    fma,
+    lane_numbers,
+    largest,
+    load,
+    maximum,
+    power,
+    splat,
+    store,
+    total,
+    where_above,
+)
 from dsp.receive.sampler import Sampler, Tuner, sample
 
 _SUMMED = 4
@@ -30,6 +44,16 @@ def scan(reach: int, length: int) -> Scan:
     """For templates of `length` samples and delays from −reach to reach − 1. `reach` is a multiple of 8."""
     size = LANES << (3 * length // (2 * _SUMMED)).bit_length()
     return Scan(reach, zeros(2 * reach), zeros(2 * reach), plan(size, LANES), zeros(2, size), zeros(2, size))
+
+
+@routine
+def highest(work: Scan) -> int:
+    """The index of the largest power."""
+    best, where = splat(-1.0), splat(0.0)
+    for column in range(0, 2 * work.reach, LANES):
+        heights = load(work.power, column)
+        where, best = where_above(heights, best, lane_numbers() + column, where), maximum(heights, best)
+    return int(largest(where_above(largest(best), best, 0.0, where)))
 
 
 @inline

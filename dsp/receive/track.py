@@ -29,8 +29,10 @@ STATUS = np.dtype(
         ("origin", np.int64),  # the delay that the start of the prefix lines up with
         ("estimating", np.bool_),  # false with injected paths
         ("misfits", np.int64),  # how many blocks in a row have not been explained down to the noise
+        ("lessons", np.int64),  # how many data blocks have been learnt from
         ("unit", np.float64),  # samples in the predictors' unit of time
         ("time", np.float64),  # the sample in the middle of the block in hand
+        ("observed", np.float64),  # and of the last block that the filters took in
         ("noise", np.float64),
         ("noise_samples", np.float64),  # how many samples `noise` rests on
         ("level", np.float64),  # the gain that undoes steps in level since the pilot
@@ -101,7 +103,8 @@ def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float
     status.clusters += 1
     if status.estimating:
         track.ray_delay[index] = delay
-    track.clusters[index].strength = strength
+    track.clusters[index].strength, track.clusters[index].is_fading = strength, False
+    track.clusters[index].doppler, track.fading.recorded[index] = doppler, 0
     kalman.start(track.filters[1, index], doppler, shared_doppler, strength, status.estimating)
     return index
 
@@ -110,7 +113,7 @@ def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float
 def start_fading(track: Track, index: int, centre: float, duration: float) -> None:
     cluster, status = track.clusters[index], track.status[0]
     cluster.is_fading = True
-    cluster.next_variance = fading.begin(track.fading, index, centre, status.time / status.unit, _AHEAD * duration)
+    cluster.next_variance = fading.begin(track.fading, index, centre, status.observed / status.unit, _AHEAD * duration)
 
 
 @routine
@@ -122,7 +125,7 @@ def move(track: Track, time: float, length: int) -> None:
         cluster = track.clusters[index]
         if not cluster.is_fading:
             centre, predicted = cluster.doppler, track.filters[1, index]
-            kalman.advance(track.filters[0, index], predicted, (time - status.time) / status.unit)
+            kalman.advance(track.filters[0, index], predicted, (time - status.observed) / status.unit)
             _set_envelope(track, index, kalman.envelope(predicted, duration))
             if cluster.variance > 12 * cluster.measured_variance and kalman.is_outrun(predicted):
                 start_fading(track, index, centre, duration)
@@ -137,14 +140,23 @@ def observe(track: Track, index: int, seen: Envelope, duration: float, again: bo
     """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
     cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
     cluster.strength += 0.15 * (min(shape_power(seen.shape), 2.0) - cluster.strength)
-    cluster.measured_variance = seen.variance
+    cluster.measured_variance, track.status[0].observed = seen.variance, track.status[0].time
     fading.record(track.fading, index, seen, time, duration, again)
     if cluster.is_fading:
         cluster.next_variance = fading.fit(track.fading, index, time, _AHEAD * duration)
-        _from_tones(track, index, duration, 2 * seen.variance)
     else:
         kalman.update(track.filters[1, index], track.filters[0, index], seen, duration, cluster.strength)
-        _set_envelope(track, index, kalman.envelope(track.filters[0, index], duration))
+
+
+@routine
+def look_back(track: Track, length: int) -> None:
+    """Set every cluster's envelope to the best estimate for the block in hand, which has just been observed."""
+    duration = length / track.status[0].unit
+    for index in range(track.status[0].clusters):
+        if track.clusters[index].is_fading:
+            _from_tones(track, index, duration, 2 * track.clusters[index].measured_variance)
+        else:
+            _set_envelope(track, index, kalman.envelope(track.filters[0, index], duration))
 
 
 @inline

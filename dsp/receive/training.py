@@ -16,10 +16,13 @@ from dsp.receive import kalman
 from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
 from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, scan
-from dsp.receive.track import Track, observe, open_cluster, place_prefix, start_fading
+from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, highest, scan
+from dsp.receive.track import Track, look_back, observe, open_cluster, place_prefix, start_fading
 
 _STRETCHES = 3
+LOCATED, SOUGHT, GIVEN = range(3)
+"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, or
+from the track's rays. Given rays have already been applied to the template; only their shared gain is fitted."""
 
 
 class Trainer(NamedTuple):
@@ -68,7 +71,7 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
     level, pilot = mean_power(work.signal, length - work.lead // 2), PILOT_START
     delay_doppler(work.scan, work.signal, work.template, work.lead + pilot, work.lead + work.known)
-    best = work.scan.power[: 2 * work.scan.reach].argmax()
+    best = highest(work.scan)
     height = work.scan.power[best] / max(level * (work.known - pilot), 1e-20)
     tuner = _retuned(tuner, float(best - work.scan.reach), np.float64(work.scan.doppler[best]))
     if sampler.oversample > 1:
@@ -152,6 +155,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
 def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
     """Start the clusters from the fitted paths. Returns the paths' mean Doppler, which is taken out of all of them."""
     paths, status = work.fit, track.status[0]
+    status.clusters = status.misfits = 0
     status.unit, status.noise, status.noise_samples, status.level = work.unit, noise, span.end - span.begin, 1.0
     weighted, weights = 0.0, 1e-30
     for path in range(count):
@@ -164,21 +168,20 @@ def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Tra
     for path in range(count):
         if paths.leader[path] == path:
             _start_cluster(span, work, count, path, weighted / weights, track)
+    look_back(track, (span.end - span.begin) // _STRETCHES)
     place_prefix(track, work.cp)
     return weighted / weights
 
 
 @kernel
-def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, estimate: bool) -> float:
-    """Start `track` from the frame's known samples, and return the carrier that it is relative to.
-
-    With `estimate`, paths are sought. Without, the track's rays are given, the template has passed through them, and
-    only the gain and Doppler that they share are fitted.
-    """
-    paths, limit, earliest = work.fit, work.scan.reach, 0
+def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, source: int) -> float:
+    """Start `track` from the frame's known samples, and return the carrier that it is relative to."""
+    paths, limit, earliest, estimate = work.fit, work.scan.reach, 0, source != GIVEN
     span = _load(raw, tuner, sampler, work, limit)
     if estimate:
-        count, noise = find_paths(span, work.scan, work.lead + PILOT_START - limit // 2, work.lead + work.known, paths)
+        count, noise = find_paths(
+            span, work.scan, work.lead + PILOT_START - limit // 2, work.lead + work.known, source == LOCATED, paths
+        )
     else:
         count, noise = 1, 1.0
         paths.delay[0], paths.doppler[0] = 0, 0.0
@@ -219,7 +222,7 @@ def check_end(
     energy = 1e-20
     for t in range(work.lead, work.lead + POSTAMBLE):
         energy += work.signal[0, t] ** 2 + work.signal[1, t] ** 2
-    best = heights[: 2 * span_of].argmax()
+    best = highest(work.scan)
     return heights[span_of] / energy, heights[best] / energy, best - span_of, summed
 
 

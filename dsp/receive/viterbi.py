@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, Labels
-from dsp.frame.header import GENERATORS, MEMORY, MESSAGE_BITS, gather_evidence, parse
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
+from dsp.frame.header import CODED_BITS, GENERATORS, MEMORY, MESSAGE_BITS, parse, spreading
 from dsp.kernels.compile import kernel
 
 _STATES = 1 << MEMORY
@@ -16,8 +16,12 @@ _OUTPUTS = sum(
 
 
 @kernel
-def _viterbi(evidence: FloatArray, metrics: FloatArray, choices: Labels, bits: Labels) -> None:
-    branch = metrics[2]
+def _viterbi(
+    values: FloatArray, position: IntArray, sign: FloatArray, metrics: FloatArray, choices: Labels, bits: Labels
+) -> None:
+    branch, evidence = metrics[2], metrics[3]
+    for index in range(len(values)):
+        evidence[position[index]] += values[index] * sign[index]
     metrics[0, 1:] = -1e30
     for step in range(_STEPS):
         old, new = metrics[step & 1], metrics[~step & 1]
@@ -40,8 +44,10 @@ def read_header(symbols: ComplexArray) -> tuple[int, int] | None:
     bits, half = np.empty(_STEPS, np.uint8), len(symbols) // 2
     # The channel is predicted from the pilot. If it fades fast, only the header's start may be sound, and that turned.
     for turn in (None, 1, 0.7 + 0.7j, 0.7 - 0.7j, 1j, -1j):
-        trial = symbols if turn is None else np.pad(symbols[:half] * np.complex64(turn), (0, half))
-        _viterbi(gather_evidence(trial), np.zeros((3, _STATES)), np.empty((_STEPS, _STATES), np.uint8), bits)
+        values = (symbols if turn is None else symbols[:half] * np.complex64(turn)).view(np.float32)
+        _viterbi(
+            values, *spreading(len(symbols)), np.zeros((4, CODED_BITS)), np.empty((_STEPS, _STATES), np.uint8), bits
+        )
         if fields := parse(bits):
             return fields
     return None

@@ -6,6 +6,7 @@ from functools import lru_cache
 from dsp.frame.layout import Training
 from dsp.receive.blocks import BlockWork, block_work
 from dsp.receive.sampler import sampler
+from dsp.receive.track import Track, track
 from dsp.receive.training import trainer
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -17,8 +18,16 @@ def _header_work(training: Training) -> BlockWork:
 
 
 class Workspace(threading.local):
-    def __init__(self) -> None:
+    def __init__(self, spare_tracks: list[Track]) -> None:
         self.sampler = lru_cache(2)(sampler)
         self.trainer = lru_cache(8)(trainer)
         self.header = lru_cache(8)(_header_work)
         self.blocks = lru_cache(2)(block_work)
+        self.spare_tracks = spare_tracks
+
+    def track(self) -> Track:
+        """Memory for one frame's estimated channel. Append it to `spare_tracks`, from any thread, when it is done."""
+        try:
+            return self.spare_tracks.pop()
+        except IndexError:
+            return track()
