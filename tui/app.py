@@ -120,11 +120,16 @@ class Instrument(App[None]):
             finally:
                 self.look()
 
-    async def _attempt(self, command: Callable[[], object]) -> None:
+    async def _attempt(self, command: Callable[[], object], *, urgent: bool = False) -> bool:
+        """Whether the command worked. An `urgent` one goes at once, and again in its turn, to undo a queued start."""
         try:
+            if urgent:
+                await asyncio.to_thread(command)
             await self._command(command)
         except (InputError, LinkError) as error:
             self.notify(str(error), severity="error")
+            return False
+        return True
 
     async def _change(self, changes: Mapping[str, Any]) -> list[str]:
         return await self._command(partial(self.session.change, changes))
@@ -146,17 +151,11 @@ class Instrument(App[None]):
     async def action_stop(self) -> None:
         question = "This run was started elsewhere. Stopping it ends it for everyone, while q only leaves it."
         if not self.state.attached or await self.push_screen_wait(Confirm("Stop the run?", question, "Stop")):
-            await self._attempt(self.session.stop)
+            await self._attempt(self.session.stop, urgent=True)
 
     @work
     async def action_silence(self) -> None:
-        """It does not wait its turn. It is sent again in its turn, in case a start was still on its way."""
-        try:
-            await asyncio.to_thread(self.session.client.silence)
-            await self._command(self.session.client.silence)
-        except (InputError, LinkError) as error:
-            self.notify(str(error), severity="error")
-        else:
+        if await self._attempt(self.session.client.silence, urgent=True):
             self.notify("TX is silent.")
 
     def action_open(self) -> None:

@@ -45,15 +45,19 @@ class History:
             self.frames.clear()
         if frame and telemetry.counts.frames_received and not (self.frames and self.frames[-1].frame == frame.frame):
             self.frames.append(frame)
-        earlier = _troubles(before)
-        self._rose_at_s |= {
-            name: telemetry.elapsed_s for name, now in _troubles(telemetry).items() if now > earlier[name]
-        }
+        earlier = _counters(before)
+        for name, value in _counters(telemetry).items():
+            if value > earlier[name]:
+                self._rose_at_s[name] = telemetry.elapsed_s
+
+    def still_for_s(self, counter: str) -> float | None:
+        """The time since a field of `Health`, frames_sent, frames_missed or bits rose. None if it was never seen to."""
+        rose_at_s = self._rose_at_s.get(counter)
+        return None if rose_at_s is None or self._latest is None else self._latest.elapsed_s - rose_at_s
 
     def rose_lately(self, counter: str) -> bool:
-        """Whether a field of `Health`, or "frames_missed", has risen in the last few seconds."""
-        rose_at_s = self._rose_at_s.get(counter)
-        return rose_at_s is not None and self._latest is not None and self._latest.elapsed_s - rose_at_s < RECENT_S
+        still_s = self.still_for_s(counter)
+        return still_s is not None and still_s < RECENT_S
 
     def _add_ber(self, before: Telemetry, telemetry: Telemetry) -> None:
         if telemetry.config != before.config:
@@ -76,5 +80,6 @@ def _uncounted(telemetry: Telemetry) -> int:
     return telemetry.totals.bits - telemetry.counts.bits
 
 
-def _troubles(telemetry: Telemetry) -> dict[str, int]:
-    return {**msgspec.structs.asdict(telemetry.health), "frames_missed": telemetry.totals.frames_missed}
+def _counters(telemetry: Telemetry) -> dict[str, int]:
+    totals = {name: getattr(telemetry.totals, name) for name in ("frames_sent", "frames_missed", "bits")}
+    return msgspec.structs.asdict(telemetry.health) | totals

@@ -11,6 +11,10 @@ from tui.history import History
 Change = Callable[[Mapping[str, Any]], Awaitable[list[str]]]
 """Changes scenario keys and returns the new warnings. It raises InputError or LinkError if that was not done."""
 
+SLOW_CHANGE_S = 0.7
+WAITING = "Waiting for the link to take this…"
+"""What to say of a change that takes longer than that, as one does while kernels compile."""
+
 _OLD_S = 2.0
 
 

@@ -1,6 +1,7 @@
 """What the screen says of fixed telemetry."""
 
 import math
+import threading
 
 import pytest
 from msgspec.structs import replace
@@ -9,7 +10,7 @@ from testbed.link.telemetry import Progress
 from testbed.runlog.records import Event
 from testbed.scenario import PathSpec, with_changes
 from tests.tui.fixed import ON_PLUTO, SCENARIO, SWEEP, app_showing, running, sweep_progress
-from tests.tui.support import screen_text, until, until_shown
+from tests.tui.support import PATIENCE_S, enter, screen_text, until, until_shown
 from tui.plots.panel import Panel
 from tui.screens.pages import PAGES
 
@@ -17,9 +18,12 @@ LAST = running(60)
 
 
 async def test_only_the_panels_whose_data_is_old_say_so():
-    app = app_showing(view=replace(LAST.view, age_s=12), signal=replace(LAST.signal, age_s=12), locked=False)
+    app = app_showing()
+    unheard = replace(LAST.totals, frames_sent=4000, frames_missed=4000 - LAST.totals.frames_received)
+    aged = {"view": replace(LAST.view, age_s=12), "signal": replace(LAST.signal, age_s=12)}
+    app.session.client.telemetry = running(84, counts=unheard, totals=unheard, locked=False, **aged)
     async with app.run_test(size=(100, 40)) as pilot:
-        for text in ("Constellation · old: 12 s", "BER over time · old: 12 s", "11.4 old", "Spectrum ─"):
+        for text in ("Constellation · old: 12 s", "BER over time · old: 12 s", "11.4 old", "Spectrum ─", "PAPR ─"):
             await until_shown(pilot, text)
 
 
@@ -63,6 +67,25 @@ async def test_warnings_are_counted_on_the_log_tab_until_they_are_read():
         await pilot.press("1")
         await until_shown(pilot, "in-phase")
         assert "▲" not in screen_text(pilot.app)
+
+
+async def test_with_no_colour_the_words_and_marks_still_tell_all(monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    async with app_showing(scenario=ON_PLUTO, on_air=True, locked=False).run_test(size=(120, 40)) as pilot:
+        for text in ("ON AIR", "NO LOCK", "✗ Signal but no lock", "∘ OFDM", "◉ both"):
+            await until_shown(pilot, text)
+
+
+async def test_stop_does_not_wait_behind_a_change_that_the_link_has_yet_to_take():
+    app, stopped = app_showing(), threading.Event()
+    app.session.client.change = lambda changes: stopped.wait(PATIENCE_S)
+    app.session.client.stop = stopped.set
+    async with app.run_test() as pilot:
+        await pilot.press("c", "down")
+        await enter(pilot, "4")
+        await until_shown(pilot, "Waiting for the link")
+        await pilot.press("escape", "s")
+        await until(pilot, stopped.is_set)
 
 
 async def test_the_palette_finds_any_key():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rich.style import Style
 from textual.app import ComposeResult, RenderResult
 from textual.containers import Grid
+from textual.strip import Strip
 from textual.widgets import Static
 from textual_hires_canvas import Canvas
 from textual_plot import PlotWidget
@@ -32,6 +33,11 @@ class _Sheet(Canvas):
     def notify_style_update(self) -> None:
         self.__dict__.pop("rich_style", None)
         super().notify_style_update()
+
+    def render_line(self, y: int) -> Strip:
+        strip = super().render_line(y)
+        # The canvas gives an empty line no style, which Textual's NO_COLOR filter cannot take.
+        return strip if strip.cell_length else Strip.blank(0, self.rich_style)
 
     def draw_rectangle_box(self, x0: int, y0: int, x1: int, y1: int, thickness: int = 1, style: str = "") -> None:
         columns, rows = range(x0, x1 + 1), range(y0, y1 + 1)
@@ -97,7 +103,8 @@ class Axes(PlotWidget, can_focus=False, inherit_bindings=False):
         self.set_x_formatter(self._x)
         self.set_y_formatter(self._y)
         # Entries of one character, such as the shades of a scale, touch each other.
-        entries = [(text if len(text) == 1 else f" {text} ", self.ink(series)) for text, series in legend]
+        gap = " " * (sum(len(text) + 2 * (len(text) > 1) for text, _ in legend) <= columns + 1)
+        entries = [(text if len(text) == 1 else f"{gap}{text} ", self.ink(series)) for text, series in legend]
         spare = columns + 1 - sum(len(text) for text, _ in entries)
         fits = spare > len(y.label) + 1
         lead = f" {y.label}" if fits else ""

@@ -32,7 +32,7 @@ class Axis(AxisFormatter):
         """This axis laid along that many columns."""
         span = self.high - self.low
         margin = 0 if self.flush else span / (columns - 1) / 2
-        step = next(self._round_steps(span / min(max(columns // 6, 2), _MOST_TICKS)))
+        step = next(self._round_steps(span / min(max(columns / 5.5, 2), _MOST_TICKS)))
         return replace(self, low=self.low - margin, high=self.high + margin, step=step)
 
     def upright(self, rows: int) -> "Axis":

@@ -21,6 +21,9 @@ class BerPlot(Panel):
     def data(self, state: State) -> object:
         return state.history.ber[-1] if state.history.ber else None
 
+    def age_s(self, state: State) -> float | None:
+        return state.history.still_for_s("bits") or 0.0
+
     def draw(self, state: State) -> None:
         samples = state.history.ber
         levels = {sample: log10(max(sample.bit_errors, 1) / sample.bits) for sample in samples}

@@ -47,8 +47,8 @@ class Panel(Widget):
         raise NotImplementedError
 
     def age_s(self, state: State) -> float | None:
-        signal = state.telemetry.signal
-        return signal.age_s if signal else None
+        """How old the data is. None means that it cannot grow old."""
+        return None
 
     def heading(self, state: State) -> str:
         return self.TITLE

@@ -33,6 +33,9 @@ class PaprPlot(Panel):
         blocks = sum(state.telemetry.papr_histogram)
         return (state.telemetry.config, blocks) if blocks else None
 
+    def age_s(self, state: State) -> float | None:
+        return state.history.still_for_s("frames_sent") or 0.0
+
     def draw(self, state: State) -> None:
         telemetry, waveform = state.telemetry, state.measured.waveform
         levels_db, logs = exceedance(telemetry.papr_histogram)

@@ -40,9 +40,6 @@ class SweepPlot(Panel):
     def data(self, state: State) -> object:
         return sum(point.counts.bits for point in state.telemetry.progress.points) or None
 
-    def age_s(self, state: State) -> float | None:
-        return None  # a point that has been measured does not grow old
-
     def draw(self, state: State) -> None:
         progress = state.telemetry.progress
         key, values = abscissa(state.plan) or ("point", [1, max(progress.points_total, 2)])

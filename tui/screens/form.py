@@ -13,6 +13,7 @@ from textual.widgets import Button, Input, Label, Static
 
 from testbed.errors import InputError, LinkError
 from tui.screens.dialog import Dialog
+from tui.state import SLOW_CHANGE_S, WAITING
 from tui.widgets.readout import plain
 
 
@@ -68,6 +69,7 @@ class Form(Dialog[None]):
 
     @work
     async def _send(self) -> None:
+        reminder = self.set_timer(SLOW_CHANGE_S, lambda: self._note.update(WAITING))
         try:
             await self._submit({str(entry.id): entry.value for entry in self.query(Input)})
         except (InputError, LinkError) as error:
@@ -76,4 +78,5 @@ class Form(Dialog[None]):
                 self.focused.select_all()
         else:
             self.action_close()
+        reminder.stop()
         self._submitting = False

@@ -13,7 +13,7 @@ from testbed.errors import InputError, LinkError
 from testbed.scenario import KEYS, Scenario, get_value
 from testbed.scenario.changes import show_value
 from tui import units
-from tui.state import Change
+from tui.state import SLOW_CHANGE_S, WAITING, Change
 from tui.widgets.readout import plain, printable
 
 
@@ -100,6 +100,7 @@ class Field(VerticalGroup):
 
     @work
     async def _send(self, text: str) -> None:
+        reminder = self.set_timer(SLOW_CHANGE_S, lambda: self._say("primary", WAITING))
         try:
             warnings = await self._change({self._key.name: text})
         except (InputError, LinkError) as error:
@@ -109,5 +110,6 @@ class Field(VerticalGroup):
         else:
             self._say("warning", "\n".join(f"▲ {warning}" for warning in warnings))
             self._restore()
+        reminder.stop()
         if isinstance(self._editor, Input):
             self._editor.select_all()
