@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dsp.frame.payload import score
 from dsp.paths import Paths
 from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.receive.scoring import score
 from testbed.runlog.records import FrameRow
 from testbed.scenario import Scenario
 
