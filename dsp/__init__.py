@@ -1,0 +1,21 @@
+"""Signal processing: arrays in, arrays out. What `__all__` lists is the public API: see docs/receiver.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dsp.paths import Paths
+from dsp.settings import DetectorSettings
+from dsp.transforms import gdfnt, igdfnt
+from dsp.waveforms import Waveform
+
+if TYPE_CHECKING:
+    from dsp.detect.detector import detect, sparse_channel
+
+__all__ = ["DetectorSettings", "Paths", "Waveform", "detect", "gdfnt", "igdfnt", "sparse_channel"]
+
+
+def __getattr__(name: str) -> Any:
+    """The detectors load Numba, which takes a while, so they are imported when first used."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("dsp.detect.detector"), name)

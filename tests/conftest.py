@@ -1,0 +1,43 @@
+"""What all tests share: compiled kernels, and a CI mode in which a skipped test fails."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")
+
+_WARM_UPS = (
+    "from dsp.receive.receiver import warm_up; warm_up()",
+    "from dsp.channel.emulator import warm_up; warm_up()\n"
+    "import dsp, numpy as np\n"
+    "form, path = dsp.Waveform(), dsp.Paths(np.ones(1), np.zeros(1), np.zeros(1))\n"
+    "dsp.detect(form, np.zeros(256), path, 1.0); dsp.sparse_channel(form, path)",
+)
+
+
+def pytest_sessionstart(session):
+    """Compile once, up front, so that no test's time limit has to cover it."""
+    if hasattr(session.config, "workerinput") or session.config.option.collectonly:
+        return
+    for job in [subprocess.Popen([sys.executable, "-c", code], cwd=session.config.rootpath) for code in _WARM_UPS]:
+        if job.wait():
+            pytest.exit("the kernels do not compile", 1)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _forbid_skip((yield))
+
+
+def _forbid_skip(report):
+    if report.skipped and os.environ.get("GOCDM_NO_SKIPS") == "1":
+        report.outcome, report.longrepr = "failed", f"GOCDM_NO_SKIPS forbids this skip: {report.longrepr}"
+    return report
