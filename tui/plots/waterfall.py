@@ -7,8 +7,8 @@ from tui.plots.spectrum import SpectrumPanel, density_db, frequency_axis, span_d
 from tui.state import State
 
 _ROW_S = 0.5
-_SHADES = np.array(["#10142b", "#1f2459", "#2b3d83", "#2a6097", "#238799", "#35ad8c", "#86cf66", "#f2e65c"])
-"""Lightness rises all the way, so that the picture reads in grey too."""
+_SHADES = np.array(["#10142b", "#1f2459", "#2b3d83", "#2a6097", "#238799", "#2fa690", "#5cc175", "#a3d85c", "#f2e65c"])
+"""Lightness rises all the way, so it reads in grey too. An odd number keeps a flat spectrum in one shade."""
 
 
 class WaterfallPlot(SpectrumPanel):
@@ -33,6 +33,6 @@ class WaterfallPlot(SpectrumPanel):
             Axis("time (s)", -2 * lines * _ROW_S, 0, flush=True),
             (f"{low_db}", "faint"),
             *(("█", shade) for shade in _SHADES),
-            (f"{high_db}" + " dBFS/Hz" * (columns >= 24), "faint"),
+            (f"{high_db}" + " dBFS/Hz" * (columns >= 23), "faint"),
         )
         axes.image(picture.tolist())
