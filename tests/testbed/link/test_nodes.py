@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import stat
 
 import pytest
@@ -209,3 +210,27 @@ def test_keys_are_private_never_overwritten_and_needed_beyond_loopback(gocdm, tm
     assert check_address(" localhost:5601 ", None) == "tcp://127.0.0.1:5601"
     with pytest.raises(InputError, match="not an address"):
         check_address("bench", keys)
+
+
+def test_samples_that_never_reach_a_node_end_the_run(gocdm):
+    """As behind a firewall that opens only the node's own port: it answers, but its IQ port leads nowhere."""
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as node, socket.create_server(("127.0.0.1", 0)) as deaf:
+        node.linger = 0
+        port = node.bind_to_random_port("tcp://127.0.0.1")
+        run = gocdm("run", "awgn", *sets(f"radio.rx.node=127.0.0.1:{port}"))
+        answers = {
+            orders.Setup: reports.Ready(f"tcp://127.0.0.1:{deaf.getsockname()[1]}"),
+            orders.Beat: reports.Passed(None, 0.0),
+            orders.Quit: reports.Gone(),
+        }
+
+        def answer_until_it_ends():
+            while node.poll(0):
+                sender, order = node.recv_multipart()
+                answer = answers.get(type(Decoder(orders.Order)(order)))
+                node.send_multipart([sender, encode([answer] if answer else [])])
+            return run.process.poll() is not None
+
+        wait_until(answer_until_it_ends)
+    assert "no samples have reached RX" in run.wait(status=3).stderr
+    assert run.summary["frames_sent"] == run.summary["frames_missed"] > 0
