@@ -22,7 +22,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--frames", type=int, default=200)
     parser.add_argument("--ebn0", default="14,20")
-    parser.add_argument("--doppler", default="100,500", help="the greatest shifts, in hertz")
+    parser.add_argument("--doppler", default="100,300,500,1000", help="the greatest shifts, in hertz")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     add_channel_options(parser)
     arguments = parser.parse_args()

@@ -19,6 +19,8 @@ from tests.simulated.pluto_chip import ADC, DAC
 
 # A quarter of the usual rate, so that a machine that is busy with other tests still keeps up.
 RATE_HZ = {"pluto": 275e3, "soapy": 250e3}
+# Far enough apart to be resolved at that rate: EVA would be flat there, and its fades alone give a BER above 1e-3.
+PATHS = "[{delay_s = 0, doppler_hz = 300}, {gain_db = -3, delay_s = 30e-6, doppler_hz = -200}]"
 COUNTS = ("frames_sent", "frames_received", "frames_missed", "frame_errors", "bits", "bit_errors", "dropped_samples")
 
 
@@ -78,7 +80,7 @@ def wait_for_air(bench, process, folder):
         ("pluto", {"pair": True, "ppm": 6.0}, []),
         ("soapy", {}, []),
         ("soapy", {"pair": True, "model": "half"}, []),
-        ("pluto", {"snr_db": 40}, ["channel.profile=eva", "channel.ebn0_db=20", "receiver.csi=injected"]),
+        ("pluto", {"snr_db": 40}, [f"channel.paths={PATHS}", "channel.ebn0_db=20", "receiver.csi=injected"]),
     ],
     ids=["pluto", "two plutos", "soapy", "two 8-bit soapys", "injected paths"],
 )
@@ -86,8 +88,6 @@ def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_co
     make_bench, start, kind, options, changes
 ):
     bench = make_bench(kind, **options)
-    if changes:  # one fixed channel, since twenty draws of a fading one do not make an average
-        changes = [*changes, "channel.fading=hold", "channel.speed_kmh=100"]
     summary, _ = finish(start(bench, "run.frames=20", *changes, options=("--transmit", "--record")))
     assert (summary["frames_sent"], summary["frames_received"]) == (20, 20)
     assert summary["ber"] < 1e-3
@@ -190,7 +190,7 @@ def test_a_pluto_sends_while_a_soapy_radio_listens(make_bench, start):
 def test_a_run_over_zeromq_and_a_replay_of_its_recording(tmp_path, tmp_path_factory):
     def run(name, *changes):
         command = [sys.executable, "-m", "testbed", "run", "loopback", "--json", "--out", tmp_path / name]
-        command += [f"--set={change}" for change in ("run.pace=free", "run.frames=10", *changes)]
+        command += [f"--set={change}" for change in ("run.pace=free", "run.frames=10", "channel.ebn0_db=7", *changes)]
         return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=240).stdout)
 
     live = run("live", f"radio.device=zmq:ipc://{tmp_path_factory.mktemp('z')}/iq", "run.record=true")

@@ -262,7 +262,10 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
     return args.count("bench") ? SoapySDR::KwargsList{args} : SoapySDR::KwargsList();
 }
 
-SoapySDR::Device *make(const SoapySDR::Kwargs &args) { return new Simulated(args); }
+SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
+    if (find(args).empty()) throw std::runtime_error("no such device");
+    return new Simulated(args);
+}
 
 SoapySDR::Registry registration("gocdmsim", &find, &make, SOAPY_SDR_ABI_VERSION);
 
