@@ -71,12 +71,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    # loopback's longest delay is 29 µs, which outlasts its prefix at higher rates: keep its paths the same in samples.
-    keys = [
-        f"waveform.sample_rate_hz={arguments.rate}",
-        f"channel.paths={scaled_paths(arguments.rate)}",
-        *arguments.set,
-    ]
+    keys = [f"waveform.sample_rate_hz={arguments.rate}", *arguments.set]
 
     subprocess.run([sys.executable, "-c", "from dsp.receive.receiver import warm_up; warm_up()"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -109,15 +104,6 @@ def main() -> int:
     for text, met in goals.items():
         print(f"{'met   ' if met else 'MISSED'} {text}")
     return 0 if all(goals.values()) else 1
-
-
-def scaled_paths(rate_hz: float) -> str:
-    from testbed import load_scenario
-
-    scenario = load_scenario("loopback")
-    scale = rate_hz / scenario.waveform.sample_rate_hz
-    paths = scenario.channel.paths
-    return json.dumps([vars(p) | {"delay_s": p.delay_s / scale, "doppler_hz": p.doppler_hz * scale} for p in paths])
 
 
 if __name__ == "__main__":

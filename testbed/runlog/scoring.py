@@ -4,13 +4,14 @@ import numpy as np
 
 from dsp.paths import Paths
 from dsp.receive.results import LostFrame, ReceivedFrame
-from dsp.receive.scoring import score
 from testbed.runlog.records import FrameRow
 from testbed.scenario import Scenario
 
 
 def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
     """Score a frame of this scenario. Its `time_s` is its place in the stream that the receiver was given."""
+    from dsp.receive.scoring import score  # loads Numba, which the controller does without
+
     rate_hz = scenario.waveform.sample_rate_hz
     time_s = frame.start / scenario.radio_rate_hz
     if isinstance(frame, LostFrame):

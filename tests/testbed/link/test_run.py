@@ -2,6 +2,8 @@
 
 import json
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -96,6 +98,12 @@ def test_eva_with_injected_paths_meets_the_reference_and_pairs_with_other_receiv
     assert both.sum() > 190
     assert np.corrcoef(other["snr_db"][both], frames["snr_db"][:200][both])[0, 1] > 0.95
     assert np.array_equal(other["papr_db"], frames["papr_db"][:200])
+
+
+def test_only_the_receiver_and_the_emulator_wait_for_numba_to_load():
+    modules = ("cli.run_display", "api", "link.control.main", "link.node", "link.workers.main", "link.workers.tx")
+    check = f"import sys, {', '.join(f'testbed.{name}' for name in modules)}; print('numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"
 
 
 def test_an_old_run_is_replaced_only_when_asked(gocdm, tmp_path):
