@@ -16,7 +16,7 @@ from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
 _CALLS = {"receive": ("detect", "frame")}
-"""The packages whose kernels a package's kernels call, besides dsp.kernels."""
+"""The packages whose kernels or constants a package's kernels use, besides dsp.kernels."""
 _READY = "ready"
 
 
@@ -36,8 +36,8 @@ def _roots() -> list[Path]:
 @cache
 def folder(package: str) -> Path | None:
     """The cache folder for the kernels of `dsp.<package>`, or None if nowhere can be written."""
-    sources = [path for name in ("kernels", package, *_CALLS.get(package, ())) for path in (_DSP / name).rglob("*.py")]
-    sources = sorted(path for path in sources if b"dsp.kernels" in path.read_bytes() or path.parent.name == "kernels")
+    packages = "kernels", package, *_CALLS.get(package, ())
+    sources = sorted(path for name in packages for path in (_DSP / name).rglob("*.py"))
     if (numba := find_spec("numba")) and numba.origin:
         sources.append(Path(numba.origin))
     stamp = _digest(repr([(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in sources]))

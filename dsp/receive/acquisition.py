@@ -48,6 +48,7 @@ class Head:
     base: int
     tuner: Tuner
     track: Track
+    steps: bool  # whether a sudden change in level is put down to the radio
 
     def index(self, time: float) -> int:
         """Where in the stream the strongest path brings the frame's symbol `time`."""
@@ -80,6 +81,7 @@ class Acquisition:
         self._configurations, self._workspace, self._emit = configurations, workspace, emit
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
+        self._fading = 0.0  # the share of recent frames whose strongest tap faded fast
         self._stream = Stream(0)
 
     def run(self, stream: Stream) -> Waiting[None]:
@@ -128,14 +130,21 @@ class Acquisition:
             position, carrier, height = max(matches, key=lambda match: match[2])
             if not height > _LEAST_HEIGHT:
                 continue
-            paths, source = work.track(), LOCATED if len(carriers) == 1 else SOUGHT
-            carrier = train(raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, source)
+            paths, source, steps = work.track(), LOCATED if len(carriers) == 1 else SOUGHT, self._fading < 0.25
+            carrier = train(raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, source, steps)
+            # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
+            if oversample > 1 and 0.015 < abs(late := float(paths.status["timing_error"][0])) < 0.2:
+                position += late * step
+                carrier = train(
+                    raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, SOUGHT, steps
+                )
             tuner = Tuner(position, step, carrier, *corrections)
             symbols = np.empty((1, training.header), np.complex64)
             out = np.empty(symbols.shape, np.uint8), symbols, np.empty(1, np.int64)
             detect_blocks(raw, tuner, sampler, paths, work.header(training), training.header_start, False, out)
             if fields := read_header(symbols[0]):
-                return Head(*fields, training, base, tuner, paths)
+                self._fading += 0.15 * (bool(paths.clusters["is_fading"][0]) - self._fading)
+                return Head(*fields, training, base, tuner, paths, steps)
         return None
 
     def _follow(self, head: Head) -> Waiting[tuple[Head | None, int]]:
@@ -181,5 +190,5 @@ class Acquisition:
         strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * trainer.unit)
         along = tuner._replace(carrier=tuner.carrier + strongest)
         lag = late + end_timing(raw, along, sampler, trainer, due + late, planes(known))
-        self._clock.add(retimed(tuner, format, lag).step / self._oversample - 1)
+        self._clock.add(retimed(tuner, format, lag).step / self._oversample - 1, format.length)
         return True, replace(head, tuner=with_step(tuner, format, self._oversample * (1 + self._clock.offset)))

@@ -10,6 +10,7 @@ from dsp.kernels.compile import kernel, pasted, routine
 from dsp.kernels.functions import Signal, mean_power
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive.learning import Lesson, add_new_paths, learn, lesson, subtract_model, update_noise
+from dsp.receive.levels import Step, ends_off_level, scale_from, step_by_model, step_by_power
 from dsp.receive.sampler import Sampler, Tuner, sample
 from dsp.receive.track import Track, fill_taps, look_back, move
 from dsp.settings import DetectorSettings
@@ -30,15 +31,11 @@ def block_work(waveform: Waveform, settings: DetectorSettings) -> BlockWork:
 
 
 @routine
-def _rescale(track: Track, received: Signal, length: int, factor: float) -> None:
-    track.status[0].level *= factor
-    for t in range(0, length, LANES):
-        store(received, t, load(received, t) * factor)
-
-
-@routine
-def _predict(raw: ComplexArray, tuner: Tuner, sampler: Sampler, track: Track, work: BlockWork, start: int) -> float:
-    """Load the block whose prefix starts at `start`, and its predicted channel. Returns that prediction's error."""
+def _predict(
+    raw: ComplexArray, tuner: Tuner, sampler: Sampler, track: Track, work: BlockWork, start: int
+) -> tuple[float, bool, Step]:
+    """Load the block whose prefix starts at `start`, and its predicted channel. Returns that prediction's error,
+    whether it is good enough to tell a step in level from fading, and the step that has been undone."""
     status, length, received = track.status[0], work.lesson.length, work.detector.received
     begin = start + work.cp + status.origin
     levelled = Tuner(tuner.start, tuner.step, tuner.carrier, tuner.gain * status.level, tuner.dc, tuner.image)
@@ -50,11 +47,27 @@ def _predict(raw: ComplexArray, tuner: Tuner, sampler: Sampler, track: Track, wo
     error, expected = fill_taps(track, channel), status.noise
     for tap in range(channel.count[0]):
         expected += mean_power(channel.gain[tap], length)
-    ratio = mean_power(received, length) / expected
-    predictable = status.misfits < 2 and length >= 64 and error < 0.03 * expected
-    if predictable and (ratio > 2.2 or 1e-6 < ratio < 0.45):  # a step in the radio's gain, not fading
-        _rescale(track, received, length, ratio**-0.5)
-    return error
+    steady = status.steps_left > 0 and status.misfits < 2 and length >= 64 and error < 0.03 * expected
+    step = step_by_power(received, length, expected) if steady else Step(length, 1.0)
+    scale_from(received, length, step.at, 1 / step.gain)
+    return error, steady, step
+
+
+@routine
+def _review_step(track: Track, received: Signal, lesson: Lesson, step: Step, bias: float, error: float) -> Step:
+    """Undo the step that the block's model shows, in place of `step`."""
+    status = track.status[0]
+    model, least = lesson.scratch, 20 * status.noise + 6 * error * lesson.length  # more than chance would explain
+    if step.gain == 1 and not ends_off_level(received, lesson.residual, lesson.length, bias, least):
+        return step
+    for t in range(0, lesson.length, LANES):
+        store(model, t, load(received, t) - load(lesson.residual, t))
+    scale_from(received, lesson.length, step.at, step.gain)
+    step = step_by_model(received, model, lesson.length, bias, least)
+    scale_from(received, lesson.length, step.at, 1 / step.gain)
+    status.level /= step.gain
+    status.steps_left -= step.gain != 1
+    return step
 
 
 @kernel
@@ -62,48 +75,55 @@ def learn_known_block(
     raw: ComplexArray, tuner: Tuner, sampler: Sampler, track: Track, work: BlockWork, start: int, sent: ComplexArray
 ) -> None:
     """Use a block as a pilot. The length of `sent` is a multiple of 16."""
-    _predict(raw, tuner, sampler, track, work, start)
-    for t in range(0, len(sent), LANES):
+    status, channel, received, length = track.status[0], work.detector.channel, work.detector.received, len(sent)
+    error, steady, step = _predict(raw, tuner, sampler, track, work, start)
+    for t in range(0, length, LANES):
         store(work.lesson.sent, t, load(sent, t))
+    if steady:
+        subtract_model(work.lesson, channel, received)
+        _review_step(track, received, work.lesson, step, 0.0, error)
     for attempt in range(_MOST_PASSES):  # each cluster's error is noise to the others' measurements
-        left = subtract_model(work.lesson, work.detector.channel, work.detector.received)[0]
+        left = subtract_model(work.lesson, channel, received)[0]
         change, unexplained = learn(work.lesson, track, left, 0.0, 0.0, 0.0, attempt > 0)
-        if change < 0.5 * track.status[0].noise:
+        if change < 0.5 * status.noise:
             break
-        look_back(track, len(sent))
-        fill_taps(track, work.detector.channel)
-    update_noise(track, unexplained, len(sent))
-    if track.status[0].estimating:
+        look_back(track, length)
+        fill_taps(track, channel)
+    update_noise(track, unexplained, length)
+    status.received_sum, status.noise_sum = mean_power(received, length), max(unexplained, status.noise)
+    if status.estimating:
         work.lesson.lingering[:] = 0
         add_new_paths(work.lesson, work.detector.basis.whole, track, work.cp, left)
 
 
 @pasted
-def _detect_and_learn(track: Track, work: BlockWork, error: float, learning: bool, may_skip: bool) -> int:
+def _detect_and_learn(
+    track: Track, work: BlockWork, prediction: tuple[float, bool, Step], learning: bool, may_skip: bool
+) -> int:
     """Detect the block in hand, again if what it teaches may change the decisions. Returns the detector's iterations."""
     status, detector, length = track.status[0], work.detector, work.lesson.length
-    passes, stepped = 0, False
+    (error, steady, step), passes = prediction, 0
+    may_skip = may_skip and step.gain == 1 and error < 0.04 * status.noise
     while True:
         iterations, doubt, weight = detect_block(detector, status.noise + error)
         # A block with nothing in doubt, on a channel that is well predicted, has little to teach.
-        if not learning or (may_skip and passes == 0 and doubt * length < 0.004 and error < 0.04 * status.noise):
+        if not learning or (may_skip and doubt * length < 0.004):
             return iterations
         modulate(detector.basis, detector.evidence.mean, work.lesson.sent)
-        left, modelled, louder = subtract_model(work.lesson, detector.channel, detector.received)
+        left, modelled = subtract_model(work.lesson, detector.channel, detector.received)
         fitted = status.noise * min(doubt * weight, 1.0)  # the noise that soft decisions take for signal
-        bias = min(fitted / max(modelled, 1e-20), 0.3)
-        step, may_step = louder - bias, status.misfits < 2 and not (passes or stepped) and doubt < 0.1
-        if may_step and 0.07 < abs(step) < 0.8 and step**2 * modelled > max(25 * (left / length + error), left / 5):
-            _rescale(track, detector.received, length, 1 / (1 + step))
-            stepped = True
-            continue
+        bias, may_skip = min(fitted / max(modelled, 1e-20), 0.3), False
+        if steady:
+            steady, guess = False, step
+            step = _review_step(track, detector.received, work.lesson, step, bias, error)
+            if step.gain != guess.gain:
+                continue
         change, unexplained = learn(work.lesson, track, left, doubt * modelled, doubt * weight, bias, passes > 0)
-        passes += 1
+        steady, passes = False, passes + 1
         if passes == _MOST_PASSES or change < status.noise * (1 if doubt * length < 0.02 else 0.1):
             break
         look_back(track, length)
         error = fill_taps(track, detector.channel)
-    # A block that a step falls in fits badly, and the rest of the step shows in the next one.
     status.misfits = 0 if unexplained < 2 * status.noise else status.misfits + 1
     if doubt * modelled < 0.3 * status.noise:
         update_noise(track, unexplained + fitted, length)
@@ -130,14 +150,15 @@ def detect_blocks(
     """
     labels, symbols, iterations = out
     status, detector, length = track.status[0], work.detector, work.lesson.length
-    status.received_sum = status.noise_sum = status.lessons = 0
+    status.lessons = 0
     work.lesson.lingering[:] = 0
     for block in range(len(labels)):
-        error = _predict(raw, tuner, sampler, track, work, start + block * (work.cp + length))
+        prediction = _predict(raw, tuner, sampler, track, work, start + block * (work.cp + length))
         may_skip = detector.tuning.shortcuts and status.misfits == 0 and block % 3 > 0 and 1 < block < len(labels) - 1
-        iterations[block] = _detect_and_learn(track, work, error, learning, may_skip)
-        status.received_sum += mean_power(detector.received, length)
-        status.noise_sum += status.noise
+        iterations[block] = _detect_and_learn(track, work, prediction, learning, may_skip)
+        if status.misfits == 0:  # otherwise the noise is not known
+            status.received_sum += mean_power(detector.received, length)
+            status.noise_sum += status.noise
         decide(detector.alphabet, detector.evidence, labels[block], symbols[block])
     if learning:
         look_back(track, length)

@@ -7,6 +7,8 @@ from dsp.frame.layout import POSTAMBLE, FrameFormat
 from dsp.receive.sampler import Tuner
 
 LARGEST_OFFSET = 120e-6
+_TIMING_ERROR = 0.07
+"""In symbols: about how far close paths pull a measurement aside."""
 
 
 def _pilot_middle(format: FrameFormat) -> float:
@@ -33,11 +35,12 @@ class ClockEstimate:
         self.offset = 0.0
         self._measured: deque[float] = deque(maxlen=31)
 
-    def add(self, offset: float) -> None:
+    def add(self, offset: float, span: int) -> None:
+        """Take in an offset that was measured over `span` symbols."""
         if abs(offset) > 2 * LARGEST_OFFSET:
             return
         self._measured.append(offset)
         middle = statistics.median(self._measured)
         scatter = statistics.median(abs(value - middle) for value in self._measured)
-        variance = (1.86 * scatter) ** 2 / len(self._measured)
+        variance = max(1.86 * scatter, _TIMING_ERROR / span) ** 2 / len(self._measured)
         self.offset = middle * max(0.0, 1 - variance / middle**2) if middle else 0.0

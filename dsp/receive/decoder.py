@@ -27,7 +27,7 @@ def decode(found: Found, true_paths: Paths | None, workspace: Workspace) -> Rece
     if true_paths is not None:
         tuner, channel = inject(true_paths, found, tuner, sampler, trainer)
     elif recalibrated:
-        tuner = tuner._replace(carrier=train(raw, tuner, sampler, trainer, channel, SOUGHT))
+        tuner = tuner._replace(carrier=train(raw, tuner, sampler, trainer, channel, SOUGHT, head.steps))
     header = header_symbols(head.number, head.config, training.header)
     learn_known_block(raw, tuner, sampler, channel, workspace.header(training), training.header_start, header)
 

@@ -76,9 +76,19 @@ def inject(paths: Paths, found: Found, tuner: Tuner, sampler: Sampler, work: Tra
     template /= level
     rays.ray_gain[:] /= level
     work = work._replace(template=template)
-    start, carrier, _ = locate(found.raw, tuner, sampler, work)
-    tuner = tuner._replace(start=start, carrier=carrier)
-    tuner = tuner._replace(carrier=train(found.raw, tuner, sampler, work, rays, GIVEN))
-    if sampler.oversample > 1:
-        tuner = retimed(tuner, found.format, _postamble_lag(rays, found, tuner, sampler, work))
-    return tuner, rays
+
+    def align(guess: Tuner) -> tuple[float, Tuner]:
+        start, carrier, _ = locate(found.raw, guess, sampler, work)
+        aligned = guess._replace(start=start, carrier=carrier)
+        carrier = train(found.raw, aligned, sampler, work, rays, GIVEN, True)
+        return rays.status["noise"][0], aligned._replace(carrier=carrier)
+
+    noise, tuner = align(tuner)
+    if sampler.oversample == 1:
+        return tuner, rays
+    # Where paths beat, an error in the carrier passes for one in timing, so the two are refined in turn.
+    noise, tuner = align(tuner)
+    if noise > 1.5 * found.head.track.status["noise"][0]:
+        guesses = [tuner._replace(carrier=tuner.carrier + turns / work.known) for turns in (-0.5, -0.25, 0, 0.25, 0.5)]
+        tuner = align(min((align(align(guess)[1]) for guess in guesses), key=lambda result: result[0])[1])[1]
+    return retimed(tuner, found.format, _postamble_lag(rays, found, tuner, sampler, work)), rays

@@ -10,7 +10,7 @@ from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
 from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
-from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, real, splat, store, total
+from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.receive.envelope import Envelope, Shape, from_moments, shape_power
 from dsp.receive.pilots import FAINTEST
 from dsp.receive.track import MOST_CLUSTERS, Track, get_envelope, observe, open_cluster, ray_at
@@ -38,19 +38,18 @@ def lesson(length: int) -> Lesson:
 
 
 @routine
-def subtract_model(work: Lesson, taps: Taps, received: Signal) -> tuple[float, float, float]:
-    """Set the residual. Returns its mean power, the model's, and how much louder than the model the block is."""
+def subtract_model(work: Lesson, taps: Taps, received: Signal) -> tuple[float, float]:
+    """Set the residual. Returns its mean power and the model's."""
     length = work.length
     convolve(taps, work.sent, work.residual)
-    left, modelled, along = splat(0.0), splat(0.0), splat(0.0)
+    left, modelled = splat(0.0), splat(0.0)
     for t in range(0, length, LANES):
         model = first(load(work.residual, t), length - t)
         error = first(load(received, t), length - t) - model
         store(work.residual, t, error)
         left += power(error)
         modelled += power(model)
-        along += real(error * conj(model))
-    return total(left) / length, total(modelled) / length, total(along) / max(total(modelled), 1e-20)
+    return total(left) / length, total(modelled) / length
 
 
 @inline

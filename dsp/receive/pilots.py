@@ -158,16 +158,16 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
 
 
 @routine
-def _settle(span: Span, paths: Fit, count: int, noise: float) -> float:
+def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
     """Refit the paths in turn until the residual stops falling. Returns its mean power."""
-    for round_ in range(12):
-        before = noise
-        for path in range(count):
-            # Drift and a second path close in Doppler would explain the same thing.
-            alone = _twins(paths, count, paths.delay[path], paths.doppler[path], 3 / (span.end - span.begin)) == 1
-            noise = refit(span, paths, path, noise, alone and round_ > 0)
-        if round_ > 0 and noise > 0.99 * before:
-            break
+    # Tones get the first chance: drift would half explain a second path, and then stand in its way.
+    for drifting in (False, True):
+        for _ in range(8):
+            before = noise
+            for path in range(count):
+                noise = refit(span, paths, path, noise, drifting)
+            if abs(noise - before) < 0.02 * before:
+                break
     return noise
 
 
@@ -183,9 +183,9 @@ def find_paths(span: Span, scan: Scan, begin: int, end: int, located: bool, path
         else:
             delay_doppler(scan, span.residual, span.template, begin, end)
         count, noise = _take_peaks(span, scan, centre, paths, count, noise)
-        if count > before:
-            noise = _settle(span, paths, count, noise)
-        count = _drop_false(span, paths, count, noise)
+        while count != before:
+            noise = settle(span, paths, count, noise)
+            before, count = count, _drop_false(span, paths, count, noise)
         if noise > 0.9 * old_noise and (
             sweep > 0 or not located
         ):  # the scan was made at this noise level, so it has shown all there is
@@ -205,3 +205,16 @@ def carry_over(old: Span, new: Span, paths: Fit, count: int) -> float:
         shape[0], shape[1], shape[2] = a, b, c
         left = subtract(new, paths.delay[path], paths.doppler[path], a, b, c)
     return max(left, FAINTEST)
+
+
+@routine
+def timing_error(span: Span, paths: Fit, count: int) -> float:
+    """How many samples late the path at delay 0 is, by what it spills into its two neighbours."""
+    if count == 0 or paths.delay[0] != 0:
+        return 0.0
+    doppler, cycles = paths.doppler[0], span.end - span.begin
+    spill = project(span, 1, doppler)[0] - project(span, -1, doppler)[0]
+    for path in range(count):
+        if abs(paths.delay[path]) == 1:
+            spill += paths.delay[path] * paths.shape[path, 0] * np.sinc((paths.doppler[path] - doppler) * cycles)
+    return (spill * paths.shape[0, 0].conjugate()).real / (2 * squared(paths.shape[0, 0]) + 1e-30)

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, Plan, fft, plan
-from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
+from dsp.kernels.functions import Signal, element, first, mean_power, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -113,7 +113,8 @@ def fine_timing(
         products = splat(0j)
         for t in range(0, count, LANES):
             products += first(load(scratch, t) * conj(load(template, at + t)), count - t)
-        height = squared(total(products)) ** 0.5
+        # The samples' own power changes with the timing too, and would pull the peak aside.
+        height = (squared(total(products)) / (mean_power(scratch, count) + 1e-20)) ** 0.5
         if height > peak:
             best, before, peak = trial, previous, height
         elif trial == best + 1:

@@ -20,6 +20,7 @@ from dsp.receive.envelope import Envelope, shape_power
 from dsp.receive.fading import BANDS, Fading
 
 MOST_CLUSTERS = 64
+MOST_STEPS = 3
 _AHEAD = 1.35
 """How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
 
@@ -30,6 +31,8 @@ STATUS = np.dtype(
         ("estimating", np.bool_),  # false with injected paths
         ("misfits", np.int64),  # how many blocks in a row have not been explained down to the noise
         ("lessons", np.int64),  # how many data blocks have been learnt from
+        ("steps_left", np.int64),  # more steps in level than this would be fading, mistaken for steps
+        ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
         ("unit", np.float64),  # samples in the predictors' unit of time
         ("time", np.float64),  # the sample in the middle of the block in hand
         ("observed", np.float64),  # and of the last block that the filters took in

@@ -14,10 +14,11 @@ from dsp.kernels.functions import Signal, first, mean_power, planes, squared, ze
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive import kalman
 from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
-from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit
+from dsp.receive.levels import steady_part
+from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit, settle, timing_error
 from dsp.receive.sampler import Sampler, Tuner, sample
 from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, highest, scan
-from dsp.receive.track import Track, look_back, observe, open_cluster, place_prefix, start_fading
+from dsp.receive.track import MOST_STEPS, Track, look_back, observe, open_cluster, place_prefix, start_fading
 
 _STRETCHES = 3
 LOCATED, SOUGHT, GIVEN = range(3)
@@ -83,13 +84,16 @@ def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> 
 
 
 @routine
-def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, early: int) -> Span:
-    """Sample the pilot, up to where a path `early` samples ahead of the strongest would bring the header.
+def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, early: int, cautious: bool) -> Span:
+    """Sample the pilot, up to where a path `early` samples ahead of the strongest would bring the header. If
+    `cautious`, keep to one side of a step in level.
 
     The preamble is left out: a chirp cannot tell a path's delay from its Doppler.
     """
     begin, end, length = work.lead + PILOT_START, work.lead + work.known - early, work.known + 2 * work.lead
     sample(raw, tuner, sampler, -work.lead, length, work.signal)
+    if cautious:
+        begin, end = steady_part(work.signal, begin, end)
     for t in range(0, length, LANES):
         value = load(work.signal, t)
         store(work.signal, t, first(value, end - t) - first(value, begin - t))
@@ -174,10 +178,13 @@ def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Tra
 
 
 @kernel
-def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, source: int) -> float:
-    """Start `track` from the frame's known samples, and return the carrier that it is relative to."""
+def train(
+    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, source: int, steps: bool
+) -> float:
+    """Start `track` from the frame's known samples, and return the carrier that it is relative to. With `steps`,
+    a sudden change in level is put down to the radio."""
     paths, limit, earliest, estimate = work.fit, work.scan.reach, 0, source != GIVEN
-    span = _load(raw, tuner, sampler, work, limit)
+    span = _load(raw, tuner, sampler, work, limit, steps and estimate)
     if estimate:
         count, noise = find_paths(
             span, work.scan, work.lead + PILOT_START - limit // 2, work.lead + work.known, source == LOCATED, paths
@@ -191,9 +198,12 @@ def train(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, trac
     for delay in paths.delay[:count] if estimate else track.ray_delay[: track.first_ray[1]]:
         earliest = min(earliest, delay)
     # Now that the delays are known, samples closer to the header are of use too.
-    searched, span = span, _load(raw, tuner, sampler, work, min(2 - earliest, limit))
-    noise = carry_over(searched, span, paths, count)
-    track.status[0].estimating = estimate
+    if span.end - span.begin == work.known - PILOT_START - limit:
+        wider = _load(raw, tuner, sampler, work, min(2 - earliest, limit), False)
+        span, left = wider, carry_over(span, wider, paths, count)
+        noise = settle(span, paths, count, left) if estimate and left > 1.1 * noise else left
+    track.status[0].timing_error = timing_error(span, paths, count) if sampler.oversample > 1 else 0.0
+    track.status[0].estimating, track.status[0].steps_left = estimate, MOST_STEPS * steps
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
     return tuner.carrier + _start_track(span, work, count, noise, track)
 
