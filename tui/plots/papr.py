@@ -53,10 +53,10 @@ class PaprPlot(Panel):
         )
         columns = axes.area[0]
         marks_db = least_db + (top_db - least_db) * (np.arange(columns) + 0.5) / columns
-        ofdm = ofdm_papr_ccdf(marks_db, waveform.m * waveform.n)
-        axes.scatter(marks_db, np.log10(ofdm.clip(min=1e-30)), "∘", axes.ink("second"))
         if shaped:
             dac = np.interp(marks_db, dac_levels_db, dac_logs, right=np.nan)
             axes.scatter(marks_db, dac, "+", axes.ink("third"))
+        ofdm = ofdm_papr_ccdf(marks_db, waveform.m * waveform.n)
+        axes.scatter(marks_db, np.log10(ofdm.clip(min=1e-30)), "∘", axes.ink("second"))
         # The curve drops to the axis where no block went higher, which is all that a constant envelope shows.
         axes.plot([*levels_db, levels_db[-1] + PAPR_BIN_DB], [*logs, lowest], axes.ink("first"), HiResMode.BRAILLE)
