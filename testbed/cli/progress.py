@@ -21,6 +21,7 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
         console=stderr,
         transient=True,
         refresh_per_second=4,
+        speed_estimate_period=3600,  # results come in bursts, which the usual half minute does not even out
         disable=not stderr.is_terminal,
     )
     task = bar.add_task(f"{label}: starting (a first run compiles)", total=total)

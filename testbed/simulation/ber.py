@@ -95,7 +95,7 @@ def run_batch(setup: Setup, ebn0s_db: tuple[float, ...], batch: int, blocks: int
     Paths and noise depend on neither the waveform's kind, the constellation, the detector nor Eb/N0, so curves that
     share a seed and a block length compare in pairs.
     """
-    from dsp.detect.detector import detect  # Numba, which a cluster's client does without
+    from dsp.detect.detector import detect_symbols  # Numba, which a cluster's client does without
 
     waveform, length = setup.waveform, setup.waveform.block_length
     for_paths, for_noise, for_bits = np.random.default_rng([setup.seed, _STREAM, batch]).spawn(3)
@@ -111,7 +111,7 @@ def run_batch(setup: Setup, ebn0s_db: tuple[float, ...], batch: int, blocks: int
     results = []
     for variance, bound in zip(variances, matched_filter_bound(waveform, gains, np.array(variances)), strict=True):
         received = faded + noise * (variance / 2) ** 0.5
-        detection = detect(waveform, received, paths, variance + _interference(setup), setup.detector)
+        detection = detect_symbols(waveform, received, paths, variance + _interference(setup), setup.detector)
         counts = Counts(iterations=int(detection.iterations.sum()), bound_sum=float(bound) * blocks)
         counts.errors.add(length * waveform.constellation.bits_per_symbol, bit_errors(labels, detection.labels))
         results.append(counts)
