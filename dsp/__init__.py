@@ -9,9 +9,9 @@ from dsp.transforms import gdfnt, igdfnt
 from dsp.waveforms import Waveform
 
 if TYPE_CHECKING:
-    from dsp.detect.detector import detect, sparse_channel
+    from dsp.detect.detector import detect_symbols, sparse_channel
 
-__all__ = ["DetectorSettings", "Paths", "Waveform", "detect", "gdfnt", "igdfnt", "sparse_channel"]
+__all__ = ["DetectorSettings", "Paths", "Waveform", "detect_symbols", "gdfnt", "igdfnt", "sparse_channel"]
 
 
 def __getattr__(name: str) -> Any:

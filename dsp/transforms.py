@@ -21,8 +21,8 @@ def _as_grid(a: ArrayLike, m: int, n: int) -> ComplexArray:
     values = np.asarray(a)
     if values.ndim == 0 or values.shape[-1] != m * n:
         raise ValueError(f"the last axis must have length m*n = {m * n}, but the shape is {values.shape}")
-    single = values.dtype in (np.float32, np.complex64)
-    return values.astype(np.complex64 if single else np.complex128, copy=False).reshape(*values.shape[:-1], n, m)
+    precision: type = np.complex64 if values.dtype in (np.float32, np.complex64) else np.complex128
+    return values.astype(precision, copy=False).reshape(*values.shape[:-1], n, m)
 
 
 def gdfnt(a: ArrayLike, m: int, n: int) -> ComplexArray:

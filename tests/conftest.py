@@ -14,7 +14,7 @@ _WARM_UPS = (
     "from dsp.channel.emulator import warm_up; warm_up()\n"
     "import dsp, numpy as np\n"
     "form, path = dsp.Waveform(), dsp.Paths(np.ones(1), np.zeros(1), np.zeros(1))\n"
-    "dsp.detect(form, np.zeros(256), path, 1.0); dsp.sparse_channel(form, path)",
+    "dsp.detect_symbols(form, np.zeros(256), path, 1.0); dsp.sparse_channel(form, path)",
 )
 
 

@@ -31,7 +31,7 @@ class Detection:
 
 @dataclass(frozen=True, eq=False)
 class SparseChannel:
-    """H_eff[(p + shifts[d]) mod K, p] = values[d, p]; all else is zero. `left_out` is the power that truncation drops."""
+    """H_eff[(p + shifts[d]) mod K, p] = values[d, p]; all else is zero. Truncation drops the power `left_out`."""
 
     shifts: IntArray
     values: ComplexArray
@@ -40,7 +40,7 @@ class SparseChannel:
 
 @routine
 def _set_paths(channel: Taps, gain: ComplexArray, delay: IntArray, doppler: FloatArray) -> None:
-    channel.count[0] = 0
+    channel.size[0] = 0
     for path in range(len(gain)):
         turn = cmath.exp(2j * math.pi * doppler[path] * ((channel.length - 1) / 2 - delay[path]))
         add_path(channel, delay[path], doppler[path], gain[path] * turn, 0j, 0j)
@@ -78,7 +78,7 @@ def _path_arrays(paths: Paths, blocks: int) -> tuple[ComplexArray, IntArray, Flo
     return gain.astype(complex, order="C"), np.rint(delay).astype(np.int64, order="C"), doppler.astype(float, order="C")
 
 
-def detect(
+def detect_symbols(
     waveform: Waveform,
     received: ComplexArray,
     paths: Paths,
@@ -108,6 +108,6 @@ def sparse_channel(waveform: Waveform, paths: Paths, doppler_taps: int = 5) -> S
     work = block_detector(waveform, DetectorSettings(doppler_taps=doppler_taps), len(paths))
     gain, delay, doppler = _path_arrays(paths, 1)
     left_out = _sparse_channel(work, gain[0], delay[0], doppler[0])
-    count = work.diagonals.count[0]
+    count = work.diagonals.size[0]
     values = work.diagonals.values[:count, :, : waveform.block_length]
     return SparseChannel(work.diagonals.shift[:count].copy(), values[:, 0] + 1j * values[:, 1], left_out)

@@ -34,7 +34,7 @@ _NOTHING = 1e-11
 class Diagonals(NamedTuple):
     """`values[d]` is the diagonal with cyclic shift `shift[d]`, by column. The rest is working space."""
 
-    count: IntArray
+    size: IntArray
     shift: IntArray
     values: Signal
     virtual: IntArray  # a row for each virtual path: its shift, delay, Doppler bin and w
@@ -76,7 +76,7 @@ def _placement(basis: Basis, delay: int, k: int, wrapped: int) -> tuple[int, flo
 def _list_virtual_paths(basis: Basis, taps: Taps, reach: int, out: Diagonals) -> tuple[int, int, float]:
     """Returns the numbers of virtual paths and of distinct shifts, and the power more than `reach` bins from a path."""
     length, paths, shifts, beyond = basis.length, 0, 0, 0.0
-    for tap in range(taps.count[0]):
+    for tap in range(taps.size[0]):
         fft(basis.whole, taps.gain[tap], out.spectrum, FORWARD)
         tap_power = left = mean_power(taps.gain[tap], length)
         lowest = taps.bins[tap, 0] - reach
@@ -159,7 +159,7 @@ def build(basis: Basis, taps: Taps, reach: int, budget: float, out: Diagonals) -
             clear(out.values[count], length)
             count += 1
         out.shift_power[shift] = 0
-    out.count[0] = count
+    out.size[0] = count
     for path in range(paths):
         shift, delay, k, wrapped = out.virtual[path]
         if out.slot[shift] < 0:

@@ -15,7 +15,7 @@ from dsp.kernels.simd import LANES, load, maximum, minimum, store
 
 _TOLERANCE, _MMSE_TOLERANCE, _EXACT = 0.1, 0.005, 1e-6
 _SURE = 0.002
-"""Stop once the posterior variances of a block sum to this share of a squared step between points: few errors remain."""
+"""Stop once a block's posterior variances sum to this share of a squared step between points: few errors remain."""
 _LEAST_VARIANCE = 1e-7
 
 

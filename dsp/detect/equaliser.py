@@ -40,8 +40,8 @@ class Equaliser(NamedTuple):
 
 
 def equaliser(length: int, capacity: int) -> Equaliser:
-    rows = (zeros(length) for _ in range(4))
-    signals = (zeros(2, 2 * length) for _ in range(3))
+    rows = zeros(length), zeros(length), zeros(length), zeros(length)
+    signals = zeros(2, 2 * length), zeros(2, length), zeros(2, length)
     return Equaliser(length, np.zeros(3), zeros(2, length), *rows, *signals, krylov(length, capacity))
 
 
@@ -50,7 +50,7 @@ def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
     """Take on a new channel."""
     length, impulse, whole, varying = work.length, work.samples, 0.0, 0.0
     clear(impulse, length)
-    for tap in range(channel.count[0]):
+    for tap in range(channel.size[0]):
         gains, values, energy = channel.gain[tap], splat(0j), splat(0.0)
         for t in range(0, length, LANES):
             values += first(load(gains, t), length - t)
@@ -68,7 +68,7 @@ def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
 
 @routine
 def _column_energy(basis: Basis, channel: Taps, work: Equaliser) -> None:
-    length, count = work.length, channel.count[0]
+    length, count = work.length, channel.size[0]
     if basis.kind == SINGLE_CARRIER:
         for t in range(0, length, LANES):
             energy = splat(0.0)

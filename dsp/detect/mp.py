@@ -62,7 +62,7 @@ def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float
     clear(residual, 2 * length + LANES)
     for t in range(0, 2 * length + LANES, LANES):
         store(spread, t, 0.0)
-    for d in range(channel.count[0]):
+    for d in range(channel.size[0]):
         values, mean, variance, shift = channel.values[d], state.mean[d], state.variance[d], channel.shift[d]
         for t in range(0, length, LANES):
             h = load(values, t)
@@ -80,7 +80,7 @@ def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float
 def _believe(channel: Diagonals, state: Messages, noise: float, t: int) -> None:
     """Gather the evidence of every edge into columns t to t + 15."""
     pull, weight = splat(0j), splat(0.0)
-    for d in range(channel.count[0]):
+    for d in range(channel.size[0]):
         h, row = load(channel.values[d], t), t + channel.shift[d]
         strength = power(h)
         precision = 1 / maximum(load(state.spread, row) - strength * load(state.variance[d], t), noise)
@@ -137,9 +137,9 @@ def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float
     for t in range(0, state.length, LANES):
         _believe(channel, state, noise, t)
         if tuning.shortcuts and len(alphabet.levels) == 2:
-            _send_qpsk(state, channel.count[0], tuning.damping, t)
+            _send_qpsk(state, channel.size[0], tuning.damping, t)
         else:
-            _send(alphabet, state, channel.count[0], tuning.damping, t)
+            _send(alphabet, state, channel.size[0], tuning.damping, t)
     for t in range(0, state.length, LANES):
         peak = posterior(alphabet, load(state.pull, t), load(state.weight, t))[2]
         unsure += first_real(where_above(tuning.gamma, peak, 1.0, 0.0), state.length - t)
@@ -158,7 +158,7 @@ def message_passing(
 ) -> int:
     """Put the evidence of the iteration with the best η in `out`. Returns the number of iterations run."""
     length, best = state.length, -1
-    for d in range(channel.count[0]):
+    for d in range(channel.size[0]):
         for t in range(0, length, LANES):
             store(state.mean[d], t, 0j)
             store(state.variance[d], t, 1.0)

@@ -14,7 +14,7 @@ class Taps(NamedTuple):
     """Paths of equal delay share a tap. `bins[tap]` are the lowest and highest of their nearest Doppler bins."""
 
     length: int
-    count: IntArray  # one element, so that kernels can change it
+    size: IntArray  # one element, so that kernels can change it
     delay: IntArray
     bins: IntArray
     gain: Signal
@@ -32,13 +32,13 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
     Those are Legendre polynomials, and u runs from −1 to 1 over the block."""
     delay %= taps.length
     nearest, tap = round(doppler * taps.length), 0
-    while tap < taps.count[0] and taps.delay[tap] != delay:
+    while tap < taps.size[0] and taps.delay[tap] != delay:
         tap += 1
     if tap == len(taps.delay):
         return
     gain = taps.gain[tap]
-    if tap == taps.count[0]:
-        taps.count[0] += 1
+    if tap == taps.size[0]:
+        taps.size[0] += 1
         taps.delay[tap], taps.bins[tap, 0], taps.bins[tap, 1] = delay, nearest, nearest
         clear(gain, taps.length)
     taps.bins[tap, 0], taps.bins[tap, 1] = min(taps.bins[tap, 0], nearest), max(taps.bins[tap, 1], nearest)
@@ -57,7 +57,7 @@ def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
     repeat(samples, taps.length)
     for t in range(0, taps.length, LANES):
         value = splat(0j)
-        for tap in range(taps.count[0]):
+        for tap in range(taps.size[0]):
             value = fma(load(taps.gain[tap], t), load(samples, t + taps.length - taps.delay[tap]), value)
         store(received, t, value)
 
@@ -65,8 +65,8 @@ def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
 @routine
 def transpose(taps: Taps, adjoint: Taps, scratch: Signal) -> None:
     """adjoint = H^H, which is a channel of the same kind. `scratch` needs room for two blocks."""
-    adjoint.count[0] = taps.count[0]
-    for tap in range(taps.count[0]):
+    adjoint.size[0] = taps.size[0]
+    for tap in range(taps.size[0]):
         adjoint.delay[tap] = -taps.delay[tap] % taps.length
         copy(taps.gain[tap], scratch, taps.length)
         repeat(scratch, taps.length)

@@ -18,7 +18,7 @@ def random_bytes(name: str, count: int) -> Labels:
 
 
 def random_qpsk(name: str, count: int) -> ComplexArray:
-    return constellation("qpsk").map(random_bytes(name, count) & 3)
+    return constellation("qpsk").map(random_bytes(name, count) & np.uint8(3))
 
 
 @cache

@@ -13,6 +13,7 @@ from dsp.kernels import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -20,26 +21,26 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     folder = cache.folder(function.__module__.split(".")[1]) if function.__module__.startswith("dsp.") else None
     if folder is None:
-        return numba.njit(**_OPTIONS)(function)
+        return _njit(**_OPTIONS)(function)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return _njit(cache=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = before
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def pasted(function: Function) -> Function:
     """Paste a large function into its one caller before compiling. Numba optimises a function's callees again at each
     level of calls, so fewer levels make the first run much shorter."""
-    return numba.njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into each kernel that calls it."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

@@ -5,7 +5,7 @@ multiples of 16 keep every lane busy. Others are right but slower, and a prime f
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, copy, element, planes, zeros
 from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
 
-FORWARD, INVERSE = np.intp(0), np.intp(1)
+# Numba compiles a function afresh for each constant Python integer passed to it, but not for NumPy's.
+FORWARD, INVERSE = cast(int, np.intp(0)), cast(int, np.intp(1))
 
 
 class Plan(NamedTuple):

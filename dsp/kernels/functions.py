@@ -110,7 +110,7 @@ def first_real(values: Vec, count: int) -> Vec:
 
 
 @inline
-def element(signal: Signal, index: int) -> complex:
+def element(signal: Signal, index: int | np.uintp) -> complex:
     return complex(signal[0, index], signal[1, index])
 
 

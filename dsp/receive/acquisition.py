@@ -1,7 +1,7 @@
 """Finding frames in the stream, reading their headers, and checking that each is whole.
 
-Every decision is made on a window at a fixed place in the stream, so the outcome does not depend on how the samples were
-cut into chunks. The methods are generators, which yield whenever they must wait for more samples.
+Every decision is made on a window at a fixed place in the stream, so the outcome does not depend on how the samples
+were cut into chunks. The methods are generators, which yield whenever they must wait for more samples.
 """
 
 import math
@@ -157,7 +157,7 @@ class Acquisition:
         format, settings = configuration
         drift = math.ceil(LARGEST_OFFSET * format.length)
         raw = yield from self._read(head.base, head.index(format.length + 2 * reach(training) + drift + _SLACK))
-        complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + training.cp // 2))
+        complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
         in_place, head = self._check_end(head, format, raw, drift) if complete else (False, head)
         end, following = head.index(format.length), None
         if in_place is None:

@@ -12,7 +12,7 @@ from dsp.kernels.simd import LANES, load, store
 from dsp.receive.learning import Lesson, add_new_paths, learn, lesson, subtract_model, update_noise
 from dsp.receive.levels import Step, ends_off_level, scale_from, step_by_model, step_by_power
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.track import Track, fill_taps, look_back, move
+from dsp.receive.track import Track, fill_taps, level_trend, look_back, move
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
@@ -45,9 +45,10 @@ def _predict(
         move(track, middle, length)
     channel = work.detector.channel
     error, expected = fill_taps(track, channel), status.noise
-    for tap in range(channel.count[0]):
+    for tap in range(channel.size[0]):
         expected += mean_power(channel.gain[tap], length)
-    steady = status.steps_left > 0 and status.misfits < 2 and length >= 64 and error < 0.03 * expected
+    predictable = status.misfits < 2 and error < 0.03 * expected and abs(level_trend(track)) < 0.03
+    steady = predictable and status.steps_left > 0 and length >= 64
     step = step_by_power(received, length, expected) if steady else Step(length, 1.0)
     scale_from(received, length, step.at, 1 / step.gain)
     return error, steady, step
@@ -57,7 +58,7 @@ def _predict(
 def _review_step(track: Track, received: Signal, lesson: Lesson, step: Step, bias: float, error: float) -> Step:
     """Undo the step that the block's model shows, in place of `step`."""
     status = track.status[0]
-    model, least = lesson.scratch, 20 * status.noise + 6 * error * lesson.length  # more than chance would explain
+    model, least = lesson.scratch, 20 * status.noise + 1.5 * error * lesson.length  # more than chance would explain
     if step.gain == 1 and not ends_off_level(received, lesson.residual, lesson.length, bias, least):
         return step
     for t in range(0, lesson.length, LANES):
@@ -100,7 +101,7 @@ def learn_known_block(
 def _detect_and_learn(
     track: Track, work: BlockWork, prediction: tuple[float, bool, Step], learning: bool, may_skip: bool
 ) -> int:
-    """Detect the block in hand, again if what it teaches may change the decisions. Returns the detector's iterations."""
+    """Detect the block in hand, again if what it teaches may change the decisions. Returns the iterations run."""
     status, detector, length = track.status[0], work.detector, work.lesson.length
     (error, steady, step), passes = prediction, 0
     may_skip = may_skip and step.gain == 1 and error < 0.04 * status.noise

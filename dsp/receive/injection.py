@@ -1,4 +1,4 @@
-"""Starting a track from the true paths. What the radio adds to them is still learnt: gain, phase, timing and carrier."""
+"""Starting a track from the true paths. What the radio adds is still learnt: gain, phase, timing and carrier."""
 
 import numpy as np
 

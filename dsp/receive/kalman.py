@@ -1,8 +1,8 @@
 """Prediction of one path's complex gain, by a bank of 16 Kalman filters, one in each lane.
 
 Nobody tells the receiver whether a tap is one clean path or several that beat, so each filter assumes something
-different: a fixed Doppler, a jittering phase, or a gain that curves at some rate. The prediction is their mean, weighted
-by how well each has predicted so far. A clean path then costs no more than its parameters.
+different: a fixed Doppler, a jittering phase, or a gain that curves at some rate. The prediction is their mean,
+weighted by how well each has predicted so far. A clean path then costs no more than its parameters.
 
 A filter's state is a Doppler shift and, relative to that shift, the gain g0 + g1·t + g2·t².
 """

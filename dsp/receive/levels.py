@@ -55,7 +55,7 @@ def step_by_power(signal: Signal, length: int, expected: float) -> Step:
 
 @routine
 def ends_off_level(signal: Signal, residual: Signal, length: int, bias: float, least: float) -> bool:
-    """A quick test of whether `step_by_model` may find something, in the block's last eighth, quarter, half or whole."""
+    """Whether `step_by_model` may find something, judged from the block's last eighth, quarter, half or all."""
     along, modelled, end, off = splat(0.0), splat(1e-20), length, False
     for halvings in range(3, -1, -1):
         begin = length - (length >> halvings)

@@ -27,8 +27,8 @@ Outcome = ReceivedFrame | LostFrame
 class Receiver:
     """Finds frames in a stream of samples, estimates their paths and detects them.
 
-    Results come in the order sent. They do not depend on the signal's level, on how the stream is cut into chunks, or on
-    `workers`, the number of threads that detect frames. `true_paths(number, config)` is called only for frames whose
+    Results come in the order sent. They do not depend on the signal's level, on how the stream is cut into chunks, or
+    on `workers`, the number of threads that detect frames. `true_paths(number, config)` is called only for frames whose
     settings say `injected`.
 
     >>> format = FrameFormat()

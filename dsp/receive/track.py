@@ -74,9 +74,9 @@ class Track(NamedTuple):
 
 def track(rays: int = MOST_CLUSTERS) -> Track:
     records = np.zeros(1, STATUS), np.zeros(MOST_CLUSTERS, CLUSTER)
-    per_ray = np.ones(rays, complex), np.zeros(rays, np.int64), np.zeros(rays)
+    gain, delay, doppler = np.ones(rays, complex), np.zeros(rays, np.int64), np.zeros(rays)
     filters = np.empty((2, MOST_CLUSTERS, kalman.STATE_SIZE))
-    return Track(*records, np.arange(MOST_CLUSTERS + 1), *per_ray, filters, fading.fading(MOST_CLUSTERS))
+    return Track(*records, np.arange(MOST_CLUSTERS + 1), gain, delay, doppler, filters, fading.fading(MOST_CLUSTERS))
 
 
 @inline
@@ -174,7 +174,7 @@ def fill_taps(track: Track, taps: Taps) -> float:
     """Set `taps` to the channel of the block in hand. Returns the power of its likely error."""
     status, error = track.status[0], 0.0
     per_sample = 1 / (2 * math.pi * status.unit)
-    taps.count[0] = 0
+    taps.size[0] = 0
     for index in range(status.clusters):
         cluster = track.clusters[index]
         for ray in range(track.first_ray[index], track.first_ray[index + 1]):
@@ -189,6 +189,16 @@ def fill_taps(track: Track, taps: Taps) -> float:
                 doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
                 add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
+
+
+@routine
+def level_trend(track: Track) -> float:
+    """The share by which the clusters' gains grow over half of the block in hand."""
+    growth, whole = 0.0, 1e-20
+    for cluster in track.clusters[: track.status[0].clusters]:
+        growth += (cluster.b * cluster.a.conjugate()).real
+        whole += squared(cluster.a)
+    return growth / whole
 
 
 @routine

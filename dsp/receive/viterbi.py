@@ -9,10 +9,7 @@ from dsp.kernels.compile import kernel
 _STATES = 1 << MEMORY
 _STEPS = MESSAGE_BITS + MEMORY
 # By register, whose lowest bit is the newest: the three output bits as one number.
-_OUTPUTS = sum(
-    (np.bitwise_count(np.arange(2 * _STATES) & generator) & 1).astype(np.uintp) << place
-    for place, generator in enumerate(GENERATORS)
-)
+_OUTPUTS = ((np.bitwise_count(np.arange(2 * _STATES)[:, None] & GENERATORS) & 1) @ [1, 2, 4]).astype(np.uintp)
 
 
 @kernel

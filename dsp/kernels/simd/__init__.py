@@ -8,8 +8,58 @@ signal is a 1-D array and a complex one is a (2, n) array of real and imaginary 
 elements whatever the array's length, so arrays are padded; NUMBA_BOUNDSCHECK=1 checks that they are.
 """
 
-from dsp.kernels.simd.lanes import absolute, conj, exponent_of, fma, imag, interleave, join, lane_numbers, largest, maximum, minimum, narrow, power, power_of_two, real, rint, splat, sqrt, times_j, total, where_above, widen
+from dsp.kernels.simd.lanes import (
+    absolute,
+    conj,
+    exponent_of,
+    fma,
+    imag,
+    interleave,
+    join,
+    lane_numbers,
+    largest,
+    maximum,
+    minimum,
+    narrow,
+    power,
+    power_of_two,
+    real,
+    rint,
+    splat,
+    sqrt,
+    times_j,
+    total,
+    where_above,
+    widen,
+)
 from dsp.kernels.simd.memory import load, store
 from dsp.kernels.simd.vector import LANES, Vec
 
-__all__ = ['LANES', 'Vec', 'absolute', 'conj', 'exponent_of', 'fma', 'imag', 'interleave', 'join', 'lane_numbers', 'largest', 'load', 'maximum', 'minimum', 'narrow', 'power', 'power_of_two', 'real', 'rint', 'splat', 'sqrt', 'store', 'times_j', 'total', 'where_above', 'widen']
+__all__ = [
+    "LANES",
+    "Vec",
+    "absolute",
+    "conj",
+    "exponent_of",
+    "fma",
+    "imag",
+    "interleave",
+    "join",
+    "lane_numbers",
+    "largest",
+    "load",
+    "maximum",
+    "minimum",
+    "narrow",
+    "power",
+    "power_of_two",
+    "real",
+    "rint",
+    "splat",
+    "sqrt",
+    "store",
+    "times_j",
+    "total",
+    "where_above",
+    "widen",
+]

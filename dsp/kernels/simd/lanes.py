@@ -1,16 +1,25 @@
 """Functions of vectors: lane by lane, and across lanes."""
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
 
-from dsp.kernels.simd.vector import INDEX, LANES, VectorType, call, fused, indices, intrinsic, lowering, multiply, planes_of, result_type
+from dsp.kernels.simd.vector import (
+    INDEX,
+    LANES,
+    VectorType,
+    call,
+    fused,
+    indices,
+    intrinsic,
+    lowering,
+    multiply,
+    planes_of,
+    result_type,
+)
 
 
 def _lanewise(emit: Callable[..., list[Any]], *kinds: Any, planes: int = 0, dtype: Any = None) -> Any:
@@ -189,5 +198,3 @@ def interleave(_: Any, a: Any, b: Any, run: Any) -> Any:
         return cgutils.pack_array(builder, [cgutils.pack_array(builder, half) for half in halves])
 
     return types.UniTuple(a, 2)(a, b, run), lower
-
-

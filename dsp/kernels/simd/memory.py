@@ -1,16 +1,12 @@
 """Moving vectors to and from arrays."""
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
 
-from dsp.kernels.simd.vector import INDEX, LANES, VectorType, call, fused, indices, intrinsic, lowering, multiply, planes_of, result_type
+from dsp.kernels.simd.vector import LANES, VectorType, indices, intrinsic, planes_of
 
 
 def _stored_type(array: Any) -> VectorType:

@@ -128,5 +128,3 @@ def _define_operator(function: Any, emit: Callable[..., list[Any]]) -> None:
 for _name, _emit in (("add", _add), ("sub", _subtract), ("mul", multiply), ("truediv", _divide)):
     _define_operator(getattr(operator, _name), _emit)
     _define_operator(getattr(operator, "i" + _name), _emit)
-
-

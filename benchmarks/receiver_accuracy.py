@@ -1,0 +1,136 @@
+"""What the receiver loses to estimation, to its short cuts and to a real front end, as Markdown tables.
+
+    python benchmarks/receiver_accuracy.py estimation|shortcuts|front-end|speed [--frames N]
+
+Runs that are compared hear the same samples, or the same paths and noise, so their ratio is far surer than either BER.
+"""
+
+import argparse
+import math
+
+import numpy as np
+from offline import Heard, receive, recording
+
+from testbed import load_scenario
+from testbed.scenario import Scenario, with_changes
+
+FAULTS: dict[str, dict[str, float]] = {
+    "Timing offset of 0.37 samples": {"timing_offset_samples": 0.37},
+    "Carrier offset of 120 kHz": {"carrier_offset_hz": 120e3},
+    "Sample clock 50 ppm fast": {"clock_offset_ppm": 50},
+    "DC offset at −10 dB": {"dc_offset_db": -10},
+    "IQ imbalance of 0.5 dB and 3°": {"iq_gain_db": 0.5, "iq_phase_deg": 3},
+    "Phase noise of 2° rms in 10 kHz": {"phase_noise_deg": 2},
+    "Level steps of 6 dB every 0.1 s": {"level_step_db": -6, "level_period_s": 0.1},
+    "12-bit samples": {"adc_bits": 12},
+    "8-bit samples": {"adc_bits": 8},
+    "Amplifier at 8 dB back-off": {"amplifier_backoff_db": 8},
+    "Gaps of 3001 samples every 0.25 s": {"gap_samples": 3001, "gap_period_s": 0.25},
+}
+
+
+def table(*headings: str) -> None:
+    row(*headings)
+    row(*["---"] * len(headings))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def ber(heard: Heard) -> str:
+    return f"{heard.tally.ber:.1e}" if heard.tally.ber else f"under {heard.tally.ci95[1]:.0e}"
+
+
+def both_csi(scenario: Scenario, samples: np.ndarray) -> tuple[Heard, Heard]:
+    return receive(with_changes(scenario, {"receiver.csi": "injected"}), samples), receive(scenario, samples)
+
+
+def estimation(frames: int) -> None:
+    table("Channel", "Eb/N0", "Detector", "Injected", "Estimated", "Ratio", "Frames missed")
+    for name in ("eva", "uwa"):
+        for ebn0_db in (10, 14, 25):
+            samples = recording(load_scenario(name, {"channel.ebn0_db": ebn0_db}), frames)
+            for detector in ("mp", "ep"):
+                given, found = both_csi(load_scenario(name, {"receiver.detector": detector}), samples)
+                ratio = f"{found.tally.ber / given.tally.ber:.2f}" if ebn0_db < 25 else ""
+                row(name, f"{ebn0_db} dB", detector, ber(given), ber(found), ratio, frames - found.received)
+
+
+def speed(frames: int) -> None:
+    table("Greatest Doppler", "Injected", "Estimated", "Frames missed")
+    for doppler_hz in (100, 300, 550, 1100, 2300):
+        keys = {"waveform.sample_rate_hz": 1e6, "channel.max_doppler_hz": doppler_hz, "channel.ebn0_db": 20}
+        scenario = load_scenario("eva", keys)
+        given, found = both_csi(scenario, recording(scenario, frames))
+        row(f"{doppler_hz} Hz", ber(given), ber(found), frames - found.received)
+
+
+def shortcuts(frames: int) -> None:
+    table("Channel", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
+    for name in ("eva", "uwa"):
+        for ebn0_db in (6, 10, 14):
+            samples, weaker = (
+                recording(load_scenario(name, {"channel.ebn0_db": ebn0_db - less}), frames) for less in (0, 0.5)
+            )
+            for detector in ("mp", "ep", "mmse"):
+                scenario = load_scenario(name, {"receiver.detector": detector})
+                exact, quick = (
+                    receive(with_changes(scenario, {"receiver.shortcuts": False}), samples),
+                    receive(scenario, samples),
+                )
+                per_db = math.log(receive(scenario, weaker).tally.ber / quick.tally.ber) / 0.5
+                cost_db = math.log(quick.tally.ber / exact.tally.ber) / per_db
+                row(
+                    name,
+                    f"{ebn0_db} dB",
+                    detector,
+                    f"{exact.tally.ber:.2e}",
+                    f"{quick.tally.ber:.2e}",
+                    f"{cost_db:.2f} dB",
+                )
+
+
+def needed_db(name: str, keys: dict[str, float], frames: int) -> tuple[float, int]:
+    """The Eb/N0 at which BER falls through 1e-3, and the frames missed just above it."""
+    previous = math.nan
+    for ebn0_db in np.arange(7.0, 20, 0.5):
+        scenario = load_scenario(name, {**keys, "channel.ebn0_db": ebn0_db})
+        heard = receive(scenario, recording(scenario, frames))
+        level = math.log(heard.tally.ber / 1e-3)
+        if level < 0:
+            return ebn0_db - 0.5 * level / (level - previous), frames - heard.received
+        previous = level
+    return math.inf, frames
+
+
+def front_end(frames: int) -> None:
+    names = ("awgn", "loopback")
+    ideal = {name: needed_db(name, {}, frames) for name in names}
+    table("Front end", *(f"Loss on `{name}`" for name in names), "Frames missed")
+    row(
+        "Ideal, at oversample 1: the Eb/N0 needed",
+        *(f"{db:.2f} dB" for db, _ in ideal.values()),
+        max(missed for _, missed in ideal.values()),
+    )
+    everything = {key: value for fault in FAULTS.values() for key, value in fault.items()}
+    for label, fault in {"Pulse shaping alone": {}, **FAULTS, "**All at once**": everything}.items():
+        keys = {"waveform.oversample": 2} | {f"impairments.{key}": value for key, value in fault.items()}
+        results = {name: needed_db(name, keys, frames) for name in names}
+        losses = (f"{results[name][0] - ideal[name][0]:.2f} dB" for name in names)
+        row(label, *losses, max(missed for _, missed in results.values()))
+
+
+def main() -> None:
+    tables = {"estimation": (estimation, 2000), "speed": (speed, 500), "shortcuts": (shortcuts, 400)}
+    tables["front-end"] = front_end, 300
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--frames", type=int)
+    arguments = parser.parse_args()
+    make, frames = tables[arguments.table]
+    make(arguments.frames or frames)
+
+
+if __name__ == "__main__":
+    main()

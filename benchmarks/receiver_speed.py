@@ -1,0 +1,156 @@
+"""The whole receiver's speed on a recording of `eva` at 14 dB, beside GNU Radio's and liquid-dsp's OFDM receivers.
+
+    python benchmarks/receiver_speed.py [--frames 600] [--rounds 5]
+
+It needs a C compiler and Debian's gnuradio and libliquid-dev. Each round times every receiver in turn, so that a
+change in the machine's load touches all alike. The exit status is 1 if a goal is missed.
+"""
+
+import argparse
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import offline
+from command_line import gocdm
+
+from dsp.channel import emulator
+from dsp.receive import acquisition, decoder, receiver
+from testbed import load_scenario
+
+PEERS = Path(__file__).parent / "peers"
+PACKETS = ("2000", "496", "20")  # how many, their bytes, and the SNR in dB
+STAGES = {
+    "finding the frame": [(acquisition, "locate"), (acquisition, "check_end"), (acquisition, "calibrate")],
+    "paths from the pilot": [(acquisition, "train"), (decoder, "train"), (decoder, "calibrate")],
+    "header": [(acquisition, "detect_blocks"), (acquisition, "read_header"), (decoder, "learn_known_block")],
+    "detection and tracking": [(decoder, "detect_blocks")],
+    "scoring": [(offline, "score")],
+}
+
+
+def eva(detector: str, **keys: object):
+    return load_scenario("eva", {"channel.ebn0_db": 14, "receiver.detector": detector, **keys})
+
+
+def peer(*command: object) -> tuple[float, str]:
+    output = subprocess.run([*map(str, command), *PACKETS], capture_output=True, text=True, check=True).stdout
+    samples, cpu_s, packets = output.splitlines()[-1].split()
+    return int(samples) / float(cpu_s) / 1e6, f"{packets} of {PACKETS[0]} packets"
+
+
+def ours(detector: str, samples: np.ndarray, frames: int) -> tuple[float, str]:
+    heard = offline.receive(eva(detector), samples)
+    return len(samples) / heard.cpu_s / 1e6, f"BER {heard.tally.ber:.2e}, {heard.received} of {frames} frames"
+
+
+def transmitter(frames: int) -> tuple[float, str]:
+    start_s = time.process_time()
+    samples = sum(map(len, offline.on_air(eva("mp"), frames)))
+    return samples / (time.process_time() - start_s) / 1e6, ""
+
+
+def race(runners: dict[str, Callable[[], tuple[float, str]]], rounds: int) -> dict[str, float]:
+    speeds, notes = defaultdict(list), {}
+    for _ in range(rounds):
+        for name, run in runners.items():
+            speed, notes[name] = run()
+            speeds[name].append(speed)
+    print(f"\n{'MS per CPU-second':<20}{'median':>8}{'range':>15}")
+    for name, values in speeds.items():
+        print(
+            f"{name:<20}{statistics.median(values):>8.1f}{f'{min(values):.1f} to {max(values):.1f}':>15}  {notes[name]}"
+        )
+    return {name: statistics.median(values) for name, values in speeds.items()}
+
+
+def print_stages(detector: str, samples: np.ndarray) -> None:
+    spent: Counter[str] = Counter()
+
+    def timed(stage: str, function: Callable) -> Callable:
+        def run(*arguments: object, **options: object) -> object:
+            start_s = time.perf_counter()
+            result = function(*arguments, **options)
+            spent[stage] += time.perf_counter() - start_s
+            return result
+
+        return run
+
+    with ExitStack() as stack:
+        for stage, places in STAGES.items():
+            for module, name in places:
+                stack.enter_context(mock.patch.object(module, name, timed(stage, getattr(module, name))))
+        heard = offline.receive(eva(detector), samples)
+    spent["the rest, in Python"] = heard.cpu_s - spent.total()
+    print(f"{detector}, µs a frame:", "; ".join(f"{name} {s / heard.received * 1e6:.0f}" for name, s in spent.items()))
+
+
+def growth(detector: str) -> float:
+    """The cost of a block over K·log K, at K = 4096 against K = 256. Doppler is held at the same share of a bin."""
+    costs = {}
+    for length in (256, 512, 1024, 2048, 4096):
+        scenario = eva(detector, **{"waveform.n": length // 8, "channel.speed_kmh": 500 * 256 / length})
+        heard = offline.receive(scenario, offline.recording(scenario, 60))
+        costs[length] = heard.cpu_s / (heard.received * scenario.waveform.data_blocks)
+    print(f"{detector}, µs a block:", "; ".join(f"K = {length} {s * 1e6:.0f}" for length, s in costs.items()))
+    return costs[4096] / costs[256] / (4096 * math.log(4096) / (256 * math.log(256)))
+
+
+def two_workers(folder: Path, frames: int, rounds: int) -> float:
+    gocdm("run", "eva", "--set", f"run.frames={frames}", "--record", "--out", folder / "run")
+    (meta,) = (folder / "run").glob("*.sigmf-meta")
+    ratios = []
+    for _ in range(rounds):
+        one, two = (gocdm("decode", meta, "--set", f"receiver.workers={workers}") for workers in (1, 2))
+        if (one["bit_errors"], one["frames_received"]) != (two["bit_errors"], two["frames_received"]):
+            sys.exit("two workers gave other counts than one")
+        ratios.append(one["elapsed_s"] / two["elapsed_s"])
+    return statistics.median(ratios)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--frames", type=int, default=600)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="the Python that has GNU Radio")
+    arguments = parser.parse_args()
+    frames = arguments.frames
+    receiver.warm_up()
+    emulator.warm_up()
+    samples = offline.recording(eva("mp"), frames)
+    with tempfile.TemporaryDirectory() as scratch:
+        liquid = Path(scratch, "liquid_rx")
+        subprocess.run(["cc", "-O2", PEERS / "liquid_rx.c", "-o", liquid, "-lliquid", "-lm"], check=True)
+        runners = {name: lambda name=name: ours(name, samples, frames) for name in ("mp", "ep", "mmse")}
+        runners["GNU Radio"] = lambda: peer(arguments.gnuradio_python, PEERS / "gnuradio_rx.py")
+        runners["liquid-dsp"] = lambda: peer(liquid)
+        runners["TX and emulator"] = lambda: transmitter(frames)
+        speed = race(runners, arguments.rounds)
+        print()
+        for detector in ("mp", "ep"):
+            print_stages(detector, samples)
+        goals = [
+            ("mp over GNU Radio", speed["mp"] / speed["GNU Radio"], 1.5),
+            ("ep over liquid-dsp", speed["ep"] / speed["liquid-dsp"], 0.6),
+            ("TX and emulator over ep", speed["TX and emulator"] / speed["ep"], 1),
+            ("K log K over mp's growth", 1 / growth("mp"), 1),
+            ("K log K over ep's growth", 1 / growth("ep"), 1),
+            ("two workers over one", two_workers(Path(scratch), 4 * frames, arguments.rounds), 1.7),
+        ]
+    print()
+    for name, ratio, goal in goals:
+        print(f"{'met   ' if ratio >= goal else 'MISSED'} {name}: {ratio:.2f} (at least {goal})")
+    return 0 if all(ratio >= goal for _, ratio, goal in goals) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

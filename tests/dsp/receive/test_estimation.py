@@ -1,0 +1,108 @@
+"""What the receiver learns of the channel from the samples alone."""
+
+import numpy as np
+import pytest
+
+from dsp import Paths, Waveform
+from dsp.channel.model import ChannelModel
+from dsp.constellations import MODULATIONS
+from dsp.frame.layout import FrameFormat
+from dsp.metrics.theory import awgn_ber
+from dsp.waveforms import WAVEFORMS
+from tests.dsp.receive.link import THREE_PATHS, Link, ber, numbers, received
+
+DIRECT = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
+PAPER = {
+    "eva": (FrameFormat(), ChannelModel("eva", sample_rate_hz=15.36e6, max_doppler_hz=2315), 5),
+    "uwa": (FrameFormat(Waveform(n=16, cp=48)), ChannelModel("uwa", sample_rate_hz=3200, max_doppler_hz=177.8), 10),
+}
+
+
+@pytest.mark.parametrize("scale", [1, 50], ids=["underspread", "overspread"])
+@pytest.mark.parametrize("injected", [False, True])
+def test_each_paths_delay_doppler_and_gain_and_the_snr_are_reported(scale, injected):
+    link = Link(channel=Paths(THREE_PATHS.gain, THREE_PATHS.delay, THREE_PATHS.doppler * scale))
+    for frame in link.receive(link.samples(4), injected=injected):
+        true = link.paths(frame.number)
+        assert frame.paths.delay.tolist() == true.delay.tolist()
+        np.testing.assert_allclose(frame.paths.doppler, true.doppler, atol=1e-5)
+        middle = link.format.length * 0.9
+        np.testing.assert_allclose(frame.paths.advanced(middle).gain, true.advanced(middle).gain, atol=0.04)
+        assert frame.snr_db == pytest.approx(-10 * np.log10(link.format.waveform.noise_variance(16)), abs=0.3)
+        assert frame.beyond_prefix == 0
+
+
+@pytest.mark.parametrize("name", PAPER)
+@pytest.mark.parametrize(("ebn0_db", "detector"), [(10, "mp"), (10, "ep"), (14, "ep")])
+def test_estimated_paths_cost_little_on_the_papers_channels(name, ebn0_db, detector):
+    format, model, reach = PAPER[name]
+    link, count = Link(format, model, ebn0_db), 100 if ebn0_db == 10 else 400
+    samples = link.samples(count)
+    given, found = (link.receive(samples, detector, injected, doppler_taps=reach) for injected in (True, False))
+    assert numbers(given) == numbers(found) and len(numbers(found)) > 0.99 * count
+    assert 0 < ber(found) < 1.8 * ber(given)
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_there_is_no_error_floor(name):
+    format, model, reach = PAPER[name]
+    link = Link(format, model, 25)
+    frames = link.receive(link.samples(150), "mp", doppler_taps=reach)
+    assert len(received(frames)) == 150 and ber(frames) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("link", "count"),
+    [(Link(*PAPER["uwa"][:2], 5), 200), (Link(FrameFormat(Waveform(modulation="bpsk")), DIRECT, 1.9), 100)],
+    ids=["uwa", "bpsk"],
+)
+def test_sync_and_header_outlast_the_payload(link, count):
+    frames = link.receive(link.samples(count))
+    assert ber(frames) > 4.5e-2 and len(received(frames)) > 0.99 * count
+
+
+@pytest.mark.parametrize(("modulation", "ebn0_db"), zip(MODULATIONS, (5, 5, 8, 9, 13), strict=True))
+def test_awgn_ber_with_estimated_paths_is_near_theory(modulation, ebn0_db):
+    link = Link(FrameFormat(Waveform(modulation=modulation)), DIRECT, ebn0_db)
+    expected = awgn_ber(link.format.waveform.constellation, 1 / link.format.waveform.noise_variance(ebn0_db))
+    assert ber(link.receive(link.samples(40), "mp")) == pytest.approx(expected, rel=0.08)
+
+
+@pytest.mark.parametrize("kind", WAVEFORMS)
+@pytest.mark.parametrize("detector", ["mp", "mmse", "ep"])
+def test_every_waveform_runs_with_every_detector(kind, detector):
+    link = Link(FrameFormat(Waveform(kind)), ebn0_db=18)
+    samples = link.samples(4)
+    given, found = (link.receive(samples, detector, injected) for injected in (True, False))
+    assert numbers(found) == [0, 1, 2, 3]
+    assert ber(given) < (0.02 if kind == "ofdm" else 1e-3)  # OFDM has no diversity against the channel's nulls
+    assert ber(found) < 1.5 * ber(given) + 1e-4
+
+
+@pytest.mark.parametrize(("m", "n", "cp"), [(3, 7, 20), (5, 25, 21), (1, 97, 30), (16, 128, 300), (64, 64, 40)])
+def test_any_block_size_works(m, n, cp):
+    slow = Paths(THREE_PATHS.gain, THREE_PATHS.delay, THREE_PATHS.doppler * min(1, 256 / (m * n)))
+    link = Link(FrameFormat(Waveform("gocdm", m, n, cp), 8), slow, 22)
+    frames = link.receive(link.samples(4))
+    assert numbers(frames) == [0, 1, 2, 3] and ber(frames) < 1e-3
+
+
+def test_two_paths_of_one_delay_are_told_apart():
+    link = Link(channel=Paths(np.array([0.8, 0.6j]), np.zeros(2), np.array([1.1e-3, -1.1e-3])), ebn0_db=18)
+    frames = link.receive(link.samples(10))
+    assert ber(frames) < 1e-4
+    for frame in frames:
+        strongest = abs(frame.paths.gain).argsort()[-2:]
+        np.testing.assert_allclose(frame.paths.doppler[strongest], [-1.1e-3, 1.1e-3], atol=1e-4)
+
+
+def test_taps_that_fade_within_a_block_are_followed():
+    """At 1 MS/s, five of EVA's paths share one tap. A deep fade may cost a frame, so the median is what is held."""
+    link = Link(channel=ChannelModel("eva", sample_rate_hz=1e6, max_doppler_hz=1100), ebn0_db=20)
+    rates = np.array([ber([frame]) for frame in received(link.receive(link.samples(60)))])
+    assert len(rates) >= 59 and np.median(rates) < 1e-4 and np.mean(rates > 0.05) < 0.06
+
+
+def test_a_path_beyond_the_prefix_is_reported():
+    link = Link(FrameFormat(Waveform(cp=8)))
+    assert link.receive(link.samples(1))[0].beyond_prefix == pytest.approx(0.37**2, abs=0.02)
