@@ -1,0 +1,101 @@
+#!/usr/bin/env bash
+# Install the package as users do, from a wheel and from git, and run the link and the TUI from another folder with
+# read-only site-packages, no compiler on PATH and no radio extra. Needs Linux, git and tmux.
+set -euo pipefail
+
+repository=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+venv=$work/venv
+terminal=(tmux -u -f /dev/null -S "$work/tmux")
+pip=("$venv/bin/python" -m pip --quiet --disable-pip-version-check)
+
+clean_up() {
+    "${terminal[@]}" kill-server 2>/dev/null || true
+    chmod -R u+w "$work"
+    rm -rf "$work"
+}
+trap clean_up EXIT
+
+say() { echo "[${SECONDS} s] $*"; }
+fail() { echo "install check failed: $*" >&2; exit 1; }
+
+# Root ignores file modes until it gives up its capabilities. Another user might not be able to read its Python.
+as_user=(env -i HOME="$work/home" PATH="$venv/bin" LANG=C.UTF-8 TERM=xterm-256color)
+if [ "$(id -u)" = 0 ]; then
+    as_user=(setpriv --bounding-set=-all --inh-caps=-all "${as_user[@]}")
+fi
+
+wait_for() {
+    local deadline=$((SECONDS + 60))
+    until grep -q "$1" <<<"$("${terminal[@]}" capture-pane -p)"; do
+        if ((SECONDS > deadline)); then
+            "${terminal[@]}" capture-pane -p >&2
+            fail "the TUI did not show '$1'"
+        fi
+        sleep 0.2
+    done
+}
+
+check_summary() {
+    "$venv/bin/python" - "$1" <<'PYTHON'
+import json, sys
+
+with open(sys.argv[1]) as file:
+    summary = json.load(file)
+sent, received, missed, ber = (summary[key] for key in ("frames_sent", "frames_received", "frames_missed", "ber"))
+print(f"    {received} of {sent} frames received, BER {ber}")
+sys.exit(0 if received > 0 and sent == received + missed and ber < 0.05 else "that is not a working link")
+PYTHON
+}
+
+try_as_user() {
+    mkdir "$work/$1 user"
+    cd "$work/$1 user"
+    chmod -R a-w "$venv"
+    "${as_user[@]}" python - "$venv" <<'PYTHON'
+import importlib.util, os, pathlib, sys
+
+package = pathlib.Path(importlib.util.find_spec("dsp").origin).parent
+assert package.is_relative_to(sys.argv[1]), f"dsp comes from {package}"
+assert not any(importlib.util.find_spec(name) for name in ("adi", "iio", "SoapySDR")), "a radio library is installed"
+for folder in (package.parent, package, package / "__pycache__"):
+    assert not os.access(folder, os.W_OK), f"{folder} can be written"
+PYTHON
+
+    say "$1: gocdm run"
+    "${as_user[@]}" gocdm run loopback --set run.duration_s=1 --out headless --json >result.json
+    check_summary result.json
+
+    say "$1: the TUI"
+    "${terminal[@]}" new-session -d -x 100 -y 30 -c "$PWD" \
+        sh -c '"$@"; echo "status $?"; read line' sh "${as_user[@]}" gocdm
+    wait_for LOCKED
+    "${terminal[@]}" send-keys q
+    wait_for "status 0"
+    "${terminal[@]}" kill-session
+    check_summary runs/*/summary.json
+    chmod -R u+w "$venv"
+}
+
+mkdir "$work/home"
+"${PYTHON:-python3}" -m venv "$venv"
+packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+
+say "wheel: building and installing"
+"${pip[@]}" wheel --no-deps --wheel-dir "$work" "$repository"
+"${pip[@]}" install --constraint "$repository/constraints.txt" "$work"/*.whl
+try_as_user wheel
+compgen -G "$work/home/.cache/gocdm-*/receive-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
+
+say "git: installing"
+cp -a "$packages/dsp" "$work/dsp"
+"${pip[@]}" uninstall --yes gocdm-testbed
+"${pip[@]}" install "git+file://$repository"
+# The kernel cache goes by file times: sources that are the same in both installs keep theirs, and compile only once.
+(cd "$work" && find dsp -name '*.py') | while read -r source; do
+    if cmp -s "$work/$source" "$packages/$source"; then
+        touch -r "$work/$source" "$packages/$source"
+    fi
+done
+try_as_user git
+say "both installs work"
