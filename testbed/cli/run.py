@@ -30,15 +30,19 @@ def command(
     ] = None,
 ) -> None:
     """Run a scenario with progress and no TUI, and write a run folder. Ctrl-C ends it in order."""
-    from testbed.cli.run_display import follow, print_outcome
-    from testbed.link.client import Client
-    from testbed.link.outcome import final_summary, raise_failure
+    from testbed.link.launch import launch_controller
     from testbed.link.processes import on_stop_signal
-    from testbed.scenario import load_scenario
 
     signals: list[str] = []
     on_stop_signal(signals.append)
-    with Client.launch(listen, keys) as client:
+    controller = launch_controller(listen, keys)  # first, so that it loads its libraries while we load ours
+
+    from testbed.cli.run_display import follow, print_outcome
+    from testbed.link.client import Client
+    from testbed.link.outcome import final_summary, raise_failure
+    from testbed.scenario import load_scenario
+
+    with Client.own(controller) as client:
         loaded = load_scenario(scenario, [*(overrides or ()), *(["run.record=true"] if record else [])])
         if resume and out is None and Path(scenario).is_dir():
             out = Path(scenario)

@@ -12,6 +12,7 @@ import msgspec
 import zmq
 
 from testbed.errors import InputError, LinkError
+from testbed.link.launch import Launched, launch_controller
 from testbed.link.processes import FROZEN_S, STARTING_S, Child, Watchdog
 from testbed.link.telemetry import Telemetry
 from testbed.link.wire import commands, sockets
@@ -30,7 +31,7 @@ _decode: Decoder[Answer] = Decoder(Answer)
 
 
 class Client:
-    """Made by `launch` or `attach`.
+    """Made by `launch`, `own` or `attach`.
 
     A thread keeps `telemetry` fresh, and sets `lost` to the reason once the controller is gone. Commands block, may be
     called from any thread, and return the telemetry that follows them. They raise InputError for a refusal, after
@@ -57,17 +58,13 @@ class Client:
 
     @classmethod
     def launch(cls, listen: str | None = None, keys: Path | None = None) -> Self:
-        """Start a controller that ends when this client closes or this process dies. It does not wait for it.
+        """Start a controller, as `launch_controller` does, and own it. Others can attach at `telemetry.address`."""
+        return cls.own(launch_controller(listen, keys))
 
-        Others can attach at `telemetry.address`: a private socket, or else `listen`, which `keys` protects.
-        """
-        if keys and not listen:
-            raise InputError("--keys protects the address given by --listen: give both, or neither")
-        extra = [sockets.check_address(listen, load_keys(keys)), *([str(keys)] if keys else [])] if listen else []
-        scratch = sockets.private_folder()
-        address = sockets.private_address(scratch, "controller")
-        child = Child("testbed.link.control.main", str(scratch), address, *extra, log=scratch / "controller.log")
-        return cls(address, None, child, scratch)
+    @classmethod
+    def own(cls, controller: Launched) -> Self:
+        """The client of a controller that this process has started. Closing it ends the controller."""
+        return cls(controller.address, None, controller.child, controller.scratch)
 
     @classmethod
     def attach(cls, address: str, keys: Path | None = None) -> Self:

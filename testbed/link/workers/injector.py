@@ -7,8 +7,8 @@ import numpy as np
 from drivers.emulator import EmulatorRadio
 from dsp.arrays import ComplexArray
 from dsp.channel.emulator import warm_up
-from dsp.kernels.cache import is_cached
-from testbed.link.wire import orders, reports
+from testbed.link.wire import orders
+from testbed.link.workers.kernels import load_kernels
 from testbed.link.workers.line import Line
 from testbed.scenario import Scenario
 
@@ -17,9 +17,7 @@ _TAIL_SYMBOLS = 256
 
 class Injector:
     def __init__(self, line: Line, setup: orders.Setup) -> None:
-        if not is_cached():
-            line.report(reports.Compiling())
-        warm_up()
+        load_kernels(line, warm_up)
         scenario = setup.scenario
         # A stream that starts again, as a resumed sweep's does, must not meet the same noise again.
         noise_seed = scenario.seed + (setup.first_frame << 64)

@@ -11,7 +11,6 @@ import zmq
 
 from dsp.arrays import ComplexArray
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
-from dsp.kernels.cache import is_cached
 from dsp.receive.receiver import Receiver, warm_up
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.link.processes import Every
@@ -19,6 +18,7 @@ from testbed.link.telemetry import Health
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.workers import display, intake, radios
+from testbed.link.workers.kernels import load_kernels
 from testbed.link.workers.line import Line
 from testbed.link.workers.streams import NO_SAMPLES, Inlet, Pacer, listen_for_air
 from testbed.runlog.folder import new_recording
@@ -51,9 +51,7 @@ class Listener:
         self._line = line
         self._setup = setup
         scenario = setup.scenario
-        if not is_cached():
-            line.report(reports.Compiling())
-        warm_up()
+        load_kernels(line, warm_up)
         config = setup.config % CONFIG_NUMBERS
         self._scenarios = {config: scenario}
         self._receiver = Receiver(

@@ -1,0 +1,29 @@
+"""Starting a controller. This module loads no NumPy, so that a command can start one before it loads the client."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from testbed.errors import InputError
+from testbed.link.processes import Child
+from testbed.link.wire import sockets
+from testbed.link.wire.keys import load_keys
+
+
+class Launched(NamedTuple):
+    address: str
+    child: Child
+    scratch: Path
+
+
+def launch_controller(listen: str | None = None, keys: Path | None = None) -> Launched:
+    """Start a controller that ends when this process does. It does not wait for it.
+
+    Others can attach at a private socket, or else at `listen`, which `keys` protects.
+    """
+    if keys and not listen:
+        raise InputError("--keys protects the address given by --listen: give both, or neither")
+    extra = [sockets.check_address(listen, load_keys(keys)), *([str(keys)] if keys else [])] if listen else []
+    scratch = sockets.private_folder()
+    address = sockets.private_address(scratch, "controller")
+    child = Child("testbed.link.control.main", str(scratch), address, *extra, log=scratch / "controller.log")
+    return Launched(address, child, scratch)

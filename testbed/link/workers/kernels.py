@@ -1,0 +1,28 @@
+"""Getting a worker's kernels ready before its first frame."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+
+from dsp.kernels.cache import is_cached
+from testbed.link.wire import reports
+from testbed.link.workers.line import Line
+
+_BLAS = "scipy.linalg.cython_blas"
+
+
+def load_kernels(line: Line, warm_up: Callable[[], None]) -> None:
+    if not is_cached():
+        line.report(reports.Compiling())
+    _skip_blas_probe()
+    warm_up()
+
+
+def _skip_blas_probe() -> None:
+    """Numba imports all of scipy.linalg to see if there is a BLAS. That takes time, and no kernel uses one."""
+    if _BLAS not in sys.modules:
+        sys.modules[_BLAS] = None  # type: ignore[assignment]  # makes its import fail at once
+        with suppress(ImportError):
+            import_module("numba.np.arraymath")
+        del sys.modules[_BLAS]
