@@ -34,7 +34,7 @@ class BlockDetector(NamedTuple):
 def block_detector(waveform: Waveform, settings: DetectorSettings, capacity: int) -> BlockDetector:
     """A detector for channels of up to `capacity` distinct delays. Each thread needs its own."""
     length = waveform.block_length
-    mp_length, ep_length = (length, 1) if settings.kind == "mp" else (1, length)
+    mp_length = length if settings.kind == "mp" else 1
     sparse = diagonals(mp_length, capacity)
     return BlockDetector(
         zeros(2, length),
@@ -46,14 +46,14 @@ def block_detector(waveform: Waveform, settings: DetectorSettings, capacity: int
         zeros(2, length),
         sparse,
         messages(mp_length, len(sparse.shift)),
-        equaliser(ep_length, capacity),
+        equaliser(length, capacity),
     )
 
 
 @pasted
-def detect_block(work: BlockDetector, noise: float) -> tuple[int, float, float]:
+def detect_block(work: BlockDetector, tuning: Tuning, noise: float) -> tuple[int, float, float]:
     """Returns the iterations run, the symbols' mean posterior variance, and the mean weight of their evidence."""
-    tuning, out = work.tuning, work.evidence
+    out = work.evidence
     if tuning.kind != MP:
         return expectation_propagation(
             work.alphabet, work.basis, work.channel, work.equaliser, work.symbols, work.received, noise, tuning, out

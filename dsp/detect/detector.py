@@ -59,7 +59,7 @@ def _detect(
         for t in range(received.shape[1]):
             work.received[0, t], work.received[1, t] = received[block, t].real, received[block, t].imag
         _set_paths(work.channel, paths[0][block], paths[1][block], paths[2][block])
-        iterations[block] = detect_block(work, noise[block])[0]
+        iterations[block] = detect_block(work, work.tuning, noise[block])[0]
         decide(work.alphabet, work.evidence, labels[block], symbols[block])
 
 

@@ -13,7 +13,8 @@ from dsp.kernels.compile import pasted
 from dsp.kernels.functions import Signal, clear, first
 from dsp.kernels.simd import LANES, load, maximum, minimum, store
 
-_TOLERANCE, _MMSE_TOLERANCE, _EXACT = 0.1, 0.005, 1e-6
+_LOOSE, _TIGHT, _EXACT = 0.1, 0.005, 1e-6
+"""Tolerances of the linear step. EP on BPSK or QPSK makes up for a rough one in later iterations."""
 _SURE = 0.002
 """Stop once a block's posterior variances sum to this share of a squared step between points: few errors remain."""
 _LEAST_VARIANCE = 1e-7
@@ -33,7 +34,9 @@ def expectation_propagation(
 ) -> tuple[int, float, float]:
     """Fill `out`. Returns the iterations run, and what `soften` returned for the last of them."""
     length, variance, iteration = basis.length, 1.0, 0
-    tolerance = _EXACT if not tuning.shortcuts else _MMSE_TOLERANCE if tuning.kind == MMSE else _TOLERANCE
+    tolerance = (
+        _EXACT if not tuning.shortcuts else _TIGHT if tuning.kind == MMSE or len(alphabet.points) > 4 else _LOOSE
+    )
     sure = _SURE * 8 / len(alphabet.points) / length if tuning.shortcuts else -1.0
     begin(basis, channel, work)
     clear(prior, length)

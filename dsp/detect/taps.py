@@ -55,11 +55,14 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
 def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
     """received = H · samples. `samples` needs room for two blocks."""
     repeat(samples, taps.length)
-    for t in range(0, taps.length, LANES):
-        value = splat(0j)
+    for t in range(0, taps.length, 2 * LANES):  # two sums at once, or each product would wait for the last
+        one, other = splat(0j), splat(0j)
         for tap in range(taps.size[0]):
-            value = fma(load(taps.gain[tap], t), load(samples, t + taps.length - taps.delay[tap]), value)
-        store(received, t, value)
+            gain, at = taps.gain[tap], t + taps.length - taps.delay[tap]
+            one = fma(load(gain, t), load(samples, at), one)
+            other = fma(load(gain, t + LANES), load(samples, at + LANES), other)
+        store(received, t, one)
+        store(received, t + LANES, other)
 
 
 @routine

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
+from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FRAME_VERSION
 from dsp.frame.sequences import random_bytes
 
@@ -19,6 +19,7 @@ MEMORY = 6
 MESSAGE_BITS = 80
 CODED_BITS = len(GENERATORS) * (MESSAGE_BITS + MEMORY)
 
+_SIGNS = np.array([1, -1], np.float32)
 _FIELDS = struct.Struct(">IH")
 _TAPS = np.array([[generator >> age & 1 for age in range(MEMORY + 1)] for generator in GENERATORS], np.uint8)
 
@@ -35,11 +36,11 @@ def spreading(length: int) -> tuple[IntArray, FloatArray]:
 
 
 @cache
-def _codewords() -> Labels:
-    """By place in the message and by value, the packed codeword of a message that has no other byte."""
-    basis = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(MESSAGE_BITS, dtype=np.uint8)])
-    by_bit = basis.transpose(0, 2, 1).reshape(-1, 8, CODED_BITS)
-    return np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) @ by_bit & 1, axis=-1)
+def _codewords(length: int) -> list[int]:
+    """For each bit of the message, lowest first, the bits of the block that it flips, as one number."""
+    coded = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(MESSAGE_BITS, dtype=np.uint8)])
+    spread = coded.transpose(0, 2, 1).reshape(MESSAGE_BITS, CODED_BITS)[::-1, spreading(length)[0]]
+    return [int.from_bytes(np.packbits(row).tobytes()) for row in spread]
 
 
 def header_symbols(number: int, config: int, length: int) -> ComplexArray:
@@ -48,11 +49,12 @@ def header_symbols(number: int, config: int, length: int) -> ComplexArray:
         raise ValueError(f"frame number must be from 0 to {FRAME_NUMBERS - 1}, not {number}")
     if not 0 <= config < CONFIG_NUMBERS:
         raise ValueError(f"configuration number must be from 0 to {CONFIG_NUMBERS - 1}, not {config}")
-    message = _with_crc(_FIELDS.pack(number, config))
-    # The code is linear, so a header is the sum of the codewords of its bytes.
-    coded = np.bitwise_xor.reduce(_codewords()[range(len(message)), list(message)])
-    position, sign = spreading(length)
-    return np.where(np.unpackbits(coded).take(position), -sign, sign).view(np.complex64)
+    message, flipped = int.from_bytes(_with_crc(_FIELDS.pack(number, config))), 0
+    for place, codeword in enumerate(_codewords(length)):  # the code is linear
+        if message >> place & 1:
+            flipped ^= codeword
+    flips = np.unpackbits(np.frombuffer(flipped.to_bytes(length // 4), np.uint8))
+    return (_SIGNS.take(flips) * spreading(length)[1]).view(np.complex64)
 
 
 def parse(bits: IntArray) -> tuple[int, int] | None:

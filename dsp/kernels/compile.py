@@ -5,7 +5,8 @@ costs more than the arithmetic on a short block.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -28,6 +29,21 @@ def kernel(function: Function) -> Function:
         return _njit(cache=True, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = before
+
+
+def fixed_kernel(function: Function) -> Function:
+    """A `kernel` whose arguments have the same types at every call. They are looked at only the first time, since for
+    nested tuples of arrays that takes longer than a block's detection."""
+    dispatcher: Any = kernel(function)
+    entry = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
 
 
 def routine(function: Function) -> Function:

@@ -32,16 +32,20 @@ Signal = FloatArray
 """A complex signal as (2, n) float32 planes, with room past its length for whole vectors."""
 
 _LN2 = math.log(2)
-_PADDING = 4 * LANES
+_PADDING = 5 * LANES
+
+
+def aligned(*shape: int, dtype: type = np.float32) -> np.ndarray:
+    """Zeros that start on a cache line. A vector that straddles two lines takes twice as long to load."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
-    """An array whose last axis is padded for whole vectors, with each row on a cache line of its own."""
-    padded = (*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING + LANES)
-    size = math.prod(padded) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(padded)
+    """An aligned array whose last axis is padded for whole vectors."""
+    return aligned(*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING, dtype=dtype)
 
 
 def planes(values: ComplexArray) -> Signal:

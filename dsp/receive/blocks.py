@@ -6,13 +6,14 @@ from dsp.arrays import ComplexArray, IntArray, Labels
 from dsp.detect.alphabet import decide
 from dsp.detect.basis import modulate
 from dsp.detect.block import BlockDetector, block_detector, detect_block
-from dsp.kernels.compile import kernel, pasted, routine
+from dsp.detect.tuning import EP, Tuning, tuning
+from dsp.kernels.compile import fixed_kernel, pasted, routine
 from dsp.kernels.functions import Signal, mean_power
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive.learning import Lesson, add_new_paths, learn, lesson, subtract_model, update_noise
 from dsp.receive.levels import Step, ends_off_level, scale_from, step_by_model, step_by_power
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.track import Track, fill_taps, level_trend, look_back, move
+from dsp.receive.track import Track, any_fading, fill_taps, level_trend, look_back, move
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
@@ -24,10 +25,13 @@ class BlockWork(NamedTuple):
     cp: int
     detector: BlockDetector
     lesson: Lesson
+    guide: Tuning  # the detector that fading taps are learnt from
 
 
 def block_work(waveform: Waveform, settings: DetectorSettings) -> BlockWork:
-    return BlockWork(waveform.cp, block_detector(waveform, settings, _MOST_TAPS), lesson(waveform.block_length))
+    guide = settings if settings.kind == "ep" else DetectorSettings("ep", shortcuts=settings.shortcuts)
+    detector = block_detector(waveform, settings, _MOST_TAPS)
+    return BlockWork(waveform.cp, detector, lesson(waveform.block_length), tuning(guide))
 
 
 @routine
@@ -48,7 +52,7 @@ def _predict(
     for tap in range(channel.size[0]):
         expected += mean_power(channel.gain[tap], length)
     predictable = status.misfits < 2 and error < 0.03 * expected and abs(level_trend(track)) < 0.03
-    steady = predictable and status.steps_left > 0 and length >= 64
+    steady = (predictable or status.stiff) and status.steps_left > 0 and length >= 64
     step = step_by_power(received, length, expected) if steady else Step(length, 1.0)
     scale_from(received, length, step.at, 1 / step.gain)
     return error, steady, step
@@ -71,7 +75,7 @@ def _review_step(track: Track, received: Signal, lesson: Lesson, step: Step, bia
     return step
 
 
-@kernel
+@fixed_kernel
 def learn_known_block(
     raw: ComplexArray, tuner: Tuner, sampler: Sampler, track: Track, work: BlockWork, start: int, sent: ComplexArray
 ) -> None:
@@ -98,6 +102,19 @@ def learn_known_block(
 
 
 @pasted
+def _conclude(track: Track, work: BlockWork, left: float, noise: float, doubt: float, modelled: float) -> None:
+    """Update the noise and the list of paths from a block that has been learnt from."""
+    status = track.status[0]
+    status.misfits = 0 if noise < 2 * status.noise else status.misfits + 1
+    status.trouble += doubt + min(left / max(modelled, 1e-20), 1.0)
+    if doubt * modelled < 0.3 * status.noise:
+        update_noise(track, noise, work.lesson.length)
+    status.lessons += 1
+    if status.estimating and doubt < 0.03 and (status.lessons < 3 or status.lessons % 2):
+        add_new_paths(work.lesson, work.detector.basis.whole, track, work.cp, left)
+
+
+@pasted
 def _detect_and_learn(
     track: Track, work: BlockWork, prediction: tuple[float, bool, Step], learning: bool, may_skip: bool
 ) -> int:
@@ -105,10 +122,15 @@ def _detect_and_learn(
     status, detector, length = track.status[0], work.detector, work.lesson.length
     (error, steady, step), passes = prediction, 0
     may_skip = may_skip and step.gain == 1 and error < 0.04 * status.noise
+    # One block of confident errors loses a fading tap for good, and MP and MMSE make far more of those than EP does.
+    # Such taps are therefore learnt from EP's decisions, and the chosen detector then runs on the channel so found.
+    guided = learning and detector.tuning.kind != EP and any_fading(track)
     while True:
-        iterations, doubt, weight = detect_block(detector, status.noise + error)
+        iterations, doubt, weight = detect_block(
+            detector, work.guide if guided else detector.tuning, status.noise + error
+        )
         # A block with nothing in doubt, on a channel that is well predicted, has little to teach.
-        if not learning or (may_skip and doubt * length < 0.004):
+        if not learning or (may_skip and not guided and doubt * length < 0.004):
             return iterations
         modulate(detector.basis, detector.evidence.mean, work.lesson.sent)
         left, modelled = subtract_model(work.lesson, detector.channel, detector.received)
@@ -121,20 +143,18 @@ def _detect_and_learn(
                 continue
         change, unexplained = learn(work.lesson, track, left, doubt * modelled, doubt * weight, bias, passes > 0)
         steady, passes = False, passes + 1
-        if passes == _MOST_PASSES or change < status.noise * (1 if doubt * length < 0.02 else 0.1):
-            break
-        look_back(track, length)
-        error = fill_taps(track, detector.channel)
-    status.misfits = 0 if unexplained < 2 * status.noise else status.misfits + 1
-    if doubt * modelled < 0.3 * status.noise:
-        update_noise(track, unexplained + fitted, length)
-    status.lessons += 1
-    if status.estimating and doubt < 0.03 and (status.lessons < 3 or status.lessons % 2):
-        add_new_paths(work.lesson, detector.basis.whole, track, work.cp, left)
-    return iterations
+        done = passes == _MOST_PASSES or change < status.noise * (1 if doubt * length < 0.02 else 0.1)
+        if guided or not done:
+            look_back(track, length)
+            error = fill_taps(track, detector.channel)
+        if done:
+            _conclude(track, work, left, unexplained + fitted, doubt, modelled)
+            if not guided:
+                return iterations
+            guided = learning = False
 
 
-@kernel
+@fixed_kernel
 def detect_blocks(
     raw: ComplexArray,
     tuner: Tuner,
@@ -151,7 +171,7 @@ def detect_blocks(
     """
     labels, symbols, iterations = out
     status, detector, length = track.status[0], work.detector, work.lesson.length
-    status.lessons = 0
+    status.lessons = status.trouble = 0
     work.lesson.lingering[:] = 0
     for block in range(len(labels)):
         prediction = _predict(raw, tuner, sampler, track, work, start + block * (work.cp + length))

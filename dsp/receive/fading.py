@@ -13,7 +13,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, element, exp, phasor, squared
+from dsp.kernels.functions import Signal, aligned, element, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
 from dsp.receive.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
 
@@ -44,12 +44,13 @@ class Fading(NamedTuple):
     gains: Signal
     rows: Signal  # scratch
     whitened: ComplexArray
+    shares: ComplexArray
 
 
 def fading(clusters: int) -> Fading:
     ring = np.empty((clusters, _POINTS)), np.empty((clusters, _POINTS), complex), np.empty((clusters, _POINTS))
-    grid = np.empty((clusters, TONES), np.float32), np.empty((clusters, 2, TONES), np.float32)
-    scratch = np.empty((_POINTS + 1, 2, _WIDTH), np.float32), np.empty(_POINTS + 1, complex)
+    grid = aligned(clusters, TONES), aligned(clusters, 2, TONES)
+    scratch = aligned(_POINTS + 1, 2, _WIDTH), np.zeros(_POINTS + 1, complex), np.empty(_POINTS + 1, np.complex64)
     return Fading(np.zeros(clusters, np.int64), *ring, np.empty(clusters), np.empty(clusters), *grid, *scratch)
 
 
@@ -107,14 +108,17 @@ def _factor(taps: Fading, cluster: int, count: int, instant: float, ahead: float
         likelihood += 2 * math.log(scale) - squared(whitened[i])
         for at in range(0, _WIDTH, LANES):
             store(done, at, load(done, at) * scale)
+        width = _WIDTH if i >= LANES else _WIDTH - LANES
+        for later in range(i + 1, count + 1):  # two loops, so that no row waits for its own sum
+            products = load(rows[later], 0) * conj(load(done, 0))
+            for at in range(LANES, width, LANES):
+                products += load(rows[later], at) * conj(load(done, at))
+            taps.shares[later] = -total(products)
         for later in range(i + 1, count + 1):
-            row, products = rows[later], splat(0j)
-            for at in range(0, _WIDTH, LANES):
-                products += load(row, at) * conj(load(done, at))
-            share = total(products)
-            whitened[later] -= share * whitened[i] if later < count else 0j
-            for at in range(0, _WIDTH, LANES):
-                store(row, at, fma(load(done, at), -share, load(row, at)))
+            row, share = rows[later], splat(taps.shares[later])
+            whitened[later] += taps.shares[later] * whitened[i] if later < count else 0j
+            for at in range(0, width, LANES):
+                store(row, at, fma(load(done, at), share, load(row, at)))
     return likelihood
 
 

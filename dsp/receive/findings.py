@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.kernels.compile import kernel, routine
+from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import squared
 from dsp.paths import Paths
 from dsp.receive.fading import lines
@@ -41,7 +41,7 @@ def _list_paths(track: Track, gain: ComplexArray, delay: FloatArray, own: FloatA
     return count
 
 
-@kernel
+@fixed_kernel
 def _report(
     track: Track, tuner: Tuner, cp: int, gain: ComplexArray, columns: FloatArray
 ) -> tuple[int, float, float, float, float]:

@@ -35,7 +35,7 @@ def _rays(paths: Paths, oversample: int, reach: int) -> Track:
     gain = paths.gain[:, None] * spill * np.exp(-2j * np.pi * doppler * delay)
     gain /= np.sqrt(np.sum(np.abs(gain) ** 2)) or 1.0
     keep = (np.abs(gain) ** 2 >= min(_FAINTEST_SPILL, np.abs(gain).max() ** 2)) & (np.abs(whole) < 2 * reach)
-    rays = track(int(keep.sum()))
+    rays = track(1, int(keep.sum()))
     rays.first_ray[1] = keep.sum()
     rays.ray_gain[:], rays.ray_delay[:], rays.ray_doppler[:] = gain[keep], whole[keep], doppler[keep]
     return rays

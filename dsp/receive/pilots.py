@@ -160,13 +160,16 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
 @routine
 def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
     """Refit the paths in turn until the residual stops falling. Returns its mean power."""
-    # Tones get the first chance: drift would half explain a second path, and then stand in its way.
+    twins = 0
+    for path in range(count):
+        twins += _twins(paths, path, paths.delay[path], paths.doppler[path], math.inf)
+    # Where paths share a delay, tones get the first chance: one's drift would half explain the other.
     for drifting in (False, True):
-        for _ in range(8):
+        for _ in range(8 if drifting or twins else 0):
             before = noise
             for path in range(count):
                 noise = refit(span, paths, path, noise, drifting)
-            if abs(noise - before) < 0.02 * before:
+            if abs(noise - before) < 0.03 * before:
                 break
     return noise
 
@@ -186,9 +189,9 @@ def find_paths(span: Span, scan: Scan, begin: int, end: int, located: bool, path
         while count != before:
             noise = settle(span, paths, count, noise)
             before, count = count, _drop_false(span, paths, count, noise)
-        if noise > 0.9 * old_noise and (
+        if noise > 0.7 * old_noise and (
             sweep > 0 or not located
-        ):  # the scan was made at this noise level, so it has shown all there is
+        ):  # the scan was made near this noise level, so it has shown all there is
             break
     return count, noise
 

@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.taps import Taps, add_path
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import squared
+from dsp.kernels.functions import aligned, squared
 from dsp.receive import fading, kalman
 from dsp.receive.envelope import Envelope, shape_power
 from dsp.receive.fading import BANDS, Fading
@@ -33,6 +33,8 @@ STATUS = np.dtype(
         ("lessons", np.int64),  # how many data blocks have been learnt from
         ("steps_left", np.int64),  # more steps in level than this would be fading, mistaken for steps
         ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
+        ("stiff", np.bool_),  # whether gains are held to straight lines
+        ("trouble", np.float64),  # doubt and relative residual, summed over the lessons
         ("unit", np.float64),  # samples in the predictors' unit of time
         ("time", np.float64),  # the sample in the middle of the block in hand
         ("observed", np.float64),  # and of the last block that the filters took in
@@ -72,11 +74,11 @@ class Track(NamedTuple):
     fading: Fading
 
 
-def track(rays: int = MOST_CLUSTERS) -> Track:
-    records = np.zeros(1, STATUS), np.zeros(MOST_CLUSTERS, CLUSTER)
+def track(clusters: int = MOST_CLUSTERS, rays: int = MOST_CLUSTERS) -> Track:
+    records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER)
     gain, delay, doppler = np.ones(rays, complex), np.zeros(rays, np.int64), np.zeros(rays)
-    filters = np.empty((2, MOST_CLUSTERS, kalman.STATE_SIZE))
-    return Track(*records, np.arange(MOST_CLUSTERS + 1), gain, delay, doppler, filters, fading.fading(MOST_CLUSTERS))
+    filters = aligned(2, clusters, kalman.STATE_SIZE, dtype=float)
+    return Track(*records, np.arange(clusters + 1), gain, delay, doppler, filters, fading.fading(clusters))
 
 
 @inline
@@ -108,7 +110,7 @@ def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float
         track.ray_delay[index] = delay
     track.clusters[index].strength, track.clusters[index].is_fading = strength, False
     track.clusters[index].doppler, track.fading.recorded[index] = doppler, 0
-    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, status.estimating)
+    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, not status.stiff)
     return index
 
 
@@ -187,8 +189,17 @@ def fill_taps(track: Track, taps: Taps) -> float:
             for band in range(BANDS):
                 span = status.time / status.unit, taps.length / status.unit
                 doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
-                add_path(taps, delay, doppler * per_sample, a, b, c)
+                if shape_power((a, b, c)) > 1e-3 * cluster.variance:
+                    add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
+
+
+@routine
+def any_fading(track: Track) -> bool:
+    count = 0
+    for cluster in track.clusters[: track.status[0].clusters]:
+        count += cluster.is_fading
+    return count > 0
 
 
 @routine

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import ComplexArray
 from dsp.frame.layout import GUARD, PILOT_START, POSTAMBLE, Training
 from dsp.frame.sequences import training_samples
-from dsp.kernels.compile import kernel, pasted, routine
+from dsp.kernels.compile import fixed_kernel, pasted, routine
 from dsp.kernels.functions import Signal, first, mean_power, planes, squared, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.receive import kalman
@@ -21,9 +21,10 @@ from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing
 from dsp.receive.track import MOST_STEPS, Track, look_back, observe, open_cluster, place_prefix, start_fading
 
 _STRETCHES = 3
-LOCATED, SOUGHT, GIVEN = range(3)
-"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, or
-from the track's rays. Given rays have already been applied to the template; only their shared gain is fitted."""
+LOCATED, SOUGHT, STIFF, GIVEN = range(4)
+"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, from
+one whose paths may not fade, or from the track's rays. Given rays have already been applied to the template; only their
+shared gain is fitted."""
 
 
 class Trainer(NamedTuple):
@@ -65,7 +66,7 @@ def _retuned(tuner: Tuner, later: float, faster: float) -> Tuner:
     return Tuner(tuner.start + later * tuner.step, tuner.step, tuner.carrier + faster, *tuner[3:])
 
 
-@kernel
+@fixed_kernel
 def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> tuple[float, float, float]:
     """The start and carrier of the template's best match near `tuner`, and that match's height over noise."""
     length = work.known + 2 * work.lead
@@ -151,7 +152,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
         seen = Envelope(own, ((a + da) * back, (b + db) * back, (c + dc) * back), status.noise / size)
         observe(track, index, seen, size / work.unit, False)
     track.clusters[index].strength = strength
-    if members > 1:
+    if members > 1 and not status.stiff:
         start_fading(track, index, own, 1.0)
 
 
@@ -177,7 +178,7 @@ def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Tra
     return weighted / weights
 
 
-@kernel
+@fixed_kernel
 def train(
     raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, source: int, steps: bool
 ) -> float:
@@ -204,11 +205,12 @@ def train(
         noise = settle(span, paths, count, left) if estimate and left > 1.1 * noise else left
     track.status[0].timing_error = timing_error(span, paths, count) if sampler.oversample > 1 else 0.0
     track.status[0].estimating, track.status[0].steps_left = estimate, MOST_STEPS * steps
+    track.status[0].stiff = source >= STIFF
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
     return tuner.carrier + _start_track(span, work, count, noise, track)
 
 
-@kernel
+@fixed_kernel
 def check_end(
     raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, time: int, postamble: ComplexArray
 ) -> tuple[float, float, int, int]:
@@ -236,7 +238,7 @@ def check_end(
     return heights[span_of] / energy, heights[best] / energy, best - span_of, summed
 
 
-@kernel
+@fixed_kernel
 def end_timing(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, template: Signal) -> float:
     """How many symbols (under one) after `time` the postamble, as in `template`, arrives."""
     return fine_timing(raw, tuner, sampler, template, 0, time, POSTAMBLE, work.signal)

@@ -26,7 +26,7 @@ class Workspace(threading.local):
         self.spare_tracks = spare_tracks
 
     def track(self) -> Track:
-        """Memory for one frame's estimated channel. Append it to `spare_tracks`, from any thread, when it is done."""
+        """Memory for one frame's estimated channel. Add it to `spare_tracks`, from any thread, when it is done."""
         try:
             return self.spare_tracks.pop()
         except IndexError:
