@@ -10,7 +10,8 @@ from drivers.device import Device
 from drivers.errors import RadioError, RadioSetupError
 
 TIMEOUT_MS = 1500
-"""A stall is reported after about twice this."""
+"""How long a Pluto may take to answer."""
+IIOD_PORT = 30431
 
 PACKAGES = "pip install pyadi-iio==0.0.21 pylibiio==0.25"
 SYSTEM_LIBRARY = "sudo apt install libiio0 (elsewhere, libiio 0.24 to 0.26 from Analog Devices)"
@@ -58,7 +59,7 @@ def connect(device: Device) -> Any:
     """An `adi.Pluto` on the device's URI."""
     adi, iio = load()
     if device.address.startswith("ip:"):
-        _resolve(device)
+        _knock(device, *_resolve(device))
     try:
         context = iio.Context(device.address)  # pyadi would hide the reason behind "No device found"
         context.set_timeout(TIMEOUT_MS)
@@ -71,14 +72,31 @@ def connect(device: Device) -> Any:
         raise RadioSetupError(f"{device} answers, but is not a Pluto ({error})") from None
 
 
-def _resolve(device: Device) -> None:
+def _resolve(device: Device) -> tuple[str, int]:
     """libiio searches the network for any name that it cannot resolve, and might find someone else's radio."""
     target = device.address.removeprefix("ip:")
     try:
         is_bare_ipv6 = target.count(":") > 1 and not target.startswith("[")
-        host = target if is_bare_ipv6 else urlsplit(f"//{target}").hostname
-        socket.getaddrinfo(host or "", None)
+        parts = urlsplit(f"//[{target}]" if is_bare_ipv6 else f"//{target}")
+        host, port = parts.hostname or "", parts.port or IIOD_PORT
+        socket.getaddrinfo(host, None)
     except (OSError, ValueError):
         raise RadioError(
             f"cannot reach {device}: the name does not resolve. Give its IP address, 192.168.2.1 as it ships"
         ) from None
+    return host, port
+
+
+def _knock(device: Device, host: str, port: int) -> None:
+    """libiio takes no time-out until it has connected, and its own is 5 s: too long to wait for a radio that hangs."""
+    try:
+        with socket.create_connection((host, port), TIMEOUT_MS / 1000) as line:
+            line.sendall(b"VERSION\r\n")
+            line.recv(64)
+    except TimeoutError:
+        raise RadioError(
+            f"cannot reach {device} (no answer in {TIMEOUT_MS / 1000:g} s): check its cable, and that the address "
+            "answers a ping"
+        ) from None
+    except OSError:
+        return  # libiio will meet the same, and say so

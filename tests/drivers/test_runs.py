@@ -164,13 +164,18 @@ def test_tx_is_silent_after_each_way_out(make_bench, start, tmp_path, kind, vict
         assert process.returncode == 3
 
 
+@pytest.mark.parametrize("fault", ["unplug", "stall"])
 @pytest.mark.parametrize("kind", ["pluto", "soapy"])
-def test_an_unplugged_radio_ends_the_run_with_its_name_and_a_whole_folder(make_bench, start, tmp_path, kind):
+def test_a_lost_radio_ends_the_run_with_its_name_and_a_whole_folder(make_bench, start, tmp_path, kind, fault):
     bench = make_bench(kind)
     process = start(bench, "run.duration_s=600")
     wait_for_air(bench, process, tmp_path / "run")
-    bench.unplug()
+    getattr(bench, fault)()
     summary, errors = finish(process, status=3)
+    if (kind, fault) == ("pluto", "stall"):
+        assert "no answer in 1.5 s" in errors and "switch it off" in errors
+    elif fault == "stall":  # only its streams have stopped, so it can still be silenced
+        assert bench.is_silent
     assert f"{kind}:" in errors and "check its cable" in errors
     assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"]
     run = read_run(tmp_path / "run")

@@ -128,7 +128,7 @@ class LocalHandle(Handle):
 
     def _see_off(self) -> None:
         # One that is still starting may be deep in a compiler, and has nothing to put in order but a transmitter.
-        patience_s = 0.0 if self._frozen else 1.5 if self.radiates else 3.0 if self._ready else 0.3
+        patience_s = 0.0 if self._frozen else 1.0 if self.radiates else 3.0 if self._ready else 0.3
         status = self._child.end(patience_s)
         farewell = self._silence() if self.radiates and status != 0 else []
         self._farewell = [*farewell, reports.Gone()]
