@@ -144,6 +144,8 @@ def check_free(path: Path, overwrite: bool = False) -> tuple[Path, Path]:
     if path.is_dir():
         raise RadioSetupError(f"{path} is a folder: name a file, such as {path / 'capture.sigmf-meta'}")
     paths = pair_paths(path.expanduser())
+    if blocker := next((each for each in paths[0].parents if each.is_file()), None):
+        raise RadioSetupError(f"cannot create {paths[0]}: {blocker} is a file, not a folder")
     for taken in paths:
         if taken.exists() and not overwrite:
             raise RadioSetupError(f"{taken} already exists, and is kept: choose another name, or remove it")

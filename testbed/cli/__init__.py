@@ -1,13 +1,14 @@
 """The `gocdm` command. Each module here holds one `command`, and imports what is slow to load only when it runs."""
 
 import sys
+import traceback
 from importlib import import_module, metadata
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
-from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, stderr, stdout
+from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, EXIT_INTERRUPTED, stderr, stdout
 from testbed.errors import InputError, LinkError
 
 COMMANDS = (
@@ -53,6 +54,8 @@ class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise typer.Exit(EXIT_INTERRUPTED) from None
         except Exception as error:
             status = _exit_status(error)
             if status is None:
@@ -83,9 +86,14 @@ def _options(
 ) -> None:
     """An SDR testbed for GOCDM and other delay-Doppler waveforms. With no command, it opens the TUI on loopback.
 
-    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device or process failed.
+    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device or process failed. Ctrl-C is the usual
+    end of `run`, `tui` and `node`. Any other command that it cuts short exits with the shell's 130.
     """
 
 
 def main() -> None:
-    app(args=sys.argv[1:] or ["tui"], prog_name="gocdm")
+    try:
+        app(args=sys.argv[1:] or ["tui"], prog_name="gocdm")
+    except Exception:  # Python's own status would be 1, which says that an expectation failed
+        traceback.print_exc()
+        sys.exit(EXIT_FAILURE)

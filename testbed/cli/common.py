@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 EXIT_EXPECTATION = 1
 EXIT_INPUT = 2
 EXIT_FAILURE = 3
+EXIT_INTERRUPTED = 130
+"""The shell's status for Ctrl-C. With 0, a script would take part of a result for all of it."""
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name: see `gocdm scenarios`.")

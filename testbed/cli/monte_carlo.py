@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.common import print_json, stdout, warn
+from testbed.cli.common import EXIT_INTERRUPTED, print_json, stdout, warn
 from testbed.cli.progress import progress_bar
 from testbed.errors import LinkError
 
 if TYPE_CHECKING:
     from testbed.simulation.results import BerResult, PaprResult
 
-EXIT_INTERRUPTED = 130
 MAX_BLOCKS = 1e12
 
 BlocksOption = Annotated[str, typer.Option("--blocks", metavar="N", help="How many blocks, as in 20000 or 1e7.")]
