@@ -1,6 +1,6 @@
 """What the receiver loses to estimation, to its short cuts and to a real front end, as Markdown tables.
 
-    python benchmarks/receiver_accuracy.py estimation|shortcuts|front-end|speed [--frames N]
+    python benchmarks/receiver_accuracy.py estimation|fading|shortcuts|front-end [--frames N]
 
 Runs that are compared hear the same samples, or the same paths and noise, so their ratio is far surer than either BER.
 """
@@ -57,7 +57,7 @@ def estimation(frames: int) -> None:
                 row(name, f"{ebn0_db} dB", detector, ber(given), ber(found), ratio, frames - found.received)
 
 
-def speed(frames: int) -> None:
+def fading(frames: int) -> None:
     table("Greatest Doppler", "Injected", "Estimated", "Frames missed")
     for doppler_hz in (100, 300, 550, 1100, 2300):
         keys = {"waveform.sample_rate_hz": 1e6, "channel.max_doppler_hz": doppler_hz, "channel.ebn0_db": 20}
@@ -67,28 +67,19 @@ def speed(frames: int) -> None:
 
 
 def shortcuts(frames: int) -> None:
-    table("Channel", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
+    table("Channel", "Modulation", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
+    cases = [("qpsk", ebn0_db, ("mp", "ep", "mmse")) for ebn0_db in (6, 12)]
     for name in ("eva", "uwa"):
-        for ebn0_db in (6, 10, 14):
-            samples, weaker = (
-                recording(load_scenario(name, {"channel.ebn0_db": ebn0_db - less}), frames) for less in (0, 0.5)
-            )
-            for detector in ("mp", "ep", "mmse"):
-                scenario = load_scenario(name, {"receiver.detector": detector})
-                exact, quick = (
-                    receive(with_changes(scenario, {"receiver.shortcuts": False}), samples),
-                    receive(scenario, samples),
-                )
-                per_db = math.log(receive(scenario, weaker).tally.ber / quick.tally.ber) / 0.5
-                cost_db = math.log(quick.tally.ber / exact.tally.ber) / per_db
-                row(
-                    name,
-                    f"{ebn0_db} dB",
-                    detector,
-                    f"{exact.tally.ber:.2e}",
-                    f"{quick.tally.ber:.2e}",
-                    f"{cost_db:.2f} dB",
-                )
+        for modulation, ebn0_db, detectors in (*cases, ("16qam", 14, ("ep",)), ("64qam", 20, ("ep",))):
+            link = load_scenario(name, {"waveform.modulation": modulation, "channel.ebn0_db": ebn0_db})
+            samples = recording(link, frames)
+            weaker = recording(with_changes(link, {"channel.ebn0_db": ebn0_db - 0.5}), frames)
+            for detector in detectors:
+                scenario = with_changes(link, {"receiver.detector": detector})
+                exact = receive(with_changes(scenario, {"receiver.shortcuts": False}), samples).tally.ber
+                quick = receive(scenario, samples).tally.ber
+                cost_db = 0.5 * math.log(quick / exact) / math.log(receive(scenario, weaker).tally.ber / quick)
+                row(name, modulation, f"{ebn0_db} dB", detector, f"{exact:.2e}", f"{quick:.2e}", f"{cost_db:.2f} dB")
 
 
 def needed_db(name: str, keys: dict[str, float], frames: int) -> tuple[float, int]:
@@ -122,8 +113,8 @@ def front_end(frames: int) -> None:
 
 
 def main() -> None:
-    tables = {"estimation": (estimation, 2000), "speed": (speed, 500), "shortcuts": (shortcuts, 400)}
-    tables["front-end"] = front_end, 300
+    tables = {"estimation": (estimation, 2000), "fading": (fading, 500), "shortcuts": (shortcuts, 200)}
+    tables["front-end"] = front_end, 200
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--frames", type=int)
