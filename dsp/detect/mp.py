@@ -32,6 +32,8 @@ from dsp.kernels.simd import (
     where_above,
 )
 
+_PATIENCE = 3
+
 
 class Messages(NamedTuple):
     """The state of message passing. Edges are indexed by diagonal and column."""
@@ -157,7 +159,7 @@ def message_passing(
     out: Evidence,
 ) -> int:
     """Put the evidence of the iteration with the best η in `out`. Returns the number of iterations run."""
-    length, best = state.length, -1
+    length, best, best_at = state.length, -1, 0
     for d in range(channel.size[0]):
         for t in range(0, length, LANES):
             store(state.mean[d], t, 0j)
@@ -166,10 +168,12 @@ def message_passing(
         _observe(channel, state, observed, noise)
         sure = _sweep(alphabet, channel, state, noise, tuning)
         if sure > best:
-            best = sure
+            best, best_at = sure, iteration
             copy(state.pull, out.pull, length)
             for t in range(0, length, LANES):
                 store(out.weight, t, load(state.weight, t))
-        if sure == length or sure < best - tuning.epsilon * length:
+        # A symbol or two near a boundary would keep η under 1 to the end, with no decision changing.
+        stalled = tuning.shortcuts and iteration - best_at >= _PATIENCE and sure == best > 0.97 * length
+        if sure == length or sure < best - tuning.epsilon * length or stalled:
             return iteration
     return tuning.iterations
