@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import IntArray
 from dsp.kernels.compile import routine
-from dsp.kernels.functions import Signal, clear, copy, repeat, tone, zeros
+from dsp.kernels.functions import Signal, copy, repeat, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, splat, store
 
 
@@ -36,17 +36,17 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
         tap += 1
     if tap == len(taps.delay):
         return
-    gain = taps.gain[tap]
-    if tap == taps.size[0]:
+    gain, is_new = taps.gain[tap], tap == taps.size[0]
+    if is_new:
         taps.size[0] += 1
         taps.delay[tap], taps.bins[tap, 0], taps.bins[tap, 1] = delay, nearest, nearest
-        clear(gain, taps.length)
     taps.bins[tap, 0], taps.bins[tap, 1] = min(taps.bins[tap, 0], nearest), max(taps.bins[tap, 1], nearest)
     middle = (taps.length - 1) / 2
     carrier, step = tone(-doppler * middle, doppler)
     u = (lane_numbers() - middle) * (2 / taps.length)
     for t in range(0, taps.length, LANES):
-        store(gain, t, fma(carrier, fma(u, fma(u, 1.5 * c, b), a - 0.5 * c), load(gain, t)))
+        value = carrier * fma(u, fma(u, 1.5 * c, b), a - 0.5 * c)
+        store(gain, t, value if is_new else value + load(gain, t))
         carrier *= step
         u += 2 * LANES / taps.length
 

@@ -19,11 +19,12 @@ from dsp.receive import search
 from dsp.receive.blocks import detect_blocks
 from dsp.receive.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
 from dsp.receive.configurations import Configurations
+from dsp.receive.ending import check_end, end_timing
 from dsp.receive.results import LostFrame
 from dsp.receive.sampler import Tuner, calibrate
 from dsp.receive.stream import Stream
 from dsp.receive.track import Track
-from dsp.receive.training import LOCATED, SOUGHT, check_end, end_timing, locate, reach, train
+from dsp.receive.training import LOCATED, SOUGHT, locate, reach, train
 from dsp.receive.viterbi import read_header
 from dsp.receive.workspace import Workspace
 from dsp.settings import ReceiverSettings
@@ -186,7 +187,7 @@ class Acquisition:
             return None, head
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
             return True, head
-        clusters = head.track.clusters
+        clusters = head.track.clusters[: head.track.status["clusters"][0]]
         strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * trainer.unit)
         along = tuner._replace(carrier=tuner.carrier + strongest)
         lag = late + end_timing(raw, along, sampler, trainer, due + late, planes(known))

@@ -13,7 +13,7 @@ from dsp.kernels.simd import LANES, load, store
 from dsp.receive.learning import Lesson, add_new_paths, learn, lesson, subtract_model, update_noise
 from dsp.receive.levels import Step, ends_off_level, scale_from, step_by_model, step_by_power
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.track import Track, any_fading, fill_taps, level_trend, look_back, move
+from dsp.receive.track import Track, any_fading, channel_power, fill_taps, level_trend, look_back, move
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
@@ -48,9 +48,8 @@ def _predict(
     if middle != status.time:
         move(track, middle, length)
     channel = work.detector.channel
-    error, expected = fill_taps(track, channel), status.noise
-    for tap in range(channel.size[0]):
-        expected += mean_power(channel.gain[tap], length)
+    error = fill_taps(track, channel)
+    expected = status.noise + channel_power(track, channel)
     predictable = status.misfits < 2 and error < 0.03 * expected and abs(level_trend(track)) < 0.03
     steady = (predictable or status.stiff) and status.steps_left > 0 and length >= 64
     step = step_by_power(received, length, expected) if steady else Step(length, 1.0)
@@ -142,7 +141,7 @@ def _detect_and_learn(
             if step.gain != guess.gain:
                 continue
         change, unexplained = learn(work.lesson, track, left, doubt * modelled, doubt * weight, bias, passes > 0)
-        steady, passes = False, passes + 1
+        passes += 1
         done = passes == _MOST_PASSES or change < status.noise * (1 if doubt * length < 0.02 else 0.1)
         if guided or not done:
             look_back(track, length)

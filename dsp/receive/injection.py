@@ -12,9 +12,10 @@ from dsp.kernels.simd import LANES, load, store
 from dsp.paths import Paths
 from dsp.receive.acquisition import Found
 from dsp.receive.clock import retimed
+from dsp.receive.ending import end_timing
 from dsp.receive.sampler import Sampler, Tuner
 from dsp.receive.track import Track, track
-from dsp.receive.training import GIVEN, Trainer, end_timing, locate, train
+from dsp.receive.training import GIVEN, Trainer, locate, train
 
 _FAINTEST_SPILL = 1e-6
 _DOUBTFUL_SNR = 10.0

@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.taps import Taps, add_path
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import aligned, squared
+from dsp.kernels.functions import aligned, mean_power, squared
 from dsp.receive import fading, kalman
 from dsp.receive.envelope import Envelope, shape_power
 from dsp.receive.fading import BANDS, Fading
@@ -192,6 +192,19 @@ def fill_taps(track: Track, taps: Taps) -> float:
                 if shape_power((a, b, c)) > 1e-3 * cluster.variance:
                     add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
+
+
+@routine
+def channel_power(track: Track, taps: Taps) -> float:
+    """Over the block in hand, whose `taps` are filled."""
+    whole = 0.0
+    if track.status[0].estimating:
+        for cluster in track.clusters[: track.status[0].clusters]:
+            whole += shape_power((cluster.a, cluster.b, cluster.c))
+    else:  # rays of one delay may cancel
+        for tap in range(taps.size[0]):
+            whole += mean_power(taps.gain[tap], taps.length)
+    return whole
 
 
 @routine

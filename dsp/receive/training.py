@@ -1,4 +1,4 @@
-"""The known parts of a frame put to use: where it lies, what its channel is, and whether its end is in place."""
+"""The pilot put to use: where a frame lies, and the track that its channel starts with."""
 
 import cmath
 import math
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray
-from dsp.frame.layout import GUARD, PILOT_START, POSTAMBLE, Training
+from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.compile import fixed_kernel, pasted, routine
 from dsp.kernels.functions import Signal, first, mean_power, planes, squared, zeros
@@ -17,7 +17,7 @@ from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_po
 from dsp.receive.levels import steady_part
 from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit, settle, timing_error
 from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.scan import Scan, add_delay_profile, delay_doppler, fine_timing, highest, scan
+from dsp.receive.scan import Scan, delay_doppler, fine_timing, highest, scan
 from dsp.receive.track import MOST_STEPS, Track, look_back, observe, open_cluster, place_prefix, start_fading
 
 _STRETCHES = 3
@@ -208,37 +208,3 @@ def train(
     track.status[0].stiff = source >= STIFF
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
     return tuner.carrier + _start_track(span, work, count, noise, track)
-
-
-@fixed_kernel
-def check_end(
-    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, time: int, postamble: ComplexArray
-) -> tuple[float, float, int, int]:
-    """Look for the postamble, due at `time`, along the track's paths, moved together by each whole delay.
-
-    Returns the correlation over that of noise where it is due and where it is highest, that highest one's delay, and
-    the number of paths summed, which is the mean that noise would give.
-    """
-    status, span_of, heights = track.status[0], work.scan.reach, work.scan.power
-    length = POSTAMBLE + 2 * work.lead
-    sample(raw, tuner, sampler, time - work.lead, length, work.signal)
-    for column in range(0, 2 * span_of, LANES):
-        store(heights, column, 0.0)
-    summed = 0
-    for cluster in range(status.clusters):
-        delay = track.ray_delay[cluster]
-        if track.clusters[cluster].strength > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= span_of:
-            doppler = track.clusters[cluster].doppler / (2 * math.pi * status.unit)
-            add_delay_profile(work.scan, work.signal, work.lead + delay, postamble, doppler)
-            summed += 1
-    energy = 1e-20
-    for t in range(work.lead, work.lead + POSTAMBLE):
-        energy += work.signal[0, t] ** 2 + work.signal[1, t] ** 2
-    best = highest(work.scan)
-    return heights[span_of] / energy, heights[best] / energy, best - span_of, summed
-
-
-@fixed_kernel
-def end_timing(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, template: Signal) -> float:
-    """How many symbols (under one) after `time` the postamble, as in `template`, arrives."""
-    return fine_timing(raw, tuner, sampler, template, 0, time, POSTAMBLE, work.signal)

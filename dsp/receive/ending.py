@@ -1,0 +1,47 @@
+"""The postamble put to use: whether a frame's end is in place, and how far the clock has drifted by then."""
+
+import math
+
+from dsp.arrays import ComplexArray
+from dsp.frame.layout import POSTAMBLE
+from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.functions import Signal
+from dsp.kernels.simd import LANES, store
+from dsp.receive.sampler import Sampler, Tuner, sample
+from dsp.receive.scan import add_delay_profile, fine_timing, highest
+from dsp.receive.track import Track
+from dsp.receive.training import Trainer
+
+
+@fixed_kernel
+def check_end(
+    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, time: int, postamble: ComplexArray
+) -> tuple[float, float, int, int]:
+    """Look for the postamble, due at `time`, along the track's paths, moved together by each whole delay.
+
+    Returns the correlation over that of noise where it is due and where it is highest, that highest one's delay, and
+    the number of paths summed, which is the mean that noise would give.
+    """
+    status, reach, heights = track.status[0], work.scan.reach, work.scan.power
+    length = POSTAMBLE + 2 * work.lead
+    sample(raw, tuner, sampler, time - work.lead, length, work.signal)
+    for column in range(0, 2 * reach, LANES):
+        store(heights, column, 0.0)
+    summed = 0
+    for cluster in range(status.clusters):
+        delay = track.ray_delay[cluster]
+        if track.clusters[cluster].strength > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= reach:
+            doppler = track.clusters[cluster].doppler / (2 * math.pi * status.unit)
+            add_delay_profile(work.scan, work.signal, work.lead + delay, postamble, doppler)
+            summed += 1
+    energy = 1e-20
+    for t in range(work.lead, work.lead + POSTAMBLE):
+        energy += work.signal[0, t] ** 2 + work.signal[1, t] ** 2
+    best = highest(work.scan)
+    return heights[reach] / energy, heights[best] / energy, best - reach, summed
+
+
+@fixed_kernel
+def end_timing(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, template: Signal) -> float:
+    """How many symbols (under one) after `time` the postamble, as in `template`, arrives."""
+    return fine_timing(raw, tuner, sampler, template, 0, time, POSTAMBLE, work.signal)
