@@ -82,10 +82,10 @@ def shortcuts(frames: int) -> None:
                 row(name, modulation, f"{ebn0_db} dB", detector, f"{exact:.2e}", f"{quick:.2e}", f"{cost_db:.2f} dB")
 
 
-def needed_db(name: str, keys: dict[str, float], frames: int) -> tuple[float, int]:
+def needed_db(name: str, keys: dict[str, float], frames: int, start_db: float) -> tuple[float, int]:
     """The Eb/N0 at which BER falls through 1e-3, and the frames missed just above it."""
     previous = math.nan
-    for ebn0_db in np.arange(7.0, 20, 0.5):
+    for ebn0_db in np.arange(start_db, 20, 0.5):
         scenario = load_scenario(name, {**keys, "channel.ebn0_db": ebn0_db})
         heard = receive(scenario, recording(scenario, frames))
         level = math.log(heard.tally.ber / 1e-3)
@@ -97,7 +97,7 @@ def needed_db(name: str, keys: dict[str, float], frames: int) -> tuple[float, in
 
 def front_end(frames: int) -> None:
     names = ("awgn", "loopback")
-    ideal = {name: needed_db(name, {}, frames) for name in names}
+    ideal = {name: needed_db(name, {}, frames, 7) for name in names}
     table("Front end", *(f"Loss on `{name}`" for name in names), "Frames missed")
     row(
         "Ideal, at oversample 1: the Eb/N0 needed",
@@ -107,7 +107,7 @@ def front_end(frames: int) -> None:
     everything = {key: value for fault in FAULTS.values() for key, value in fault.items()}
     for label, fault in {"Pulse shaping alone": {}, **FAULTS, "**All at once**": everything}.items():
         keys = {"waveform.oversample": 2} | {f"impairments.{key}": value for key, value in fault.items()}
-        results = {name: needed_db(name, keys, frames) for name in names}
+        results = {name: needed_db(name, keys, frames, ideal[name][0] - 0.2) for name in names}
         losses = (f"{results[name][0] - ideal[name][0]:.2f} dB" for name in names)
         row(label, *losses, max(missed for _, missed in results.values()))
 

@@ -48,10 +48,19 @@ class Fading(NamedTuple):
 
 
 def fading(clusters: int) -> Fading:
-    ring = np.empty((clusters, _POINTS)), np.empty((clusters, _POINTS), complex), np.empty((clusters, _POINTS))
-    grid = aligned(clusters, TONES), aligned(clusters, 2, TONES)
-    scratch = aligned(_POINTS + 1, 2, _WIDTH), np.zeros(_POINTS + 1, complex), np.empty(_POINTS + 1, np.complex64)
-    return Fading(np.zeros(clusters, np.int64), *ring, np.empty(clusters), np.empty(clusters), *grid, *scratch)
+    return Fading(
+        recorded=np.zeros(clusters, np.int64),
+        times=np.empty((clusters, _POINTS)),
+        values=np.empty((clusters, _POINTS), complex),
+        variances=np.empty((clusters, _POINTS)),
+        centre=np.empty(clusters),
+        instant=np.empty(clusters),
+        spectrum=aligned(clusters, TONES),
+        gains=aligned(clusters, 2, TONES),
+        rows=aligned(_POINTS + 1, 2, _WIDTH),
+        whitened=np.zeros(_POINTS + 1, complex),
+        shares=np.empty(_POINTS + 1, np.complex64),
+    )
 
 
 @inline

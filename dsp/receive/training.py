@@ -22,9 +22,9 @@ from dsp.receive.track import MOST_STEPS, Track, look_back, observe, open_cluste
 
 _STRETCHES = 3
 LOCATED, SOUGHT, STIFF, GIVEN = range(4)
-"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, from
-one whose paths may not fade, or from the track's rays. Given rays have already been applied to the template; only their
-shared gain is fitted."""
+"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search,
+from one whose paths may not fade, or from the track's rays. Given rays have already been applied to the template; only
+their shared gain is fitted."""
 
 
 class Trainer(NamedTuple):
