@@ -44,7 +44,8 @@ def expectation_propagation(
         variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
         doubt, weight = soften(alphabet, out)
         iteration += 1
-        if iteration == tuning.iterations or doubt < sure:
+        # The first iteration's few errors are ones that the second would mend.
+        if iteration == tuning.iterations or doubt < sure * (0.01 if iteration == 1 else 1):
             return iteration, doubt, weight
         # The constellation may leave more doubt than the equaliser did; no Gaussian prior accounts for that.
         doubt = min(doubt, 0.9 / max(weight, 1e-30))

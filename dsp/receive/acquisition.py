@@ -174,14 +174,15 @@ class Acquisition:
         return following, end - POSTAMBLE * self._oversample
 
     def _check_end(self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int) -> tuple[bool | None, Head]:
-        """Whether the postamble is where it should be (None: it is nowhere), and the head with the clock corrected."""
+        """Whether the postamble is where it should be (None: that is unclear), and the head with the clock corrected."""
         tuner, known, due = head.tuner, postamble(head.number), format.postamble_start
         sampler, trainer = self._workspace.sampler(self._oversample), self._workspace.trainer(head.training)
         on_time, highest, late, paths = check_end(raw, tuner, sampler, trainer, head.track, due, known)
         threshold = paths + 4 * math.sqrt(paths) + 8
         if abs(late) > drift * 0.6 + 0.5:
             if highest - on_time > max(threshold - paths, 0.25 * highest) and highest > 1.5 * threshold:
-                return False, head
+                # A path that was in a fade during the pilot can look like another one, moved.
+                return None if on_time > 0.4 * highest else False, head
             late, highest = 0, on_time
         if not highest > threshold:
             return None, head

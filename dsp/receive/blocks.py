@@ -25,7 +25,7 @@ class BlockWork(NamedTuple):
     cp: int
     detector: BlockDetector
     lesson: Lesson
-    guide: Tuning  # the detector that fading taps are learnt from
+    guide: Tuning  # the detector that hard channels are learnt from
 
 
 def block_work(waveform: Waveform, settings: DetectorSettings) -> BlockWork:
@@ -51,7 +51,7 @@ def _predict(
     error = fill_taps(track, channel)
     expected = status.noise + channel_power(track, channel)
     predictable = status.misfits < 2 and error < 0.03 * expected and abs(level_trend(track)) < 0.03
-    steady = (predictable or status.stiff) and status.steps_left > 0 and length >= 64
+    steady = (predictable or (status.stiff and status.estimating)) and status.steps_left > 0 and length >= 64
     step = step_by_power(received, length, expected) if steady else Step(length, 1.0)
     scale_from(received, length, step.at, 1 / step.gain)
     return error, steady, step
@@ -105,6 +105,7 @@ def _conclude(track: Track, work: BlockWork, left: float, noise: float, doubt: f
     """Update the noise and the list of paths from a block that has been learnt from."""
     status = track.status[0]
     status.misfits = 0 if noise < 2 * status.noise else status.misfits + 1
+    status.doubtful = status.doubtful or doubt * len(work.detector.alphabet.points) > 0.2
     status.trouble += doubt + min(left / max(modelled, 1e-20), 1.0)
     if doubt * modelled < 0.3 * status.noise:
         update_noise(track, noise, work.lesson.length)
@@ -121,9 +122,11 @@ def _detect_and_learn(
     status, detector, length = track.status[0], work.detector, work.lesson.length
     (error, steady, step), passes = prediction, 0
     may_skip = may_skip and step.gain == 1 and error < 0.04 * status.noise
-    # One block of confident errors loses a fading tap for good, and MP and MMSE make far more of those than EP does.
-    # Such taps are therefore learnt from EP's decisions, and the chosen detector then runs on the channel so found.
-    guided = learning and detector.tuning.kind != EP and any_fading(track)
+    # MP and MMSE are surer of their errors than EP is, and that can lose a fading or weak channel for good. Such a
+    # channel is therefore learnt from EP's decisions, and the chosen detector then runs on the channel so found.
+    # So is the gain that injected paths share, since they may be in a deep fade at any time.
+    is_hard = status.doubtful or any_fading(track) or not status.estimating
+    guided = learning and detector.tuning.kind != EP and is_hard
     while True:
         iterations, doubt, weight = detect_block(
             detector, work.guide if guided else detector.tuning, status.noise + error
@@ -170,7 +173,7 @@ def detect_blocks(
     """
     labels, symbols, iterations = out
     status, detector, length = track.status[0], work.detector, work.lesson.length
-    status.lessons = status.trouble = 0
+    status.lessons, status.trouble, status.doubtful = 0, 0.0, status.noise > 0.25
     work.lesson.lingering[:] = 0
     for block in range(len(labels)):
         prediction = _predict(raw, tuner, sampler, track, work, start + block * (work.cp + length))

@@ -105,13 +105,16 @@ def learn(
     hide the share `absorbed` of any error in the channel, and make every gain look larger by the share `bias`.
     """
     status, length = track.status[0], work.length
-    duration, change, explained, boost = length / status.unit, 0.0, 0.0, 1 / (1 - min(absorbed, 0.5))
+    # With many symbols in doubt, the correction for what is hidden is itself unsure, so it is held back.
+    boost = 1 / (1 - min(absorbed, max(0.85 - 3 * doubt, 0.5)))
+    duration, change, explained = length / status.unit, 0.0, 0.0
     for cluster in range(status.clusters):
         old = get_envelope(track, cluster)
         (da, db, dc), energy = _measure(work, track, cluster, old.doppler / (2 * math.pi * status.unit))
         own = shape_power((da, db, dc)) * energy / length
         crowd, crosstalk = _crosstalk(track, cluster, duration)
         variance = (max(left - own, status.noise) * boost + doubt) / energy + crosstalk
+        variance += squared(0.25 * bias * boost * old.shape[0])
         a, b, c = old.shape
         seen = Envelope(
             old.doppler, (a + (da - bias * a) * boost, b + (db - bias * b) * boost, c + dc * boost), variance

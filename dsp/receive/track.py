@@ -34,6 +34,7 @@ STATUS = np.dtype(
         ("steps_left", np.int64),  # more steps in level than this would be fading, mistaken for steps
         ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
         ("stiff", np.bool_),  # whether gains are held to straight lines
+        ("doubtful", np.bool_),  # whether a block has had more than about 2% of its bits in doubt
         ("trouble", np.float64),  # doubt and relative residual, summed over the lessons
         ("unit", np.float64),  # samples in the predictors' unit of time
         ("time", np.float64),  # the sample in the middle of the block in hand
