@@ -185,7 +185,7 @@ def equalise(
     if by_fft:
         gain, slack = _solve_by_fft(basis, work, variance, noise)
     else:
-        probes = 1 if tolerance > 0.01 else 3 if tolerance > 1e-4 else PROBES
+        probes = 1 if tolerance > 0.01 else 6 if tolerance > 1e-4 else PROBES
         gain, slack = _solve_by_krylov(basis, channel, work, variance, noise, tolerance, probes)
     if basis.kind == OTFS:
         _average_combs(work.gain, work.samples[0], basis.m, length // basis.m)

@@ -174,7 +174,7 @@ class Acquisition:
         return following, end - POSTAMBLE * self._oversample
 
     def _check_end(self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int) -> tuple[bool | None, Head]:
-        """Whether the postamble is where it should be (None: that is unclear), and the head with the clock corrected."""
+        """Whether the postamble is where it should be (None: unclear), and the head with the clock corrected."""
         tuner, known, due = head.tuner, postamble(head.number), format.postamble_start
         sampler, trainer = self._workspace.sampler(self._oversample), self._workspace.trainer(head.training)
         on_time, highest, late, paths = check_end(raw, tuner, sampler, trainer, head.track, due, known)
