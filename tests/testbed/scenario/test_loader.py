@@ -187,8 +187,8 @@ def test_bad_files_name_the_cause(tmp_path, content, cause):
 @pytest.mark.parametrize(
     ("overrides", "warning"),
     [
-        (["waveform.cp=20"], "shorter than the delay spread of 29 samples"),
-        (["sweep.waveform.cp=40,20,10"], "sweep point (waveform.cp = 20): waveform.cp"),
+        (["waveform.cp=10"], "shorter than the delay spread of 13 samples"),
+        (["sweep.waveform.cp=40,10,5"], "sweep point (waveform.cp = 10): waveform.cp"),
         (["channel.speed_kmh=100"], "no effect"),
         (["channel.profile=epa"], "500 km/h"),
         (["channel.paths={delay_s=2.5e-6}"], "rounded"),
