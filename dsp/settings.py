@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 DETECTORS = ("mp", "mmse", "ep")
+FRAMES_IN_HAND = 16
+"""For each worker, how many frames a receiver may hold before it waits for the oldest."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ from dsp.kernels.simd import (
     where_above,
 )
 
-_PATIENCE = 3
+_PATIENCE = 4
 
 
 class Messages(NamedTuple):
@@ -173,7 +173,7 @@ def message_passing(
             for t in range(0, length, LANES):
                 store(out.weight, t, load(state.weight, t))
         # A symbol or two near a boundary would keep η under 1 to the end, with no decision changing.
-        stalled = tuning.shortcuts and iteration - best_at >= _PATIENCE and sure == best > 0.97 * length
+        stalled = tuning.shortcuts and iteration - best_at >= _PATIENCE and sure == best > 0.985 * length
         if sure == length or sure < best - tuning.epsilon * length or stalled:
             return iteration
     return tuning.iterations

@@ -19,9 +19,10 @@ from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.receive.scoring import score
 from dsp.receive.stream import Stream
 from dsp.receive.workspace import Workspace
-from dsp.settings import ReceiverSettings
+from dsp.settings import FRAMES_IN_HAND, ReceiverSettings
 
 Outcome = ReceivedFrame | LostFrame
+_QUEUED = 5
 
 
 class Receiver:
@@ -52,7 +53,7 @@ class Receiver:
         self._true_paths, self._workers = true_paths, workers
         self._configurations = Configurations(config, format, self._checked(settings or ReceiverSettings()))
         self._workspace = Workspace([])
-        self._pool = ThreadPoolExecutor(workers, "receiver") if workers > 1 else None
+        self._pool = ThreadPoolExecutor(workers - 1, "receiver") if workers > 1 else None
         self._pending: deque[tuple[int, Future[ReceivedFrame] | Outcome]] = deque()
         self._done: list[Outcome] = []
         self._acquisition = Acquisition(self._configurations, self._workspace, self._take)
@@ -79,7 +80,7 @@ class Receiver:
             raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
         self._stream.append(samples)
         next(self._progress)
-        return self._collect(2 * self._workers)
+        return self._collect(FRAMES_IN_HAND * self._workers)
 
     def skip(self, count: int) -> list[Outcome]:
         """Note that `count` samples were dropped here, or an unknown number if it is 0. A frame in progress is lost."""
@@ -119,8 +120,11 @@ class Receiver:
             return
         head, source = frame.head, self._true_paths if frame.settings.injected else None
         job = frame, source(head.number, head.config) if source else None, self._workspace
-        self._pending.append((cursor, self._pool.submit(decode, *job) if self._pool else decode(*job)))
-        self._gather(2 * self._workers)
+        # The caller's thread is one of the workers: it takes a frame itself whenever the others have enough waiting.
+        waiting = sum(isinstance(result, Future) and not result.done() for _, result in self._pending)
+        pool = self._pool if waiting < _QUEUED * (self._workers - 1) else None
+        self._pending.append((cursor, pool.submit(decode, *job) if pool else decode(*job)))
+        self._gather(FRAMES_IN_HAND * self._workers)
 
     def _gather(self, most_pending: int) -> None:
         while self._pending:

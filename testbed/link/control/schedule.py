@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from dsp.settings import FRAMES_IN_HAND
 from testbed.scenario import Scenario
 
 LOOK_AHEAD_S = 0.4
@@ -40,7 +41,7 @@ class Stretch:
     @cached_property
     def report_frames(self) -> int:
         """How many more frames RX may need to be given before it has reported on one."""
-        return 2 * self.scenario.receiver.workers + 4 + self.delay_frames
+        return FRAMES_IN_HAND * self.scenario.receiver.workers + 4 + self.delay_frames
 
     @cached_property
     def free_window(self) -> int:
