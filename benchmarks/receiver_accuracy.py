@@ -113,7 +113,7 @@ def front_end(frames: int) -> None:
 
 
 def main() -> None:
-    tables = {"estimation": (estimation, 2000), "fading": (fading, 500), "shortcuts": (shortcuts, 200)}
+    tables = {"estimation": (estimation, 2000), "fading": (fading, 500), "shortcuts": (shortcuts, 300)}
     tables["front-end"] = front_end, 200
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
