@@ -85,7 +85,7 @@ say "wheel: building and installing"
 "${pip[@]}" wheel --no-deps --wheel-dir "$work" "$repository"
 "${pip[@]}" install --constraint "$repository/constraints.txt" "$work"/*.whl
 try_as_user wheel
-compgen -G "$work/home/.cache/gocdm-*/receive-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
+compgen -G "$work/home/.cache/gocdm-*/receive.receiver-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
 
 say "git: installing"
 cp -a "$packages/dsp" "$work/dsp"

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dsp.paths import Paths
+from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.transforms import gdfnt, igdfnt
 from dsp.waveforms import Waveform
@@ -11,7 +12,7 @@ from dsp.waveforms import Waveform
 if TYPE_CHECKING:
     from dsp.detect.detector import detect_symbols, sparse_channel
 
-__all__ = ["DetectorSettings", "Paths", "Waveform", "detect_symbols", "gdfnt", "igdfnt", "sparse_channel"]
+__all__ = ["DetectorSettings", "Paths", "Prior", "Waveform", "detect_symbols", "gdfnt", "igdfnt", "sparse_channel"]
 
 
 def __getattr__(name: str) -> Any:

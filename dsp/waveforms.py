@@ -43,6 +43,12 @@ class Waveform:
         return constellation(self.modulation)
 
     @property
+    def signature(self) -> str:
+        """The same text for two waveforms if, and only if, they are of one kind and send the same samples."""
+        shape = self.m if self.kind in ("gocdm", "otfs") else 1
+        return f"{self.kind} {self.block_length} {shape} {self.cp} {self.modulation}"
+
+    @property
     def fresnel_shape(self) -> tuple[int, int]:
         """The (m, n) of the GDFnT, for GOCDM and OCDM."""
         return (1, self.block_length) if self.kind == "ocdm" else (self.m, self.n)

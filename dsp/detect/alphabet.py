@@ -2,6 +2,7 @@
 
 Every detector ends with evidence of the form log p(x) = 2 Re(x* · pull) − weight · |x|² + const for each symbol. That
 is an equalised symbol pull / weight with noise of variance 1 / weight, in a form that adds up and needs no division.
+A prior is evidence of the same form.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, Labels
 from dsp.constellations import Constellation
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, exp, first_real, zeros
+from dsp.kernels.functions import Signal, copy_real, exp, first_real, read_complex, write_complex, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -30,6 +31,9 @@ from dsp.kernels.simd import (
 )
 
 _QPSK_LEVEL = math.sqrt(0.5)
+_CERTAIN = 1e-10
+"""Stands in for a variance of 0. Evidence from samples never has a variance below about 1e-7."""
+_LEAST_WEIGHT = 1e-20
 
 
 class Alphabet(NamedTuple):
@@ -41,21 +45,59 @@ def alphabet(constellation: Constellation) -> Alphabet:
     return Alphabet(constellation.points, constellation.levels)
 
 
-class Evidence(NamedTuple):
-    """The evidence for each symbol of a block, and the posterior mean that follows from it."""
+class Beliefs(NamedTuple):
+    """For each symbol of a block: its prior, in both forms; the samples' evidence; and the posterior's moments."""
 
     length: int
+    prior_mean: Signal
+    prior_variance: FloatArray
+    prior_pull: Signal
+    prior_weight: FloatArray
     pull: Signal
     weight: FloatArray
     mean: Signal
-    labels: FloatArray
-    symbols: ComplexArray
+    variance: FloatArray
 
 
-def evidence(length: int) -> Evidence:
-    return Evidence(
-        length, zeros(2, length), zeros(length), zeros(2, length), zeros(length), zeros(length, dtype=np.complex64)
-    )
+def beliefs(length: int) -> Beliefs:
+    return Beliefs(length, *(row for _ in range(4) for row in (zeros(2, length), zeros(length))))
+
+
+@routine
+def read_prior(beliefs: Beliefs, mean: ComplexArray, variance: FloatArray) -> None:
+    read_complex(mean, beliefs.prior_mean)
+    copy_real(variance, beliefs.prior_variance, beliefs.length)
+    for t in range(0, beliefs.length, LANES):
+        precision = 1 / maximum(load(beliefs.prior_variance, t), _CERTAIN)
+        store(beliefs.prior_pull, t, load(beliefs.prior_mean, t) * precision)
+        store(beliefs.prior_weight, t, precision - 1)  # the constellation itself has a variance of 1
+
+
+@routine
+def read_evidence(beliefs: Beliefs, symbols: ComplexArray, variances: FloatArray) -> None:
+    read_complex(symbols, beliefs.pull)
+    copy_real(variances, beliefs.variance, beliefs.length)
+    for t in range(0, beliefs.length, LANES):
+        weight = 1 / maximum(load(beliefs.variance, t), 1e3 * _CERTAIN)
+        store(beliefs.weight, t, weight)
+        store(beliefs.pull, t, load(beliefs.pull, t) * weight)
+
+
+@routine
+def write_evidence(beliefs: Beliefs, symbols: ComplexArray, variances: FloatArray) -> None:
+    """The reverse of `read_evidence`. It overwrites the posterior."""
+    for t in range(0, beliefs.length, LANES):
+        variance = 1 / maximum(load(beliefs.weight, t), _LEAST_WEIGHT)
+        store(beliefs.variance, t, variance)
+        store(beliefs.mean, t, load(beliefs.pull, t) * variance)
+    write_complex(beliefs.mean, symbols)
+    copy_real(beliefs.variance, variances, beliefs.length)
+
+
+@inline
+def with_prior(beliefs: Beliefs, pull: Vec, weight: Vec, t: int) -> tuple[Vec, Vec]:
+    """Evidence for symbols t to t + 15, with their priors added."""
+    return pull + load(beliefs.prior_pull, t), weight + load(beliefs.prior_weight, t)
 
 
 @inline
@@ -112,16 +154,18 @@ def posterior(alphabet: Alphabet, pull: Vec, weight: Vec) -> tuple[Vec, Vec, Vec
 
 
 @routine
-def soften(alphabet: Alphabet, evidence: Evidence) -> tuple[float, float]:
-    """Set `evidence.mean`. Returns the block's mean posterior variance and mean weight."""
+def posterior_moments(alphabet: Alphabet, beliefs: Beliefs) -> tuple[float, float]:
+    """Set the posterior. Returns the block's mean posterior variance, and the mean weight of the samples' evidence."""
     variances, weights = splat(0.0), splat(0.0)
-    for t in range(0, evidence.length, LANES):
-        weight = load(evidence.weight, t)
-        mean, variance, _ = posterior(alphabet, load(evidence.pull, t), weight)
-        store(evidence.mean, t, mean)
-        variances += first_real(variance, evidence.length - t)
-        weights += first_real(weight, evidence.length - t)
-    return total(variances) / evidence.length, total(weights) / evidence.length
+    for t in range(0, beliefs.length, LANES):
+        weight = load(beliefs.weight, t)
+        whole_pull, whole_weight = with_prior(beliefs, load(beliefs.pull, t), weight, t)
+        mean, variance, _ = posterior(alphabet, whole_pull, whole_weight)
+        store(beliefs.mean, t, mean)
+        store(beliefs.variance, t, variance)
+        variances += first_real(variance, beliefs.length - t)
+        weights += first_real(weight, beliefs.length - t)
+    return total(variances) / beliefs.length, total(weights) / beliefs.length
 
 
 @inline
@@ -143,18 +187,16 @@ def _nearest_on_circle(points: ComplexArray, values: Vec) -> Vec:
 
 
 @routine
-def decide(alphabet: Alphabet, evidence: Evidence, labels: Labels, symbols: ComplexArray) -> None:
-    """Write the likeliest label and the equalised value of each symbol."""
-    levels = alphabet.levels
-    for t in range(0, evidence.length, LANES):
-        value = load(evidence.pull, t) / maximum(load(evidence.weight, t), 1e-20)
+def nearest_labels(alphabet: Alphabet, beliefs: Beliefs, labels: Labels) -> None:
+    """Write the likeliest label of each symbol. It overwrites the posterior."""
+    levels, found = alphabet.levels, beliefs.variance
+    for t in range(0, beliefs.length, LANES):
+        pull, weight = with_prior(beliefs, load(beliefs.pull, t), load(beliefs.weight, t), t)
+        value = pull * (1 / maximum(weight, _LEAST_WEIGHT))
         if len(levels):
             label = _nearest_level(levels, real(value)) * len(levels) + _nearest_level(levels, imag(value))
         else:
             label = _nearest_on_circle(alphabet.points, value)
-        store(evidence.labels, t, label)
-        store(evidence.symbols, t, value)
-    for t in range(evidence.length):
-        labels[t] = np.int32(evidence.labels[t])
-    for t in range(evidence.length):
-        symbols[t] = evidence.symbols[t]
+        store(found, t, label)
+    for t in range(beliefs.length):
+        labels[t] = np.int32(found[t])

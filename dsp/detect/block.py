@@ -2,26 +2,30 @@
 
 from typing import NamedTuple
 
-from dsp.detect.alphabet import Alphabet, Evidence, alphabet, evidence, soften
+import numpy as np
+
+from dsp.arrays import IntArray
+from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs
 from dsp.detect.basis import Basis, basis, demodulate
 from dsp.detect.diagonals import Diagonals, build, diagonals
 from dsp.detect.ep import expectation_propagation
 from dsp.detect.equaliser import Equaliser, equaliser
 from dsp.detect.mp import Messages, message_passing, messages
-from dsp.detect.taps import Taps, taps
+from dsp.detect.taps import Taps
 from dsp.detect.tuning import MP, Tuning, tuning
 from dsp.kernels.compile import pasted
 from dsp.kernels.functions import Signal, zeros
+from dsp.kernels.workspace import per_thread
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
 
 class BlockDetector(NamedTuple):
-    """Fill `received` (time domain, no prefix) and `channel`, call `detect_block`, and read `evidence`."""
+    """Fill `received` (time domain, no prefix) and the prior in `beliefs`, call `detect_block`, and read `beliefs`."""
 
     received: Signal
-    channel: Taps
-    evidence: Evidence
+    tap_count: IntArray  # for the `Taps` that a kernel makes of its arguments
+    beliefs: Beliefs
     tuning: Tuning
     alphabet: Alphabet
     basis: Basis
@@ -31,15 +35,16 @@ class BlockDetector(NamedTuple):
     equaliser: Equaliser
 
 
+@per_thread
 def block_detector(waveform: Waveform, settings: DetectorSettings, capacity: int) -> BlockDetector:
-    """A detector for channels of up to `capacity` distinct delays. Each thread needs its own."""
+    """A detector for channels of up to `capacity` distinct delays."""
     length = waveform.block_length
     mp_length = length if settings.kind == "mp" else 1
     sparse = diagonals(mp_length, capacity)
     return BlockDetector(
         zeros(2, length),
-        taps(length, capacity),
-        evidence(length),
+        np.zeros(1, np.int64),
+        beliefs(length),
         tuning(settings),
         alphabet(waveform.constellation),
         basis(waveform),
@@ -51,15 +56,13 @@ def block_detector(waveform: Waveform, settings: DetectorSettings, capacity: int
 
 
 @pasted
-def detect_block(work: BlockDetector, tuning: Tuning, noise: float) -> tuple[int, float, float]:
-    """Returns the iterations run, the symbols' mean posterior variance, and the mean weight of their evidence."""
-    out = work.evidence
+def detect_block(work: BlockDetector, channel: Taps, noise: float) -> int:
+    """Returns the iterations run."""
+    tuning, out = work.tuning, work.beliefs
     if tuning.kind != MP:
         return expectation_propagation(
-            work.alphabet, work.basis, work.channel, work.equaliser, work.symbols, work.received, noise, tuning, out
+            work.alphabet, work.basis, channel, work.equaliser, work.symbols, work.received, noise, tuning, out
         )
-    noise += build(work.basis, work.channel, tuning.doppler_taps, tuning.prune * noise, work.diagonals)
+    noise += build(work.basis, channel, tuning.doppler_taps, tuning.prune * noise, work.diagonals)
     demodulate(work.basis, work.received, work.symbols)
-    iterations = message_passing(work.alphabet, work.diagonals, work.messages, work.symbols, noise, tuning, out)
-    doubt, weight = soften(work.alphabet, out)
-    return iterations, doubt, weight
+    return message_passing(work.alphabet, work.diagonals, work.messages, work.symbols, noise, tuning, out)

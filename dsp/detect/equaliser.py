@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import FloatArray
-from dsp.detect.alphabet import Evidence
+from dsp.detect.alphabet import Beliefs
 from dsp.detect.basis import OFDM, OTFS, SINGLE_CARRIER, Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
@@ -164,7 +164,7 @@ def equalise(
     variance: float,
     noise: float,
     tolerance: float,
-    out: Evidence,
+    out: Beliefs,
 ) -> float:
     """Put the evidence in `out`. `tolerance` is the share of the noise that an approximate solve may add to it.
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from dsp.arrays import FloatArray
-from dsp.detect.alphabet import Alphabet, Evidence, posterior
+from dsp.detect.alphabet import Alphabet, Beliefs, posterior, with_prior
 from dsp.detect.diagonals import Diagonals
 from dsp.detect.tuning import Tuning
 from dsp.kernels.compile import inline, routine
@@ -97,9 +97,9 @@ def _believe(channel: Diagonals, state: Messages, noise: float, t: int) -> None:
 
 
 @inline
-def _send(alphabet: Alphabet, state: Messages, count: int, damping: float, t: int) -> None:
+def _send(alphabet: Alphabet, state: Messages, prior: Beliefs, count: int, damping: float, t: int) -> None:
     """Update the pmf on every edge of columns t to t + 15, from the evidence of the column's other edges."""
-    pull, weight = load(state.pull, t), load(state.weight, t)
+    pull, weight = with_prior(prior, load(state.pull, t), load(state.weight, t), t)
     for d in range(count):
         others = pull - load(state.edge_pull, d * LANES), weight - load(state.edge_weight, d * LANES)
         mean, variance, _ = posterior(alphabet, others[0], others[1])
@@ -121,9 +121,9 @@ def _tanh(x: Vec) -> Vec:
 
 
 @inline
-def _send_qpsk(state: Messages, count: int, damping: float, t: int) -> None:
+def _send_qpsk(state: Messages, prior: Beliefs, count: int, damping: float, t: int) -> None:
     """`_send` for QPSK, whose mean is a tanh on each axis and fixes its variance."""
-    pull = load(state.pull, t) * math.sqrt(2)
+    pull = (load(state.pull, t) + load(prior.prior_pull, t)) * math.sqrt(2)
     for d in range(count):
         others = fma(load(state.edge_pull, d * LANES), -math.sqrt(2), pull)
         mean = join(_tanh(real(others)), _tanh(imag(others)))
@@ -133,17 +133,20 @@ def _send_qpsk(state: Messages, count: int, damping: float, t: int) -> None:
 
 
 @routine
-def _sweep(alphabet: Alphabet, channel: Diagonals, state: Messages, noise: float, tuning: Tuning) -> int:
+def _sweep(
+    alphabet: Alphabet, channel: Diagonals, state: Messages, prior: Beliefs, noise: float, tuning: Tuning
+) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
     unsure = splat(0.0)
     for t in range(0, state.length, LANES):
         _believe(channel, state, noise, t)
         if tuning.shortcuts and len(alphabet.levels) == 2:
-            _send_qpsk(state, channel.size[0], tuning.damping, t)
+            _send_qpsk(state, prior, channel.size[0], tuning.damping, t)
         else:
-            _send(alphabet, state, channel.size[0], tuning.damping, t)
+            _send(alphabet, state, prior, channel.size[0], tuning.damping, t)
     for t in range(0, state.length, LANES):
-        peak = posterior(alphabet, load(state.pull, t), load(state.weight, t))[2]
+        pull, weight = with_prior(prior, load(state.pull, t), load(state.weight, t), t)
+        peak = posterior(alphabet, pull, weight)[2]
         unsure += first_real(where_above(tuning.gamma, peak, 1.0, 0.0), state.length - t)
     return state.length - int(total(unsure))
 
@@ -156,17 +159,18 @@ def message_passing(
     observed: Signal,
     noise: float,
     tuning: Tuning,
-    out: Evidence,
+    out: Beliefs,
 ) -> int:
-    """Put the evidence of the iteration with the best η in `out`. Returns the number of iterations run."""
+    """Starting from the prior in `out`, put there the evidence of the iteration with the best η. Returns the number of
+    iterations run."""
     length, best, best_at = state.length, -1, 0
     for d in range(channel.size[0]):
         for t in range(0, length, LANES):
-            store(state.mean[d], t, 0j)
-            store(state.variance[d], t, 1.0)
+            store(state.mean[d], t, load(out.prior_mean, t))
+            store(state.variance[d], t, load(out.prior_variance, t))
     for iteration in range(1, tuning.iterations + 1):
         _observe(channel, state, observed, noise)
-        sure = _sweep(alphabet, channel, state, noise, tuning)
+        sure = _sweep(alphabet, channel, state, out, noise, tuning)
         if sure > best:
             best, best_at = sure, iteration
             copy(state.pull, out.pull, length)

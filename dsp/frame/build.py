@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.frame.header import header_symbols
+from dsp.frame.header import Header, header_symbols
 from dsp.frame.layout import GUARD, FrameFormat
 from dsp.frame.payload import payload
 from dsp.frame.pulse import shape
@@ -27,7 +27,7 @@ def build_frame(format: FrameFormat, seed: int, number: int, config: int = 0) ->
     """Frame `number`, marked as sent under configuration `config`. Frames are sent back to back."""
     waveform, training, oversample = format.waveform, format.training, format.oversample
     blocks = waveform.modulate(waveform.constellation.map(payload(format, seed, number)))
-    header = header_symbols(number, config, training.header)
+    header = header_symbols(Header.of(format, seed, number, config), training.header)
     guard = np.zeros(GUARD, np.complex64)
     start = [guard, training_samples(training.pilot), header[training.header - training.cp :], header]
     samples = shape(np.concatenate([*start, waveform.add_prefix(blocks).ravel(), postamble(number), guard]), oversample)

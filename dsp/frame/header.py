@@ -1,64 +1,145 @@
-"""The header: frame number (32 bits), configuration number (16) and CRC-32, in single-carrier QPSK.
+"""The header, in single-carrier QPSK.
+
+    format 1    frame number (32 bits), configuration number (16), CRC (32)
+    format 2    frame number (32), configuration number (16), spare (2), pilots a block (14), layout check (12),
+                seed check (12), CRC (24)
 
 A rate-1/3 convolutional code of constraint length 7 protects it, and its bits are repeated, spread and scrambled to
-fill the block. The CRC covers the format's version too, so a frame of another version is never misread.
+fill the block. The CRC is CRC-32, or its low bits, started from the format's version, so a frame of another version is
+never misread. In format 2 every fourth symbol is a pilot, for channels that fade too fast to be predicted a block
+ahead.
 """
 
-import struct
 import zlib
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FRAME_VERSION
+from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FrameFormat
 from dsp.frame.sequences import random_bytes
+from dsp.prior import Prior
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
-MESSAGE_BITS = 80
-CODED_BITS = len(GENERATORS) * (MESSAGE_BITS + MEMORY)
+MESSAGE_BITS = {1: 80, 2: 112}
+"""By format version, with the CRC."""
 
+_FIELD_BITS = {1: (32, 16), 2: (32, 16, 16, 12, 12)}
+_CHECKS = 4093
+"""The largest prime that fits a check's 12 bits. Seeds that differ by less always have different checks."""
+_STRIDE = 101
+"""Between the coded bits of neighbouring values. It is prime to the length of both codewords, so every bit is used."""
+_PILOT_SPACING = 4
+"""The closest that leaves room for the whole codeword in the shortest header."""
 _SIGNS = np.array([1, -1], np.float32)
-_FIELDS = struct.Struct(">IH")
 _TAPS = np.array([[generator >> age & 1 for age in range(MEMORY + 1)] for generator in GENERATORS], np.uint8)
 
 
-def _with_crc(fields: bytes) -> bytes:
-    return fields + zlib.crc32(fields, FRAME_VERSION).to_bytes(4, "big")
+@dataclass(frozen=True)
+class Header:
+    """What a header says. Format 1 has no pilots and no checks."""
+
+    number: int
+    config: int
+    pilots: int = 0
+    layout_check: int | None = None
+    seed_check: int | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.number < FRAME_NUMBERS:
+            raise ValueError(f"frame number must be from 0 to {FRAME_NUMBERS - 1}, not {self.number}")
+        if not 0 <= self.config < CONFIG_NUMBERS:
+            raise ValueError(f"configuration number must be from 0 to {CONFIG_NUMBERS - 1}, not {self.config}")
+
+    @classmethod
+    def of(cls, format: FrameFormat, seed: int, number: int, config: int) -> "Header":
+        if format.version == 1:
+            return cls(number, config)
+        return cls(number, config, format.pilots, layout_check(format), seed_check(seed))
+
+    @property
+    def version(self) -> int:
+        return 1 if self.layout_check is None else 2
+
+    def frame_format(self, expected: FrameFormat) -> FrameFormat | None:
+        """The format of this frame, which may have other pilots than `expected`. None if it differs in more."""
+        if self.layout_check not in (None, layout_check(expected)) or 2 * self.pilots > expected.waveform.block_length:
+            return None
+        return expected.with_pilots(self.pilots)
 
 
 @cache
-def spreading(length: int) -> tuple[IntArray, FloatArray]:
-    """For each of a block's 2·length real values, the coded bit that it carries and its value for a 0."""
-    position = np.arange(2 * length) * 101 % CODED_BITS  # 101 and CODED_BITS share no factor, so every bit is used
+def layout_check(format: FrameFormat) -> int:
+    """A digest of what both ends must agree on and the header does not spell out."""
+    return zlib.crc32(f"{format.waveform.signature} {format.data_blocks}".encode()) % _CHECKS
+
+
+def seed_check(seed: int) -> int:
+    return seed % _CHECKS
+
+
+def coded_bits(version: int) -> int:
+    return len(GENERATORS) * (MESSAGE_BITS[version] + MEMORY)
+
+
+def _with_crc(fields: int, version: int) -> int:
+    size = sum(_FIELD_BITS[version])
+    crc_bits = MESSAGE_BITS[version] - size
+    return fields << crc_bits | zlib.crc32(fields.to_bytes(size // 8), version) % (1 << crc_bits)
+
+
+@cache
+def spreading(length: int, version: int) -> tuple[IntArray, FloatArray]:
+    """For each of a block's 2·length real values, the coded bit that it carries and its value for a 0.
+
+    A pilot's values carry the bit one past the codeword, which is always 0.
+    """
+    is_pilot = (np.arange(2 * length) // 2 % _PILOT_SPACING == 0) & (version == 2)
+    position = np.where(is_pilot, coded_bits(version), (np.cumsum(~is_pilot) - 1) * _STRIDE % coded_bits(version))
     return position, (0.5**0.5 * (1 - 2.0 * (random_bytes("header", 2 * length) & 1))).astype(np.float32)
 
 
 @cache
-def _codewords(length: int) -> list[int]:
+def header_prior(length: int, version: int) -> Prior:
+    """What is known of every header of this format, as one block."""
+    position, values = spreading(length, version)
+    is_pilot = position[None, ::2] == coded_bits(version)
+    return Prior(values.view(np.complex64) * is_pilot, (~is_pilot).astype(np.float32))
+
+
+@cache
+def _codewords(length: int, version: int) -> list[int]:
     """For each bit of the message, lowest first, the bits of the block that it flips, as one number."""
-    coded = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(MESSAGE_BITS, dtype=np.uint8)])
-    spread = coded.transpose(0, 2, 1).reshape(MESSAGE_BITS, CODED_BITS)[::-1, spreading(length)[0]]
+    size = MESSAGE_BITS[version]
+    coded = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(size, dtype=np.uint8)])
+    spread = np.pad(coded.transpose(0, 2, 1).reshape(size, -1), ((0, 0), (0, 1)))[::-1, spreading(length, version)[0]]
     return [int.from_bytes(np.packbits(row).tobytes()) for row in spread]
 
 
-def header_symbols(number: int, config: int, length: int) -> ComplexArray:
+def header_symbols(header: Header, length: int) -> ComplexArray:
     """The header block, `length` symbols of unit power."""
-    if not 0 <= number < FRAME_NUMBERS:
-        raise ValueError(f"frame number must be from 0 to {FRAME_NUMBERS - 1}, not {number}")
-    if not 0 <= config < CONFIG_NUMBERS:
-        raise ValueError(f"configuration number must be from 0 to {CONFIG_NUMBERS - 1}, not {config}")
-    message, flipped = int.from_bytes(_with_crc(_FIELDS.pack(number, config))), 0
-    for place, codeword in enumerate(_codewords(length)):  # the code is linear
+    version, fields, flipped = header.version, 0, 0
+    values = header.number, header.config, header.pilots, header.layout_check or 0, header.seed_check or 0
+    for value, size in zip(values, _FIELD_BITS[version], strict=False):
+        fields = fields << size | value
+    message = _with_crc(fields, version)
+    for place, codeword in enumerate(_codewords(length, version)):  # the code is linear
         if message >> place & 1:
             flipped ^= codeword
     flips = np.unpackbits(np.frombuffer(flipped.to_bytes(length // 4), np.uint8))
-    return (_SIGNS.take(flips) * spreading(length)[1]).view(np.complex64)
+    return (_SIGNS.take(flips) * spreading(length, version)[1]).view(np.complex64)
 
 
-def parse(bits: IntArray) -> tuple[int, int] | None:
-    """The frame and configuration numbers in the decoded message bits, or None if the CRC fails."""
-    message = np.packbits(bits[:MESSAGE_BITS]).tobytes()
-    fields = message[: _FIELDS.size]
-    return _FIELDS.unpack(fields) if _with_crc(fields) == message else None
+def parse(bits: IntArray, version: int) -> Header | None:
+    """The header in the decoded message bits, or None if the CRC fails."""
+    message = int.from_bytes(np.packbits(bits[: MESSAGE_BITS[version]]).tobytes())
+    fields = message >> MESSAGE_BITS[version] - sum(_FIELD_BITS[version])
+    if _with_crc(fields, version) != message:
+        return None
+    values = []
+    for size in reversed(_FIELD_BITS[version]):
+        fields, value = divmod(fields, 1 << size)
+        values.append(value)
+    return Header(*reversed(values))

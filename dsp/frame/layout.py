@@ -6,13 +6,15 @@ Positions count symbol-rate samples from the frame's start. All but the data blo
 waveforms are compared on equal terms.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from dsp.waveforms import Waveform
 
-FRAME_VERSION = 1
-"""The on-air format. Recordings store it, and any change to what is sent needs a new one."""
+FRAME_VERSION = 2
+"""The newest on-air format. Recordings store theirs, and any change to what is sent needs a new one."""
+MOST_PILOT_FRACTION = 0.5
+"""Half of the longest block is as many pilots as the header can name."""
 
 GUARD = 8
 """Silence at each end, which holds the tails of the pulses so that a frame is complete in itself."""
@@ -44,16 +46,36 @@ class Training:
 
 @dataclass(frozen=True)
 class FrameFormat:
-    """A frame of `data_blocks` blocks. With `oversample` above 1 it is sent in root-raised-cosine pulses."""
+    """A frame of `data_blocks` blocks. With `oversample` above 1 it is sent in root-raised-cosine pulses.
+
+    `pilot_fraction` of each block's symbols are pilots. With none the frame is of format 1, and otherwise of format 2.
+    """
 
     waveform: Waveform = field(default_factory=Waveform)
     data_blocks: int = 32
     oversample: int = 1
+    pilot_fraction: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("data_blocks", "oversample"):
             if getattr(self, name) < 1:
                 raise ValueError(f"{name} must be at least 1, not {getattr(self, name)}")
+        if not 0 <= self.pilot_fraction <= MOST_PILOT_FRACTION:
+            raise ValueError(f"pilot_fraction must be from 0 to {MOST_PILOT_FRACTION}, not {self.pilot_fraction}")
+
+    @cached_property
+    def pilots(self) -> int:
+        """In each block: the nearest whole number, but at least one if any are asked for and there is room."""
+        length = self.waveform.block_length
+        return min(max(round(self.pilot_fraction * length), self.pilot_fraction > 0), length // 2)
+
+    @property
+    def version(self) -> int:
+        """The on-air format."""
+        return 2 if self.pilots else 1
+
+    def with_pilots(self, count: int) -> "FrameFormat":
+        return self if count == self.pilots else replace(self, pilot_fraction=count / self.waveform.block_length)
 
     @cached_property
     def training(self) -> Training:
@@ -84,7 +106,9 @@ class FrameFormat:
 
     @property
     def bits(self) -> int:
-        return self.data_blocks * self.waveform.block_length * self.waveform.constellation.bits_per_symbol
+        """Of payload, which pilots are not."""
+        symbols = self.data_blocks * (self.waveform.block_length - self.pilots)
+        return symbols * self.waveform.constellation.bits_per_symbol
 
     @property
     def data_fraction(self) -> float:

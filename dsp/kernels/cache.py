@@ -1,12 +1,13 @@
 """Where compiled kernels are kept. This module does not import Numba, so asking `is_cached` is quick.
 
 Numba notices a change to a kernel's own file, but not to the file of a kernel that it calls, so after an upgrade it
-would run old code. Each package's kernels therefore go in a folder named after all the sources that they can reach.
+would run old code. Each module's kernels therefore go in a folder named after all the sources that it imports.
 """
 
 import contextlib
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -15,8 +16,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
-_CALLS = {"receive": ("detect", "frame")}
-"""The packages whose kernels or constants a package's kernels use, besides dsp.kernels."""
+_IMPORT = re.compile(r"^from dsp\.([\w.]+) import (.*)", re.MULTILINE)
+_RECEIVER = "receive.receiver"
 _READY = "ready"
 
 
@@ -33,16 +34,39 @@ def _roots() -> list[Path]:
     return [_DSP / "__pycache__", Path(user) / own]
 
 
+def _source(module: str) -> Path:
+    path = _DSP.joinpath(*module.split("."))
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+
 @cache
-def folder(package: str) -> Path | None:
-    """The cache folder for the kernels of `dsp.<package>`, or None if nowhere can be written."""
-    packages = "kernels", package, *_CALLS.get(package, ())
-    sources = sorted(path for name in packages for path in (_DSP / name).rglob("*.py"))
+def _imports(module: str) -> list[str]:
+    """The modules of `dsp` that this one imports at its top level."""
+    found = []
+    for parent, names in _IMPORT.findall(_source(module).read_text(encoding="utf-8")):
+        children = [f"{parent}.{name}" for name in names.split(", ")] if _source(parent).stem == "__init__" else []
+        found += [parent, *(child for child in children if _source(child).exists())]
+    return found
+
+
+@cache
+def _version(path: Path) -> tuple[str, int, int]:
+    status = path.stat()
+    return path.name, status.st_size, status.st_mtime_ns
+
+
+@cache
+def folder(module: str) -> Path | None:
+    """The cache folder for the kernels of `dsp.<module>`, or None if nowhere can be written."""
+    reached = [module]
+    for name in reached:
+        reached += [other for other in dict.fromkeys(_imports(name)) if other not in reached]
+    sources = [_source(name) for name in sorted(reached)]
     if (numba := find_spec("numba")) and numba.origin:
         sources.append(Path(numba.origin))
-    stamp = _digest(repr([(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in sources]))
+    stamp = _digest(repr([_version(path) for path in sources]))
     for root in _roots():
-        path = root / f"{package}-{sys.implementation.cache_tag}-{stamp}"
+        path = root / f"{module}-{sys.implementation.cache_tag}-{stamp}"
         with contextlib.suppress(OSError):
             path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path).close()
@@ -52,17 +76,18 @@ def folder(package: str) -> Path | None:
 
 def is_cached() -> bool:
     """Whether the receiver's kernels have been compiled, so that starting it takes a second and not a minute."""
-    path = folder("receive")
+    path = folder(_RECEIVER)
     return path is not None and (path / _READY).exists()
 
 
 def mark_cached() -> None:
     """Note that the receiver's kernels are compiled, and clear away those of earlier versions."""
-    path = folder("receive")
+    path = folder(_RECEIVER)
     if path is None or is_cached():
         return
     with contextlib.suppress(OSError):
         (path / _READY).touch()
         for other in path.parent.glob(f"*-{sys.implementation.cache_tag}-*"):
-            if other != folder(other.name.partition("-")[0]):
+            module = other.name.partition("-")[0]
+            if not _source(module).exists() or other != folder(module):
                 shutil.rmtree(other)

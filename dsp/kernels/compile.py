@@ -20,7 +20,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    folder = cache.folder(function.__module__.split(".")[1]) if function.__module__.startswith("dsp.") else None
+    package, _, module = function.__module__.partition(".")
+    folder = cache.folder(module) if package == "dsp" else None
     if folder is None:
         return _njit(**_OPTIONS)(function)
     config: Any = numba.config

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray
-from dsp.kernels.compile import inline, routine
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.kernels.compile import fixed_kernel, inline, routine
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -149,3 +149,63 @@ def mean_power(signal: Signal, length: int) -> float:
     for t in range(0, length, LANES):
         energy += power(first(load(signal, t), length - t))
     return total(energy) / length
+
+
+@routine
+def read_complex(values: ComplexArray, signal: Signal) -> None:
+    """From a plain complex64 array, which has no room for a last vector that is not whole."""
+    whole = len(values) - len(values) % LANES
+    for t in range(0, whole, LANES):
+        store(signal, t, load(values, t))
+    store(signal, whole, 0j)
+    for t in range(whole, len(values)):
+        signal[0, t], signal[1, t] = values[t].real, values[t].imag
+
+
+@routine
+def write_complex(signal: Signal, values: ComplexArray) -> None:
+    """The reverse of `read_complex`."""
+    whole = len(values) - len(values) % LANES
+    for t in range(0, whole, LANES):
+        store(values, t, load(signal, t))
+    for t in range(whole, len(values)):
+        values[t] = element(signal, t)
+
+
+@routine
+def copy_real(source: FloatArray, target: FloatArray, length: int) -> None:
+    """Exactly `length` float32 values, so either array may be a plain one."""
+    whole = length - length % LANES
+    for t in range(0, whole, LANES):
+        store(target, t, load(source, t))
+    for t in range(whole, length):
+        target[t] = source[t]
+
+
+@fixed_kernel
+def _join(signal: Signal, starts: IntArray, rows: ComplexArray) -> None:
+    length = rows.shape[1]
+    for row in range(len(rows)):
+        for t in range(0, length - LANES + 1, LANES):
+            store(rows[row], t, load(signal, starts[row] + t))
+        for t in range(length - length % LANES, length):
+            rows[row, t] = element(signal, starts[row] + t)
+
+
+def join_planes(signal: Signal, starts: IntArray, length: int) -> ComplexArray:
+    """The stretches of `length` samples from each of `starts`, as plain complex64 rows."""
+    rows = np.empty((len(starts), length), np.complex64)
+    _join(signal, starts, rows)
+    return rows
+
+
+@fixed_kernel
+def stretch_power(signal: Signal, starts: IntArray, length: int, out: FloatArray) -> None:
+    """The mean power of the `length` samples from each of `starts`."""
+    for index in range(len(starts)):
+        start, energy = starts[index], splat(0.0)
+        for t in range(0, length - LANES + 1, LANES):
+            energy += power(load(signal, start + t))
+        if length % LANES:
+            energy += power(first(load(signal, start + length - length % LANES), length % LANES))
+        out[index] = total(energy) / length

@@ -1,1 +1,1 @@
-"""The receiver: from a stream of samples to detected frames."""
+"""The receiver: the stream, the workers, and the loop over the stages."""

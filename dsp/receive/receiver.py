@@ -12,14 +12,13 @@ from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
 from dsp.kernels.cache import mark_cached
 from dsp.paths import Paths
-from dsp.receive.acquisition import Acquisition, Found
-from dsp.receive.configurations import Configurations
 from dsp.receive.decoder import decode
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.receive.scoring import score
-from dsp.receive.stream import Stream
-from dsp.receive.workspace import Workspace
 from dsp.settings import FRAMES_IN_HAND, ReceiverSettings
+from dsp.sync.acquisition import Acquisition, Found
+from dsp.sync.buffer import SampleBuffer
+from dsp.sync.configurations import Configurations
 
 Outcome = ReceivedFrame | LostFrame
 _QUEUED = 5
@@ -52,11 +51,10 @@ class Receiver:
             raise ValueError(f"workers must be at least 1, not {workers}")
         self._true_paths, self._workers = true_paths, workers
         self._configurations = Configurations(config, format, self._checked(settings or ReceiverSettings()))
-        self._workspace = Workspace([])
         self._pool = ThreadPoolExecutor(workers - 1, "receiver") if workers > 1 else None
-        self._pending: deque[tuple[int, Future[ReceivedFrame] | Outcome]] = deque()
+        self._pending: deque[tuple[int, Future[Outcome] | Outcome]] = deque()
         self._done: list[Outcome] = []
-        self._acquisition = Acquisition(self._configurations, self._workspace, self._take)
+        self._acquisition = Acquisition(self._configurations, self._take)
         self._open(0)
 
     @property
@@ -109,7 +107,7 @@ class Receiver:
         return settings
 
     def _open(self, index: int) -> None:
-        self._stream = Stream(index)
+        self._stream = SampleBuffer(index)
         self._progress = self._acquisition.run(self._stream)
         next(self._progress)
 
@@ -119,7 +117,7 @@ class Receiver:
             self._pending.append((cursor, frame))
             return
         head, source = frame.head, self._true_paths if frame.settings.injected else None
-        job = frame, source(head.number, head.config) if source else None, self._workspace
+        job = frame, source(head.number, head.config) if source else None
         # The caller's thread is one of the workers: it takes a frame itself whenever the others have enough waiting.
         waiting = sum(isinstance(result, Future) and not result.done() for _, result in self._pending)
         pool = self._pool if waiting < _QUEUED * (self._workers - 1) else None
@@ -144,11 +142,9 @@ class Receiver:
 
 def warm_up() -> None:
     """Compile every kernel of the receiver, or load it from the cache, so that no live frame waits for that."""
-    format = FrameFormat(data_blocks=1, oversample=2)
-    direct = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
+    format, direct = FrameFormat(data_blocks=1, oversample=2), Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
     receiver = Receiver(format, ReceiverSettings(injected=True), true_paths=lambda number, config: direct)
-    receiver.push(build_frame(format, 0, 0).samples)
-    for frame in receiver.flush():
+    for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
         if isinstance(frame, ReceivedFrame):
             score(frame, 0)
     mark_cached()

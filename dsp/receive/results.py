@@ -17,6 +17,10 @@ class ReceivedFrame:
     symbol-rate sample; with estimated paths it holds the mean Doppler too, since no receiver can tell them apart.
     `paths` have their delays counted from the first path and their Dopplers as received, offset included; their gains
     are in the units of the samples. `beyond_prefix` is the share of the paths' power that falls outside the prefix.
+
+    `format` is as the frame was sent, which may be with other pilots than the receiver was told of. `lost_blocks` and
+    `unconverged_blocks` count the blocks in which the receiver, which does not know the sent bits, judges that it lost
+    the channel or that message passing failed. `seed_check` is the header's, which format 1 lacks.
     """
 
     number: int
@@ -31,13 +35,17 @@ class ReceivedFrame:
     clock_offset_ppm: float
     paths: Paths
     beyond_prefix: float
+    lost_blocks: int = 0
+    unconverged_blocks: int = 0
+    seed_check: int | None = None
 
 
 @dataclass(frozen=True)
 class LostFrame:
     """A frame whose header was read but whose data was not detected.
 
-    `reason` is "cut" (samples are missing or not finite) or "unknown configuration".
+    `reason` is "cut" (samples are missing or not finite), "unknown configuration", or "other scenario" (its header
+    shows that TX's waveform keys are not the receiver's).
     """
 
     number: int

@@ -12,7 +12,7 @@ from dsp.frame.header import header_symbols
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import payload
 from dsp.frame.pulse import matched_response, pulse, shape
-from dsp.receive.viterbi import read_header
+from dsp.sync.viterbi import read_header
 
 
 def noise(rng, count):

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.estimate.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, aligned, element, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
-from dsp.receive.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
 
 BANDS = 3
 """The grid is cut into bands of 16 tones, each narrow enough for a `Shape` to follow over a block."""

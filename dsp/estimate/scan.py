@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, Plan, fft, plan
-from dsp.kernels.functions import Signal, element, first, mean_power, squared, tone, zeros
+from dsp.kernels.functions import Signal, element, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -20,10 +20,8 @@ from dsp.kernels.simd import (
     power,
     splat,
     store,
-    total,
     where_above,
 )
-from dsp.receive.sampler import Sampler, Tuner, sample
 
 _SUMMED = 4
 """Products added before the FFT over time. That limits a scan to Dopplers within ±1/8 of the symbol rate."""
@@ -99,27 +97,3 @@ def add_delay_profile(work: Scan, signal: Signal, at: int, template: ComplexArra
             even = _add_product(signal, turned, t, at + column - work.reach, even)
             odd = _add_product(signal, turned, t + 1, at + column - work.reach, odd)
         store(work.power, column, load(work.power, column) + power(even + odd))
-
-
-@routine
-def fine_timing(
-    raw: ComplexArray, tuner: Tuner, sampler: Sampler, template: Signal, at: int, time: int, count: int, scratch: Signal
-) -> float:
-    """How many symbols (under one) later than `tuner` says the correlation with template[at:at + count] peaks."""
-    best, offset, before, peak, after, previous = -1, 0.0, 0.0, 0.0, 0.0, 0.0
-    for trial in range(7):
-        start = tuner.start + (trial - 3) * 0.25 * tuner.step
-        sample(raw, Tuner(start, *tuner[1:]), sampler, time, count, scratch)
-        products = splat(0j)
-        for t in range(0, count, LANES):
-            products += first(load(scratch, t) * conj(load(template, at + t)), count - t)
-        # The samples' own power changes with the timing too, and would pull the peak aside.
-        height = (squared(total(products)) / (mean_power(scratch, count) + 1e-20)) ** 0.5
-        if height > peak:
-            best, before, peak = trial, previous, height
-        elif trial == best + 1:
-            after = height
-        previous = height
-    if 0 < best < 6:
-        offset = 0.5 * (after - before) / max(2 * peak - before - after, 1e-20)
-    return (best - 3 + offset) * 0.25

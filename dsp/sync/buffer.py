@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import ComplexArray
 
 
-class Stream:
+class SampleBuffer:
     """A buffer whose contents never change once written, so workers can read views of it while it grows.
 
     It reads as zero before its first sample and, once closed, after its last. Samples that are not finite are stored

@@ -3,19 +3,26 @@
 import math
 
 from dsp.arrays import ComplexArray
+from dsp.estimate.scan import add_delay_profile, highest
+from dsp.estimate.tracker.track import Track
+from dsp.estimate.training import Trainer
 from dsp.frame.layout import POSTAMBLE
 from dsp.kernels.compile import fixed_kernel
 from dsp.kernels.functions import Signal
 from dsp.kernels.simd import LANES, store
-from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.scan import add_delay_profile, fine_timing, highest
-from dsp.receive.track import Track
-from dsp.receive.training import Trainer
+from dsp.sync.sampler import Sampler, SyncState, sample
+from dsp.sync.timing import fine_timing
 
 
 @fixed_kernel
 def check_end(
-    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, time: int, postamble: ComplexArray
+    raw: ComplexArray,
+    sync: SyncState,
+    sampler: Sampler,
+    work: Trainer,
+    track: Track,
+    time: int,
+    postamble: ComplexArray,
 ) -> tuple[float, float, int, int]:
     """Look for the postamble, due at `time`, along the track's paths, moved together by each whole delay.
 
@@ -24,12 +31,12 @@ def check_end(
     """
     status, reach, heights = track.status[0], work.scan.reach, work.scan.power
     length = POSTAMBLE + 2 * work.lead
-    sample(raw, tuner, sampler, time - work.lead, length, work.signal)
+    sample(raw, sync, sampler, time - work.lead, length, work.signal)
     for column in range(0, 2 * reach, LANES):
         store(heights, column, 0.0)
     summed = 0
     for cluster in range(status.clusters):
-        delay = track.ray_delay[cluster]
+        delay = track.delay[cluster]
         if track.clusters[cluster].strength > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= reach:
             doppler = track.clusters[cluster].doppler / (2 * math.pi * status.unit)
             add_delay_profile(work.scan, work.signal, work.lead + delay, postamble, doppler)
@@ -42,6 +49,8 @@ def check_end(
 
 
 @fixed_kernel
-def end_timing(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, time: int, template: Signal) -> float:
+def end_timing(
+    raw: ComplexArray, sync: SyncState, sampler: Sampler, work: Trainer, time: int, template: Signal
+) -> float:
     """How many symbols (under one) after `time` the postamble, as in `template`, arrives."""
-    return fine_timing(raw, tuner, sampler, template, 0, time, POSTAMBLE, work.signal)
+    return fine_timing(raw, sync, sampler, template, 0, time, POSTAMBLE, work.signal)

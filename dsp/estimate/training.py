@@ -1,4 +1,4 @@
-"""The pilot put to use: where a frame lies, and the track that its channel starts with."""
+"""The pilot put to use: the track that a frame's channel starts with."""
 
 import cmath
 import math
@@ -6,25 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import ComplexArray
+from dsp.arrays import FloatArray
+from dsp.estimate.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
+from dsp.estimate.model import prefix_origin
+from dsp.estimate.pilot_fit import Fit, Span, carry_over, find_paths, fit, project, refit, settle, timing_error
+from dsp.estimate.scan import Scan, scan
+from dsp.estimate.tracker import kalman
+from dsp.estimate.tracker.track import Track, look_back, observe, open_cluster, start_fading
 from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.compile import fixed_kernel, pasted, routine
-from dsp.kernels.functions import Signal, first, mean_power, planes, squared, zeros
+from dsp.kernels.functions import Signal, first, planes, squared, zeros
 from dsp.kernels.simd import LANES, load, store
-from dsp.receive import kalman
-from dsp.receive.envelope import NODES, Envelope, from_nodes, shape_at, shape_power
-from dsp.receive.levels import steady_part
-from dsp.receive.pilots import Fit, Span, carry_over, find_paths, fit, project, refit, settle, timing_error
-from dsp.receive.sampler import Sampler, Tuner, sample
-from dsp.receive.scan import Scan, delay_doppler, fine_timing, highest, scan
-from dsp.receive.track import MOST_STEPS, Track, look_back, observe, open_cluster, place_prefix, start_fading
+from dsp.kernels.workspace import per_thread
 
 _STRETCHES = 3
-LOCATED, SOUGHT, STIFF, GIVEN = range(4)
-"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search,
-from one whose paths may not fade, or from the track's rays. Given rays have already been applied to the template; only
-their shared gain is fitted."""
+LOCATED, SOUGHT, GIVEN = range(3)
+"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, or
+nowhere, because the true ones have been applied to the template and only their shared gain is fitted."""
+_SPARE_PATHS = 24
+"""Room for paths beyond one at each delay of the prefix: the pulses' tails, and paths that share a delay."""
 
 
 class Trainer(NamedTuple):
@@ -38,6 +39,7 @@ class Trainer(NamedTuple):
     signal: Signal
     scan: Scan
     fit: Fit
+    powers: FloatArray
 
 
 def reach(training: Training) -> int:
@@ -45,6 +47,11 @@ def reach(training: Training) -> int:
     return -(-max(training.cp + training.cp // 8 + 8, 56) // 8) * 8
 
 
+def most_paths(training: Training) -> int:
+    return max(training.cp, 40) + _SPARE_PATHS
+
+
+@per_thread
 def trainer(training: Training) -> Trainer:
     known, lead = training.header_start, 2 * reach(training)
     template = planes(np.pad(training_samples(training.pilot), (lead + GUARD, lead)))
@@ -57,46 +64,20 @@ def trainer(training: Training) -> Trainer:
         template,
         signal,
         scan(reach(training), training.pilot + reach(training) // 2),
-        fit(),
+        fit(most_paths(training)),
+        np.zeros(most_paths(training)),
     )
 
 
 @routine
-def _retuned(tuner: Tuner, later: float, faster: float) -> Tuner:
-    return Tuner(tuner.start + later * tuner.step, tuner.step, tuner.carrier + faster, *tuner[3:])
-
-
-@fixed_kernel
-def locate(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer) -> tuple[float, float, float]:
-    """The start and carrier of the template's best match near `tuner`, and that match's height over noise."""
-    length = work.known + 2 * work.lead
-    sample(raw, tuner, sampler, -work.lead, length, work.signal)
-    level, pilot = mean_power(work.signal, length - work.lead // 2), PILOT_START
-    delay_doppler(work.scan, work.signal, work.template, work.lead + pilot, work.lead + work.known)
-    best = highest(work.scan)
-    height = work.scan.power[best] / max(level * (work.known - pilot), 1e-20)
-    tuner = _retuned(tuner, float(best - work.scan.reach), np.float64(work.scan.doppler[best]))
-    if sampler.oversample > 1:
-        later = fine_timing(
-            raw, tuner, sampler, work.template, work.lead + pilot, pilot, work.known - pilot, work.signal
-        )
-        tuner = _retuned(tuner, later, 0.0)
-    return tuner.start, tuner.carrier, height
-
-
-@routine
-def _load(raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, early: int, cautious: bool) -> Span:
-    """Sample the pilot, up to where a path `early` samples ahead of the strongest would bring the header. If
-    `cautious`, keep to one side of a step in level.
+def _load(received: Signal, work: Trainer, early: int) -> Span:
+    """Take the pilot, up to where a path `early` samples ahead of the strongest would bring the header.
 
     The preamble is left out: a chirp cannot tell a path's delay from its Doppler.
     """
-    begin, end, length = work.lead + PILOT_START, work.lead + work.known - early, work.known + 2 * work.lead
-    sample(raw, tuner, sampler, -work.lead, length, work.signal)
-    if cautious:
-        begin, end = steady_part(work.signal, begin, end)
-    for t in range(0, length, LANES):
-        value = load(work.signal, t)
+    begin, end = work.lead + PILOT_START, work.lead + work.known - early
+    for t in range(0, work.known + 2 * work.lead, LANES):
+        value = load(received, t)
         store(work.signal, t, first(value, end - t) - first(value, begin - t))
     return Span(work.signal, work.template, begin, end)
 
@@ -147,12 +128,12 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
         da, db, dc = project(Span(span.residual, span.template, begin, begin + size), paths.delay[leader], doppler)
         if begin > span.end - _STRETCHES * size:
             kalman.advance(track.filters[0, index], track.filters[1, index], size / work.unit)
-        status.time = middle - work.lead
-        back = cmath.exp(-2j * math.pi * shared * status.time)
+        status.time = middle
+        back = cmath.exp(-2j * math.pi * shared * (middle - work.lead))
         seen = Envelope(own, ((a + da) * back, (b + db) * back, (c + dc) * back), status.noise / size)
         observe(track, index, seen, size / work.unit, False)
     track.clusters[index].strength = strength
-    if members > 1 and not status.stiff:
+    if members > 1 and not status.is_given:
         start_fading(track, index, own, 1.0)
 
 
@@ -160,8 +141,8 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
 def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
     """Start the clusters from the fitted paths. Returns the paths' mean Doppler, which is taken out of all of them."""
     paths, status = work.fit, track.status[0]
-    status.clusters = status.misfits = 0
-    status.unit, status.noise, status.noise_samples, status.level = work.unit, noise, span.end - span.begin, 1.0
+    status.clusters, status.is_steady = 0, False
+    status.unit, status.noise, status.noise_samples = work.unit, noise, span.end - span.begin
     weighted, weights = 0.0, 1e-30
     for path in range(count):
         weighted += squared(paths.shape[path, 0]) * paths.doppler[path]
@@ -174,18 +155,18 @@ def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Tra
         if paths.leader[path] == path:
             _start_cluster(span, work, count, path, weighted / weights, track)
     look_back(track, (span.end - span.begin) // _STRETCHES)
-    place_prefix(track, work.cp)
+    for index in range(status.clusters):
+        work.powers[index] = track.clusters[index].strength
+    status.origin = 0 if status.is_given else prefix_origin(track.delay[: status.clusters], work.powers, work.cp)
     return weighted / weights
 
 
 @fixed_kernel
-def train(
-    raw: ComplexArray, tuner: Tuner, sampler: Sampler, work: Trainer, track: Track, source: int, steps: bool
-) -> float:
-    """Start `track` from the frame's known samples, and return the carrier that it is relative to. With `steps`,
-    a sudden change in level is put down to the radio."""
+def train(received: Signal, work: Trainer, track: Track, source: int) -> float:
+    """Start `track` from the frame's known samples. Returns the paths' mean Doppler shift, which the track takes to
+    have been removed from what follows."""
     paths, limit, earliest, estimate = work.fit, work.scan.reach, 0, source != GIVEN
-    span = _load(raw, tuner, sampler, work, limit, steps and estimate)
+    span = _load(received, work, limit)
     if estimate:
         count, noise = find_paths(
             span, work.scan, work.lead + PILOT_START - limit // 2, work.lead + work.known, source == LOCATED, paths
@@ -196,15 +177,12 @@ def train(
         paths.shape[0, 0] = paths.shape[0, 1] = paths.shape[0, 2] = 0
         for _ in range(8):
             noise = refit(span, paths, 0, noise, False)
-    for delay in paths.delay[:count] if estimate else track.ray_delay[: track.first_ray[1]]:
-        earliest = min(earliest, delay)
-    # Now that the delays are known, samples closer to the header are of use too.
-    if span.end - span.begin == work.known - PILOT_START - limit:
-        wider = _load(raw, tuner, sampler, work, min(2 - earliest, limit), False)
+    if estimate:  # now that the delays are known, samples closer to the header are of use too
+        for delay in paths.delay[:count]:
+            earliest = min(earliest, delay)
+        wider = _load(received, work, min(2 - earliest, limit))
         span, left = wider, carry_over(span, wider, paths, count)
-        noise = settle(span, paths, count, left) if estimate and left > 1.1 * noise else left
-    track.status[0].timing_error = timing_error(span, paths, count) if sampler.oversample > 1 else 0.0
-    track.status[0].estimating, track.status[0].steps_left = estimate, MOST_STEPS * steps
-    track.status[0].stiff = source >= STIFF
+        noise = settle(span, paths, count, left) if left > 1.1 * noise else left
+    track.status[0].timing_error, track.status[0].is_given = timing_error(span, paths, count), not estimate
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
-    return tuner.carrier + _start_track(span, work, count, noise, track)
+    return _start_track(span, work, count, noise, track)

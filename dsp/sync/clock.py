@@ -4,9 +4,10 @@ import statistics
 from collections import deque
 
 from dsp.frame.layout import POSTAMBLE, FrameFormat
-from dsp.receive.sampler import Tuner
+from dsp.sync.sampler import SyncState
 
-LARGEST_OFFSET = 120e-6
+LARGEST_OFFSET = 250e-6
+"""What two crystals of ±100 ppm can differ by, and some margin."""
 _TIMING_ERROR = 0.07
 """In symbols: about how far close paths pull a measurement aside."""
 
@@ -15,16 +16,16 @@ def _pilot_middle(format: FrameFormat) -> float:
     return format.training.header_start - format.training.pilot / 2
 
 
-def with_step(tuner: Tuner, format: FrameFormat, step: float) -> Tuner:
-    """The tuner for symbols `step` samples apart. The pilot, which timing was taken from, stays where it is."""
-    start = tuner.start + _pilot_middle(format) * (tuner.step - step)
-    return tuner._replace(start=start, step=step, carrier=tuner.carrier * step / tuner.step)
+def with_step(sync: SyncState, format: FrameFormat, step: float) -> SyncState:
+    """The sync for symbols `step` samples apart. The pilot, which timing was taken from, stays where it is."""
+    start = sync.start + _pilot_middle(format) * (sync.step - step)
+    return sync._replace(start=start, step=step, carrier=sync.carrier * step / sync.step)
 
 
-def retimed(tuner: Tuner, format: FrameFormat, lag: float) -> Tuner:
-    """The tuner for a frame whose postamble comes `lag` symbols later than `tuner` has it."""
+def retimed(sync: SyncState, format: FrameFormat, lag: float) -> SyncState:
+    """The sync for a frame whose postamble comes `lag` symbols later than `sync` has it."""
     between = format.postamble_start + POSTAMBLE / 2 - _pilot_middle(format)
-    return with_step(tuner, format, tuner.step * (1 + lag / between))
+    return with_step(sync, format, sync.step * (1 + lag / between))
 
 
 class ClockEstimate:
@@ -37,7 +38,7 @@ class ClockEstimate:
 
     def add(self, offset: float, span: int) -> None:
         """Take in an offset that was measured over `span` symbols."""
-        if abs(offset) > 2 * LARGEST_OFFSET:
+        if abs(offset) > 1.5 * LARGEST_OFFSET:
             return
         self._measured.append(offset)
         middle = statistics.median(self._measured)

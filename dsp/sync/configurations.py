@@ -2,8 +2,8 @@
 
 from itertools import chain
 
+from dsp.estimate.training import reach
 from dsp.frame.layout import CONFIG_NUMBERS, FrameFormat, Training
-from dsp.receive.training import reach
 from dsp.settings import ReceiverSettings
 
 _MOST_SHAPES = 8

@@ -9,25 +9,23 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-import numpy as np
-
 from dsp.arrays import ComplexArray
+from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.training import LOCATED, SOUGHT, most_paths, reach, train, trainer
+from dsp.frame.header import Header
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
 from dsp.frame.sequences import postamble
 from dsp.kernels.functions import planes
-from dsp.receive import search
-from dsp.receive.blocks import detect_blocks
-from dsp.receive.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
-from dsp.receive.configurations import Configurations
-from dsp.receive.ending import check_end, end_timing
 from dsp.receive.results import LostFrame
-from dsp.receive.sampler import Tuner, calibrate
-from dsp.receive.stream import Stream
-from dsp.receive.track import Track
-from dsp.receive.training import LOCATED, SOUGHT, locate, reach, train
-from dsp.receive.viterbi import read_header
-from dsp.receive.workspace import Workspace
 from dsp.settings import ReceiverSettings
+from dsp.sync import search
+from dsp.sync.buffer import SampleBuffer
+from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
+from dsp.sync.configurations import Configurations
+from dsp.sync.header import find_header
+from dsp.sync.postamble import check_end, end_timing
+from dsp.sync.sampler import SyncState, calibrate, sampler, symbols
+from dsp.sync.timing import locate
 
 Result = TypeVar("Result")
 Waiting = Generator[None, None, Result]
@@ -41,19 +39,25 @@ _SLACK = 48
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """The start of a frame. `tuner` counts samples from the stream index `base`."""
+    """The start of a frame. `sync` counts samples from the stream index `base`."""
 
-    number: int
-    config: int
+    header: Header
     training: Training
     base: int
-    tuner: Tuner
+    sync: SyncState
     track: Track
-    steps: bool  # whether a sudden change in level is put down to the radio
+
+    @property
+    def number(self) -> int:
+        return self.header.number
+
+    @property
+    def config(self) -> int:
+        return self.header.config
 
     def index(self, time: float) -> int:
         """Where in the stream the strongest path brings the frame's symbol `time`."""
-        return self.base + round(self.tuner.start + time * self.tuner.step)
+        return self.base + round(self.sync.start + time * self.sync.step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +78,16 @@ def _lead(training: Training) -> int:
 class Acquisition:
     """Calls `emit` for each frame in order. No frame that is yet to be emitted starts before `cursor`."""
 
-    def __init__(
-        self, configurations: Configurations, workspace: Workspace, emit: Callable[[Found | LostFrame], None]
-    ) -> None:
+    def __init__(self, configurations: Configurations, emit: Callable[[Found | LostFrame], None]) -> None:
         self.locked = False
         self.cursor = 0
-        self._configurations, self._workspace, self._emit = configurations, workspace, emit
+        self._configurations, self._emit = configurations, emit
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
-        self._fading = 0.0  # the share of recent frames whose strongest tap faded fast
-        self._stream = Stream(0)
+        self._version = 1  # of the last header
+        self._stream = SampleBuffer(0)
 
-    def run(self, stream: Stream) -> Waiting[None]:
+    def run(self, stream: SampleBuffer) -> Waiting[None]:
         """Work through one unbroken stretch of samples. Ends when the stream is closed and used up."""
         self._stream, self.cursor = stream, stream.begin
         searched = stream.begin - search.MARGIN * self._oversample
@@ -120,32 +122,29 @@ class Acquisition:
 
     def _read_head(self, start: int, carriers: tuple[float, ...]) -> Waiting[Head | None]:
         """Read the header of a frame that starts near `start`, trying each frame shape that has been announced."""
-        oversample, work = self._oversample, self._workspace
+        oversample, matched = self._oversample, sampler(self._oversample)
         for training in self._configurations.trainings():
-            base, sampler, trainer = start - _lead(training), work.sampler(oversample), work.trainer(training)
+            base, work = start - _lead(training), trainer(training)
             raw = yield from self._read(base, start + training.length * oversample + _lead(training))
             corrections = calibrate(raw[start - base :][: training.length * oversample], oversample, False)
             step = oversample * (1 + self._clock.offset)
-            guesses = [Tuner(float(start - base), step, carrier, *corrections) for carrier in carriers]
-            matches = [locate(raw, guess, sampler, trainer) for guess in guesses]
+            guesses = [SyncState(float(start - base), step, carrier, *corrections) for carrier in carriers]
+            matches = [locate(raw, guess, matched, work) for guess in guesses]
             position, carrier, height = max(matches, key=lambda match: match[2])
             if not height > _LEAST_HEIGHT:
                 continue
-            paths, source, steps = work.track(), LOCATED if len(carriers) == 1 else SOUGHT, self._fading < 0.25
-            carrier = train(raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, source, steps)
+            paths, sync = track(most_paths(training)), SyncState(position, step, carrier, *corrections)
+            source = LOCATED if len(carriers) == 1 else SOUGHT
+            shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, source)
             # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
             if oversample > 1 and 0.015 < abs(late := float(paths.status["timing_error"][0])) < 0.2:
-                position += late * step
-                carrier = train(
-                    raw, Tuner(position, step, carrier, *corrections), sampler, trainer, paths, SOUGHT, steps
-                )
-            tuner = Tuner(position, step, carrier, *corrections)
-            symbols = np.empty((1, training.header), np.complex64)
-            out = np.empty(symbols.shape, np.uint8), symbols, np.empty(1, np.int64)
-            detect_blocks(raw, tuner, sampler, paths, work.header(training), training.header_start, False, out)
-            if fields := read_header(symbols[0]):
-                self._fading += 0.15 * (bool(paths.clusters["is_fading"][0]) - self._fading)
-                return Head(*fields, training, base, tuner, paths, steps)
+                sync = sync._replace(start=position + late * step, carrier=carrier + shift)
+                shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
+            sync = sync._replace(carrier=sync.carrier + shift)
+            signal = symbols(raw, sync, oversample, training.length, work.lead)
+            if header := find_header(signal, work.lead, training, paths, self._version):
+                self._version = header.version
+                return Head(header, training, base, sync, paths)
         return None
 
     def _follow(self, head: Head) -> Waiting[tuple[Head | None, int]]:
@@ -155,7 +154,10 @@ class Acquisition:
         if configuration is None or configuration[0].training != training:
             self._emit(LostFrame(head.number, head.config, head.index(0), "unknown configuration"))
             return None, after_header
-        format, settings = configuration
+        format, settings = head.header.frame_format(configuration[0]), configuration[1]
+        if format is None:
+            self._emit(LostFrame(head.number, head.config, head.index(0), "other scenario"))
+            return None, after_header
         drift = math.ceil(LARGEST_OFFSET * format.length)
         raw = yield from self._read(head.base, head.index(format.length + 2 * reach(training) + drift + _SLACK))
         complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
@@ -163,21 +165,21 @@ class Acquisition:
         end, following = head.index(format.length), None
         if in_place is None:
             # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
-            following = yield from self._read_head(end, (head.tuner.carrier,))
+            following = yield from self._read_head(end, (head.sync.carrier,))
             in_place = following is not None and following.number == (head.number + 1) % FRAME_NUMBERS
         if not in_place:
             self._emit(LostFrame(head.number, head.config, head.index(0), "cut"))
             return None, after_header
         self._emit(Found(head, format, settings, raw))
         self._pass(end - POSTAMBLE * self._oversample)
-        following = following or (yield from self._read_head(end, (head.tuner.carrier,)))
+        following = following or (yield from self._read_head(end, (head.sync.carrier,)))
         return following, end - POSTAMBLE * self._oversample
 
     def _check_end(self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int) -> tuple[bool | None, Head]:
         """Whether the postamble is where it should be (None: unclear), and the head with the clock corrected."""
-        tuner, known, due = head.tuner, postamble(head.number), format.postamble_start
-        sampler, trainer = self._workspace.sampler(self._oversample), self._workspace.trainer(head.training)
-        on_time, highest, late, paths = check_end(raw, tuner, sampler, trainer, head.track, due, known)
+        sync, known, due = head.sync, postamble(head.number), format.postamble_start
+        matched, work = sampler(self._oversample), trainer(head.training)
+        on_time, highest, late, paths = check_end(raw, sync, matched, work, head.track, due, known)
         threshold = paths + 4 * math.sqrt(paths) + 8
         if abs(late) > drift * 0.6 + 0.5:
             if highest - on_time > max(threshold - paths, 0.25 * highest) and highest > 1.5 * threshold:
@@ -189,8 +191,8 @@ class Acquisition:
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
             return True, head
         clusters = head.track.clusters[: head.track.status["clusters"][0]]
-        strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * trainer.unit)
-        along = tuner._replace(carrier=tuner.carrier + strongest)
-        lag = late + end_timing(raw, along, sampler, trainer, due + late, planes(known))
-        self._clock.add(retimed(tuner, format, lag).step / self._oversample - 1, format.length)
-        return True, replace(head, tuner=with_step(tuner, format, self._oversample * (1 + self._clock.offset)))
+        strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * work.unit)
+        along = sync._replace(carrier=sync.carrier + strongest)
+        lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
+        self._clock.add(retimed(sync, format, lag).step / self._oversample - 1, format.length)
+        return True, replace(head, sync=with_step(sync, format, self._oversample * (1 + self._clock.offset)))

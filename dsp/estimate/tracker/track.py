@@ -1,26 +1,24 @@
-"""What the receiver knows of one frame's channel.
+"""What the forward pass knows of one frame's channel.
 
-The channel is a sum of clusters, each with a gain that `kalman` follows or, once that proves too slow, `fading`. A
-cluster is made of rays with fixed relative gains, delays and Dopplers. With estimated paths each cluster is one ray.
-With injected paths there is one cluster: its rays are the true paths, and its gain is what the radio adds to them.
+The channel is a sum of clusters, each with one delay and a gain that `kalman` follows or, once that proves too slow,
+`fading`. With injected paths there is one cluster, of delay 0: the gain that the radios add to them.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.arrays import FloatArray, IntArray
 from dsp.detect.taps import Taps, add_path
+from dsp.estimate.envelope import Envelope, shape_power
+from dsp.estimate.tracker import fading, kalman
+from dsp.estimate.tracker.fading import BANDS, Fading
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import aligned, mean_power, squared
-from dsp.receive import fading, kalman
-from dsp.receive.envelope import Envelope, shape_power
-from dsp.receive.fading import BANDS, Fading
+from dsp.kernels.functions import aligned
 
-MOST_CLUSTERS = 64
-MOST_STEPS = 3
+_FORGETTING = 0.15
+"""A cluster's strength is a mean over about the last seven blocks."""
 _AHEAD = 1.35
 """How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
 
@@ -28,22 +26,14 @@ STATUS = np.dtype(
     [
         ("clusters", np.int64),
         ("origin", np.int64),  # the delay that the start of the prefix lines up with
-        ("estimating", np.bool_),  # false with injected paths
-        ("misfits", np.int64),  # how many blocks in a row have not been explained down to the noise
-        ("lessons", np.int64),  # how many data blocks have been learnt from
-        ("steps_left", np.int64),  # more steps in level than this would be fading, mistaken for steps
+        ("is_given", np.bool_),  # whether the paths are injected, so that gains are held to straight lines
+        ("is_steady", np.bool_),  # whether the last block was explained down to the noise, with little in doubt
         ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
-        ("stiff", np.bool_),  # whether gains are held to straight lines
-        ("doubtful", np.bool_),  # whether a block has had more than about 2% of its bits in doubt
-        ("trouble", np.float64),  # doubt and relative residual, summed over the lessons
         ("unit", np.float64),  # samples in the predictors' unit of time
         ("time", np.float64),  # the sample in the middle of the block in hand
         ("observed", np.float64),  # and of the last block that the filters took in
         ("noise", np.float64),
         ("noise_samples", np.float64),  # how many samples `noise` rests on
-        ("level", np.float64),  # the gain that undoes steps in level since the pilot
-        ("received_sum", np.float64),  # over blocks, for the SNR
-        ("noise_sum", np.float64),
     ],
     align=True,
 )
@@ -67,19 +57,15 @@ CLUSTER = np.dtype(
 class Track(NamedTuple):
     status: np.ndarray  # one STATUS record
     clusters: np.ndarray  # CLUSTER records
-    first_ray: IntArray  # by cluster, and one past the last
-    ray_gain: ComplexArray
-    ray_delay: IntArray
-    ray_doppler: FloatArray
+    delay: IntArray
     filters: FloatArray  # [0: with the block in hand, 1: before it; cluster]
     fading: Fading
 
 
-def track(clusters: int = MOST_CLUSTERS, rays: int = MOST_CLUSTERS) -> Track:
-    records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER)
-    gain, delay, doppler = np.ones(rays, complex), np.zeros(rays, np.int64), np.zeros(rays)
-    filters = aligned(2, clusters, kalman.STATE_SIZE, dtype=float)
-    return Track(*records, np.arange(clusters + 1), gain, delay, doppler, filters, fading.fading(clusters))
+def track(clusters: int) -> Track:
+    """Room for so many clusters."""
+    records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER), np.zeros(clusters, np.int64)
+    return Track(*records, aligned(2, clusters, kalman.STATE_SIZE, dtype=float), fading.fading(clusters))
 
 
 @inline
@@ -107,11 +93,10 @@ def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float
     status = track.status[0]
     index = status.clusters
     status.clusters += 1
-    if status.estimating:
-        track.ray_delay[index] = delay
+    track.delay[index] = delay
     track.clusters[index].strength, track.clusters[index].is_fading = strength, False
     track.clusters[index].doppler, track.fading.recorded[index] = doppler, 0
-    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, not status.stiff)
+    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, not status.is_given)
     return index
 
 
@@ -145,7 +130,8 @@ def move(track: Track, time: float, length: int) -> None:
 def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
     """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
     cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
-    cluster.strength += 0.15 * (min(shape_power(seen.shape), 2.0) - cluster.strength)
+    trust = cluster.strength / (cluster.strength + seen.variance)
+    cluster.strength += _FORGETTING * trust * (min(shape_power(seen.shape), 2.0) - cluster.strength)
     cluster.measured_variance, track.status[0].observed = seen.variance, track.status[0].time
     fading.record(track.fading, index, seen, time, duration, again)
     if cluster.is_fading:
@@ -165,13 +151,6 @@ def look_back(track: Track, length: int) -> None:
             _set_envelope(track, index, kalman.envelope(track.filters[0, index], duration))
 
 
-@inline
-def ray_at(track: Track, ray: int) -> complex:
-    """A ray's gain in the middle of the block in hand, relative to its cluster."""
-    doppler, gain = track.ray_doppler[ray], track.ray_gain[ray]
-    return gain * cmath.exp(2j * math.pi * doppler * track.status[0].time) if doppler else gain
-
-
 @routine
 def fill_taps(track: Track, taps: Taps) -> float:
     """Set `taps` to the channel of the block in hand. Returns the power of its likely error."""
@@ -179,33 +158,17 @@ def fill_taps(track: Track, taps: Taps) -> float:
     per_sample = 1 / (2 * math.pi * status.unit)
     taps.size[0] = 0
     for index in range(status.clusters):
-        cluster = track.clusters[index]
-        for ray in range(track.first_ray[index], track.first_ray[index + 1]):
-            gain, delay = ray_at(track, ray), track.ray_delay[ray] - status.origin
-            error += squared(gain) * cluster.variance
-            if not cluster.is_fading:
-                doppler = track.ray_doppler[ray] + cluster.doppler * per_sample
-                add_path(taps, delay, doppler, gain * cluster.a, gain * cluster.b, gain * cluster.c)
-                continue
-            for band in range(BANDS):
-                span = status.time / status.unit, taps.length / status.unit
-                doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
-                if shape_power((a, b, c)) > 1e-3 * cluster.variance:
-                    add_path(taps, delay, doppler * per_sample, a, b, c)
+        cluster, delay = track.clusters[index], track.delay[index] - status.origin
+        error += cluster.variance
+        if not cluster.is_fading:
+            add_path(taps, delay, cluster.doppler * per_sample, cluster.a, cluster.b, cluster.c)
+            continue
+        for band in range(BANDS):
+            span = status.time / status.unit, taps.length / status.unit
+            doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
+            if shape_power((a, b, c)) > 1e-3 * cluster.variance:
+                add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
-
-
-@routine
-def channel_power(track: Track, taps: Taps) -> float:
-    """Over the block in hand, whose `taps` are filled."""
-    whole = 0.0
-    if track.status[0].estimating:
-        for cluster in track.clusters[: track.status[0].clusters]:
-            whole += shape_power((cluster.a, cluster.b, cluster.c))
-    else:  # rays of one delay may cancel
-        for tap in range(taps.size[0]):
-            whole += mean_power(taps.gain[tap], taps.length)
-    return whole
 
 
 @routine
@@ -217,26 +180,8 @@ def any_fading(track: Track) -> bool:
 
 
 @routine
-def level_trend(track: Track) -> float:
-    """The share by which the clusters' gains grow over half of the block in hand."""
-    growth, whole = 0.0, 1e-20
+def prediction_error(track: Track) -> float:
+    error = 0.0
     for cluster in track.clusters[: track.status[0].clusters]:
-        growth += (cluster.b * cluster.a.conjugate()).real
-        whole += squared(cluster.a)
-    return growth / whole
-
-
-@routine
-def place_prefix(track: Track, cp: int) -> None:
-    """Choose the origin that puts the most power inside the prefix, with some of any slack ahead of the first path."""
-    status, best = track.status[0], -1.0
-    for candidate in range(track.first_ray[status.clusters]):
-        earliest, inside, latest = track.ray_delay[candidate], 0.0, 0
-        for index in range(status.clusters):
-            for ray in range(track.first_ray[index], track.first_ray[index + 1]):
-                if 0 <= track.ray_delay[ray] - earliest <= cp:
-                    inside += squared(track.ray_gain[ray]) * track.clusters[index].strength
-                    latest = max(latest, track.ray_delay[ray] - earliest)
-        if inside > best:
-            slack = cp - latest
-            best, status.origin = inside, earliest - min(slack // 2, max(6, slack // 4))
+        error += cluster.variance
+    return error

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import FloatArray
+from dsp.estimate.envelope import Envelope
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import exp, log, wide_phasor
 from dsp.kernels.simd import (
@@ -35,7 +36,6 @@ from dsp.kernels.simd import (
     where_above,
     widen,
 )
-from dsp.receive.envelope import Envelope
 
 STATE_SIZE = 15 * LANES
 _FORGETTING = 0.9

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.frame.layout import GUARD
 from dsp.frame.pulse import pulse
-from dsp.kernels.compile import inline, kernel, routine
+from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
 from dsp.kernels.functions import Signal, element, first, tone, zeros
 from dsp.kernels.simd import (
     LANES,
@@ -28,6 +28,7 @@ from dsp.kernels.simd import (
     total,
     widen,
 )
+from dsp.kernels.workspace import per_thread
 
 _PHASES = 64
 _PIECE = 256
@@ -38,7 +39,7 @@ _SIGNIFICANT = 12
 """An offset is removed only when its power is this many times what chance gives: removing a guess would add error."""
 
 
-class Tuner(NamedTuple):
+class SyncState(NamedTuple):
     """Symbol t of a frame lies at sample `start` + t·`step`, and is turned by e^(−j2π·carrier·t)."""
 
     start: float
@@ -62,6 +63,7 @@ def _filters(oversample: int) -> FloatArray:
     return (pulse(taps / oversample) / oversample).astype(np.float32)
 
 
+@per_thread
 def sampler(oversample: int) -> Sampler:
     symbols = _PIECE + 2 * GUARD + 2 * LANES
     return Sampler(oversample, _filters(oversample), zeros(2, symbols * oversample), zeros(oversample, 2, symbols))
@@ -101,22 +103,24 @@ def _limit(value: Vec) -> Vec:
 
 
 @routine
-def _mix(raw: ComplexArray, tuner: Tuner, begin: int, count: int, out: Signal) -> None:
-    frequency = -tuner.carrier / tuner.step
-    carrier, step = tone(frequency * (begin - tuner.start), frequency)
+def _mix(raw: ComplexArray, sync: SyncState, begin: int, count: int, out: Signal) -> None:
+    frequency = -sync.carrier / sync.step
+    carrier, step = tone(frequency * (begin - sync.start), frequency)
     for t in range(0, count, LANES):
-        value = (load(raw, begin + t) - tuner.dc) * tuner.gain if 0 <= begin + t <= len(raw) - LANES else splat(0j)
+        value = (load(raw, begin + t) - sync.dc) * sync.gain if 0 <= begin + t <= len(raw) - LANES else splat(0j)
         value = join(_limit(real(value)), _limit(imag(value)))
-        store(out, t, first((value - tuner.image * conj(value)) * carrier, count - t))
+        store(out, t, first((value - sync.image * conj(value)) * carrier, count - t))
         carrier *= step
 
 
 @routine
-def _filter_piece(raw: ComplexArray, tuner: Tuner, work: Sampler, time: int, count: int, out: Signal, at: int) -> None:
+def _filter_piece(
+    raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: int, out: Signal, at: int
+) -> None:
     oversample = work.oversample
-    begin = math.floor(tuner.start + time * tuner.step) - (GUARD + 2) * oversample
+    begin = math.floor(sync.start + time * sync.step) - (GUARD + 2) * oversample
     symbols = count + 2 * GUARD + LANES + 4
-    _mix(raw, tuner, begin, symbols * oversample, work.mixed)
+    _mix(raw, sync, begin, symbols * oversample, work.mixed)
     for branch in range(oversample):
         dealt = work.branches[branch]
         for t in range(symbols):
@@ -124,7 +128,7 @@ def _filter_piece(raw: ComplexArray, tuner: Tuner, work: Sampler, time: int, cou
             dealt[0, t], dealt[1, t] = value.real, value.imag
     for t in range(0, count, LANES):
         # One timing for 16 symbols: the clock drifts by a thousandth of a symbol in that time.
-        position = tuner.start + (time + t + 7.5) * tuner.step - 7.5 * oversample - begin
+        position = sync.start + (time + t + 7.5) * sync.step - 7.5 * oversample - begin
         weights = work.filters[round(position % 1 * _PHASES)]
         oldest, value = int(position) + 1 - GUARD * oversample, splat(0j)
         for tap in range(oversample):
@@ -135,10 +139,22 @@ def _filter_piece(raw: ComplexArray, tuner: Tuner, work: Sampler, time: int, cou
 
 
 @routine
-def sample(raw: ComplexArray, tuner: Tuner, work: Sampler, time: int, count: int, out: Signal) -> None:
+def sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: int, out: Signal) -> None:
     """Put symbols `time` to `time + count` of the frame in `out`. What lies outside `raw` reads as zero."""
     if work.oversample == 1:
-        _mix(raw, tuner, round(tuner.start) + time, count, out)
+        _mix(raw, sync, round(sync.start) + time, count, out)
         return
     for at in range(0, count, _PIECE):
-        _filter_piece(raw, tuner, work, time + at, min(_PIECE, count - at), out, at)
+        _filter_piece(raw, sync, work, time + at, min(_PIECE, count - at), out, at)
+
+
+@fixed_kernel
+def _sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: int, out: Signal) -> None:
+    sample(raw, sync, work, time, count, out)
+
+
+def symbols(raw: ComplexArray, sync: SyncState, oversample: int, length: int, lead: int) -> Signal:
+    """A frame's first `length` symbols, with `lead` more at each end."""
+    signal = zeros(2, length + 2 * lead)
+    _sample(raw, sync, sampler(oversample), -lead, length + 2 * lead, signal)
+    return signal

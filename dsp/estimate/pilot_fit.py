@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.estimate.envelope import NODES, Shape, from_moments, from_nodes, shape_at, shape_power
+from dsp.estimate.scan import Scan, delay_doppler, highest
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.functions import Signal, first, squared, tone
 from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
-from dsp.receive.envelope import NODES, Shape, from_moments, from_nodes, shape_at, shape_power
-from dsp.receive.scan import Scan, delay_doppler, highest
 
-MOST_PATHS = 48
 FAINTEST = 1e-5
 """The least power of a path, and of the noise, beside a signal of unit power."""
 
@@ -44,9 +43,9 @@ class Fit(NamedTuple):
     leader: IntArray  # the first of the paths that are followed together with this one
 
 
-def fit() -> Fit:
-    delay = np.zeros(MOST_PATHS, np.int64)
-    return Fit(delay, np.zeros(MOST_PATHS), np.zeros((MOST_PATHS, 3), complex), delay.copy())
+def fit(room: int) -> Fit:
+    delay = np.zeros(room, np.int64)
+    return Fit(delay, np.zeros(room), np.zeros((room, 3), complex), delay.copy())
 
 
 @routine
@@ -123,7 +122,7 @@ def _take_peaks(
 ) -> tuple[int, float]:
     """Add the scan's peaks, strongest first, each checked against the residual that the stronger ones leave."""
     samples, floor = span.end - span.begin, 0.0
-    while count < MOST_PATHS:
+    while count < len(paths.delay):
         index = highest(scan)
         height, delay = scan.power[index] / samples, index - scan.reach - centre[0]
         doppler = scan.doppler[index] - centre[1]

@@ -1,0 +1,38 @@
+"""What RX knows of a frame's samples before it detects any data."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.arrays import ComplexArray
+from dsp.frame.header import Header, header_symbols
+from dsp.frame.layout import GUARD, FrameFormat
+from dsp.frame.pilots import pilots
+from dsp.frame.sequences import postamble, training_samples
+from dsp.kernels.functions import Signal, zeros
+
+
+def put(signal: Signal, start: int, samples: ComplexArray) -> None:
+    signal[0, start : start + len(samples)], signal[1, start : start + len(samples)] = samples.real, samples.imag
+
+
+@lru_cache(maxsize=2)
+def _in_every_frame(format: FrameFormat, lead: int) -> Signal:
+    signal, waveform = zeros(2, format.length + 2 * lead), format.waveform
+    put(signal, lead + GUARD, training_samples(format.training.pilot))
+    if format.pilots:
+        put(
+            signal,
+            lead + format.training.length,
+            waveform.add_prefix(waveform.modulate(pilots(format).prior.mean)).ravel(),
+        )
+    return signal
+
+
+def known_signal(header: Header, format: FrameFormat, lead: int) -> Signal:
+    """The preamble, pilot, header, the data blocks' pilots and the postamble, with `lead` zeros at each end."""
+    training, signal = format.training, _in_every_frame(format, lead).copy()
+    block = header_symbols(header, training.header)
+    put(signal, lead + training.header_start, np.concatenate([block[training.header - training.cp :], block]))
+    put(signal, lead + format.postamble_start, postamble(header.number))
+    return signal

@@ -1,0 +1,261 @@
+"""The smoothing of one component's envelope, from its noisy measurement in each segment.
+
+The measurement of knot i is sums[i] / precision[i], with the variance 1 / precision[i]. The envelope is taken to be
+
+    g[i] = a · e^(j2π·f·i) + e^(j2π·f·i) · w[i]:
+
+its strongest spectral line, fitted by least squares, and a stationary remainder w. The remainder's spectrum S is
+whatever stands above the noise in its periodogram, and its estimate is Wiener's, (C⁻¹ + diag(precision)) w = sums,
+where C is the circulant covariance of S. A lone path thus costs its three parameters, and Jakes fading costs the width
+of its band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import FloatArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
+from dsp.kernels.functions import Signal, clear, squared, tone, zeros
+from dsp.kernels.simd import (
+    LANES,
+    conj,
+    fma,
+    lane_numbers,
+    largest,
+    load,
+    maximum,
+    minimum,
+    power,
+    real,
+    splat,
+    store,
+    total,
+    where_above,
+)
+from dsp.kernels.workspace import per_thread
+
+PADDING = 1.35
+"""The FFT is at least this much longer than the envelope, so that the frame's end is not tied to its start."""
+TAPERED = 0.25
+"""The share of the frame, both ends together, over which the periodogram's window falls off (Tukey's α). More hides
+what happens near the ends, and less lets a strong band leak."""
+SCALES = (3, 5, 3)
+"""The periodogram is averaged over 3 bins, then 5 such runs, then 3 of those: lines show first, and weak bands last."""
+DEVIATIONS = 3.5
+"""How far an average must stand above the noise. Noise alone passes somewhere in about one envelope in ten."""
+LINE_MARGIN = 4.0
+"""A line must pass the highest that noise gives, ln(bins), by this much, which noise does once in 50 envelopes."""
+NEWTON_STEPS = 3
+SOLVED = 0.5
+"""Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise."""
+MOST_ITERATIONS = 60
+_WRAP = 2 * LANES
+"""Bins repeated at each end of a periodogram, which is more than half of the widest average's span."""
+
+
+class Wiener(NamedTuple):
+    """Fill `sums`, `precision` and `evenness`, call `smooth_envelope`, and read `envelope`.
+
+    `evenness` scales each precision down to a common limit. With it the frame's well-known stretches do not drown the
+    rest, which would leave the spectrum as coarse as if the frame were that short.
+    """
+
+    count: int
+    plan: Plan
+    taper: FloatArray
+    sums: Signal
+    precision: FloatArray
+    evenness: FloatArray
+    envelope: Signal
+    spectrum: FloatArray
+    averages: FloatArray
+    signals: Signal
+
+
+def fft_size(count: int) -> int:
+    """The least 2^k or 3 · 2^k that holds `count` knots and their padding."""
+    least = max(math.ceil(PADDING * count), 4 * LANES)
+    size = 1 << (least - 1).bit_length()
+    return size * 3 // 4 if size * 3 // 4 >= least else size
+
+
+def taper(count: int) -> FloatArray:
+    from_end = np.minimum(np.arange(count) + 0.5, count - 0.5 - np.arange(count)) / (count * TAPERED / 2)
+    return np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2
+
+
+@per_thread
+def wiener(count: int) -> Wiener:
+    size, window = fft_size(count), zeros(fft_size(count))
+    window[:count] = taper(count)
+    inputs = zeros(2, size), zeros(size), zeros(size)
+    return Wiener(
+        count, plan(size), window, *inputs, zeros(2, size), zeros(size), zeros(2, size + 2 * _WRAP), zeros(5, 2, size)
+    )
+
+
+@routine
+def refine_line(values: Signal, weights: FloatArray, count: int, frequency: float) -> tuple[complex, float]:
+    """The least-squares tone near `frequency` in weighted `values`, by Gauss-Newton steps: its value at knot 0, and its
+    frequency in cycles a knot. Both arrays are zero past `count`."""
+    mass, moment, spread = splat(1e-30), splat(0.0), splat(0.0)
+    for i in range(0, count, LANES):
+        weight, place = load(weights, i), lane_numbers() + (i - count / 2)
+        mass += weight
+        moment += weight * place
+        spread += weight * place * place
+    whole = total(mass)
+    middle = total(moment) / whole
+    variance, mean = max(total(spread) / whole - middle * middle, 1.0), 0j
+    for attempt in range(NEWTON_STEPS + 1):
+        (carrier, step), sums, slopes = tone(0.0, -frequency), splat(0j), splat(0j)
+        for i in range(0, count, LANES):
+            value = load(values, i) * carrier
+            sums += value
+            slopes = fma(value, lane_numbers() + (i - count / 2 - middle), slopes)
+            carrier *= step
+        mean = total(sums)
+        turn = (total(slopes) * mean.conjugate()).imag / (variance * squared(mean) + 1e-30) / (2 * math.pi)
+        if attempt < NEWTON_STEPS:
+            frequency += min(max(turn, -0.4 / count), 0.4 / count)  # stays on the peak that it started from
+    return mean / whole, frequency
+
+
+@routine
+def strongest_line(
+    values: Signal, weights: FloatArray, count: int, plan: Plan, scratch: Signal
+) -> tuple[complex, float]:
+    """`refine_line` from the highest peak of the spectrum."""
+    fft(plan, values, scratch, FORWARD)
+    best, where = splat(-1.0), splat(0.0)
+    for k in range(0, plan.length, LANES):
+        height = power(load(scratch, k))
+        where, best = where_above(height, best, lane_numbers() + k, where), maximum(height, best)
+    frequency = largest(where_above(largest(best), best, 0.0, where)) / plan.length
+    return refine_line(values, weights, count, frequency - (frequency > 0.5))
+
+
+@inline
+def threshold(cells: float) -> float:
+    """What the mean of this many independent periodogram values, of mean 1, seldom passes: the Wilson-Hilferty rule."""
+    return (1 - 1 / (9 * cells) + DEVIATIONS / (3 * math.sqrt(cells))) ** 3
+
+
+@routine
+def _learn_spectrum(work: Wiener, remainder: Signal) -> tuple[float, float]:
+    """Set `work.spectrum` from the sums that the line leaves. Returns the periodogram's noise level, and its mean."""
+    size, tapered, spectrum = work.plan.length, work.signals[2], work.signals[3]
+    squares, fourths, noises = splat(1e-30), splat(1e-30), splat(1e-30)
+    unit = 1 / (largest(load(work.averages[0], 0)) + 1e-30)
+    for i in range(0, size, LANES):
+        scale = load(work.evenness, i) * load(work.taper, i) * unit
+        window = scale * load(work.precision, i)
+        store(tapered, i, load(remainder, i) * scale)
+        squares += window * window
+        fourths += (window * window) * (window * window)
+        noises += window * scale
+    fft(work.plan, tapered, spectrum, FORWARD)
+    noise, cells_a_bin = total(noises) / total(squares), total(squares) ** 2 / total(fourths) / size
+    old, new = work.averages[0], work.averages[1]
+    for k in range(0, size, LANES):
+        store(old, _WRAP + k, power(load(spectrum, k)) * (1 / total(noises)))
+        store(work.spectrum, k, 0.0)
+    stride, found = 1, splat(0.0)
+    for width in SCALES:
+        for k in range(0, _WRAP, LANES):
+            store(old, k, load(old, size + k))
+            store(old, _WRAP + size + k, load(old, _WRAP + k))
+        limit, found = threshold(0.5 + max(0.5, width * stride * cells_a_bin)), splat(0.0)
+        for k in range(0, size, LANES):
+            mean = splat(0.0)
+            for step in range(width):
+                mean += load(old, _WRAP + k + (step - width // 2) * stride)
+            mean *= 1 / width
+            level = maximum(where_above(mean, limit, (mean - 1) * noise, 0.0), load(work.spectrum, k))
+            store(work.spectrum, k, level)
+            store(new, _WRAP + k, minimum(mean, limit))  # or a strong line would light up the next, wider average
+            found += level
+        old, new, stride = new, old, stride * width
+    return noise, total(found) / size
+
+
+@routine
+def _solve(work: Wiener, remainder: Signal, typical: float) -> None:
+    """Wiener's estimate, into `work.envelope`, by conjugate gradients on its spectrum. They are preconditioned with the
+    filter that would be exact if every precision were `typical`."""
+    size, left, direction, inverse = work.plan.length, work.signals[0], work.signals[2], work.signals[3]
+    product, in_time = work.signals[4], remainder
+    fft(work.plan, remainder, left, FORWARD)
+    clear(direction, size)
+    clear(inverse, size)  # the direction over the spectrum, kept apart because the spectrum may be 0
+    before = 1.0
+    for _ in range(MOST_ITERATIONS):
+        energy = splat(0.0)
+        for k in range(0, size, LANES):
+            level = load(work.spectrum, k)
+            energy += power(load(left, k)) * (level / fma(level, typical, 1.0))
+        unsolved = total(energy)
+        if not unsolved > SOLVED * size:
+            return
+        for k in range(0, size, LANES):
+            level = load(work.spectrum, k)
+            value = fma(load(inverse, k), unsolved / before, load(left, k) * (1 / fma(level, typical, 1.0)))
+            store(inverse, k, value)
+            store(direction, k, value * level)
+        fft(work.plan, direction, in_time, INVERSE)
+        for i in range(0, size, LANES):
+            store(work.sums, i, load(in_time, i) * (load(work.precision, i) * (1 / size)))
+        fft(work.plan, work.sums, product, FORWARD)
+        energy = splat(1e-30)
+        for k in range(0, size, LANES):
+            value = load(product, k) + load(inverse, k)
+            store(product, k, value)
+            energy += real(conj(load(direction, k)) * value)
+        length, before = unsolved / total(energy), unsolved
+        for k in range(0, size, LANES):
+            store(left, k, fma(load(product, k), -length, load(left, k)))
+            store(work.envelope, k, fma(load(in_time, k), length / size, load(work.envelope, k)))
+
+
+@routine
+def smooth_envelope(work: Wiener) -> tuple[float, float]:
+    """Returns how much the envelope explains, in units of one measurement's noise, and the variance of its error."""
+    count, size, evened, remainder = work.count, work.plan.length, work.signals[0], work.signals[1]
+    weights, mass, noises, peak = work.spectrum, splat(1e-30), splat(0.0), splat(0.0)
+    for i in range(0, size, LANES):
+        scale = load(work.evenness, i)
+        weight = scale * load(work.precision, i)
+        store(evened, i, load(work.sums, i) * scale)
+        store(weights, i, weight)
+        mass, noises, peak = mass + weight, fma(weight, scale, noises), maximum(weight, peak)
+    store(work.averages[0], 0, peak)
+    line, frequency = strongest_line(evened, weights, count, work.plan, remainder)
+    line_variance, typical = total(noises) / total(mass) ** 2, total(mass) / count
+    if squared(line) < (math.log(count) + LINE_MARGIN) * line_variance:
+        line, frequency = 0j, 0.0
+    carrier, step = tone(0.0, -frequency)
+    for i in range(0, size, LANES):
+        store(remainder, i, load(work.sums, i) * carrier - load(work.precision, i) * line)
+        carrier *= step
+    noise, level = _learn_spectrum(work, remainder)
+    clear(work.envelope, size)
+    if line == 0 and level == 0:
+        return 0.0, 0.0
+    errors = splat(0.0)
+    for k in range(0, size, LANES):
+        errors += load(work.spectrum, k) / fma(load(work.spectrum, k), typical, 1.0)
+    if line != 0:  # the line is itself unsure, which the best-known stretches can mend
+        for k in (size - 1, 0, 1):
+            work.spectrum[k] += noise
+    _solve(work, remainder, typical)
+    carrier, step = tone(0.0, frequency)
+    explained = splat(0.0)
+    for i in range(0, count, LANES):
+        value = (load(work.envelope, i) + line) * carrier
+        store(work.envelope, i, where_above(splat(count - i), lane_numbers(), value, 0j))
+        explained += power(value) * load(work.precision, i)
+        carrier *= step
+    return total(explained), total(errors) / size + (1.5 * line_variance if line != 0 else 0.0)

@@ -1,0 +1,56 @@
+"""Lining injected paths up with a frame. What the radios add is still learnt: gain, phase, timing and carrier."""
+
+import numpy as np
+
+from dsp.arrays import ComplexArray
+from dsp.estimate.model import FrameChannel
+from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.training import GIVEN, train, trainer
+from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
+from dsp.kernels.functions import Signal, zeros
+from dsp.sync.clock import retimed
+from dsp.sync.postamble import end_timing
+from dsp.sync.sampler import SyncState, sampler, symbols
+from dsp.sync.timing import locate
+
+_DOUBTFUL_SNR = 10.0
+"""Where the postamble's energy over the noise is only this, its timing counts for half."""
+_MISALIGNED = 1.5
+"""If the true paths leave this many times the noise that estimated ones did, they are not yet in place."""
+
+
+def align(
+    given: FrameChannel, known: Signal, raw: ComplexArray, sync: SyncState, format: FrameFormat, noise: float
+) -> tuple[SyncState, Track]:
+    """The timing and carrier at which `given`, fed the `known` samples, fits the frame that `sync` points at, and a
+    track of the gain between the two. `given` is scaled, in place. Estimated paths left this much `noise`."""
+    work, matched, gain = trainer(format.training), sampler(format.oversample), track(1)
+    lead, expected, template = work.lead, given.output(known), np.zeros_like(work.template)
+    # Paths of one delay may cancel during the pilot, and the fit expects a template of unit power.
+    pilot = slice(lead + PILOT_START, lead + work.known)
+    level = np.sqrt(np.square(expected[:, pilot]).sum() / (work.known - PILOT_START)) or 1.0
+    given.knots[...] /= level
+    template[:, pilot] = expected[:, pilot] / level
+    work = work._replace(template=template)
+
+    def refine(guess: SyncState) -> tuple[float, SyncState]:
+        start, carrier, _ = locate(raw, guess, matched, work)
+        located = guess._replace(start=start, carrier=carrier)
+        shift = train(symbols(raw, located, format.oversample, work.known, lead), work, gain, GIVEN)
+        return gain.status["noise"][0], located._replace(carrier=carrier + shift)
+
+    left, sync = refine(sync)
+    if format.oversample == 1:
+        return sync, gain
+    # Where paths beat, an error in the carrier passes for one in timing, so the two are refined in turn.
+    left, sync = refine(sync)
+    if left > _MISALIGNED * noise:
+        guesses = [sync._replace(carrier=sync.carrier + turns / work.known) for turns in (-0.5, -0.25, 0, 0.25, 0.5)]
+        sync = refine(min((refine(refine(guess)[1]) for guess in guesses), key=lambda result: result[0])[1])[1]
+    # Estimated taps follow what is left of the clock's drift by themselves, but given ones cannot, and with the true
+    # paths it can be measured afresh, free of their fading.
+    ending = zeros(2, POSTAMBLE)
+    ending[:, :POSTAMBLE] = expected[:, lead + format.postamble_start :][:, :POSTAMBLE] / level
+    lag = end_timing(raw, sync, matched, work, format.postamble_start, ending)
+    snr = float(np.square(ending).sum() * gain.clusters["strength"][0] / gain.status["noise"][0])
+    return retimed(sync, format, lag * snr / (snr + _DOUBTFUL_SNR)), gain
