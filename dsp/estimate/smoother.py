@@ -59,12 +59,12 @@ class Smoother:
         if not self._is_cold:
             self.fitted.subtract(self._sent, self.residual)
 
-    def refit(self, noise: float) -> FloatArray:
+    def refit(self, noise: float, band: float = 0.0) -> FloatArray:
         """Fit the channel to what was last compared. Returns the power of its change at each knot."""
         moved = np.zeros(self.fitted.grid.knots)
         for _ in range(MOST_SWEEPS):
             weights, evenness = self._weighting(noise)
-            refit = sweep(self.fitted, self._sent, self.residual, weights, evenness)
+            refit = sweep(self.fitted, self._sent, self.residual, weights, evenness, band=band)
             moved += refit.moved
             was_cold, self._is_cold = self._is_cold, False
             if not was_cold and refit.gained < SETTLED * self.fitted.grid.spacing * np.count_nonzero(weights):

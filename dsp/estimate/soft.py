@@ -29,21 +29,18 @@ from dsp.detect.alphabet import (
 )
 from dsp.detect.basis import Basis, basis, modulate
 from dsp.detect.evidence import Evidence
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.compile import fixed_kernel, inline, routine
 from dsp.kernels.functions import Signal, copy_real, first_real, log, zeros
-from dsp.kernels.simd import LANES, fma, load, maximum, minimum, splat, store, total
+from dsp.kernels.simd import LANES, Vec, fma, load, maximum, minimum, splat, store, total
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.waveforms import Waveform
 
 LOWEST_OCTAVE, OCTAVES = -3, 14
-"""α is tabulated at symbol SNRs of 2^−3, below which it equals the SNR, up to 2^10, where even 64QAM has none."""
-MOST_LEAN = 0.9
-"""Keeps 1 / (1 − α) finite. A matched detector stays below it."""
-MOST_SLOPE = 10.0
-"""The most that one symbol counts toward the mean of ∂x̂/∂r. Only an overconfident detector gives more."""
-LEAST_LEAN = 1e-4
-"""Added to the table, so that where it has nothing to say, α is the same for all symbols. A lower mean is ignored."""
+"""α is tabulated at symbol SNRs of 2^−3, below which it is that of a Gaussian symbol, up to 2^10, where even 64QAM has
+none."""
+NEGLIGIBLE = 1e-5
+"""A block whose mean posterior variance is under this has no lean to take out."""
 
 
 @cache
@@ -71,32 +68,25 @@ class Regenerator(NamedTuple):
     basis: Basis
     beliefs: Beliefs
     table: FloatArray
-    lean: FloatArray
     samples: Signal  # the block last regenerated, with room for a second copy
 
 
 @per_thread
 def regenerator(waveform: Waveform) -> Regenerator:
     length, constellation = waveform.block_length, waveform.constellation
-    rows = zeros(length), zeros(2, 2 * length)
+    samples = zeros(2, 2 * length)
     return Regenerator(
-        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), lean_table(constellation), *rows
+        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), lean_table(constellation), samples
     )
 
 
-@routine
-def _expected_lean(work: Regenerator) -> float:
-    """Set `work.lean` from the table, and return its sum."""
-    state, table, sums = work.beliefs, work.table, splat(0.0)
-    for t in range(0, state.length, LANES):
-        weight = maximum(load(state.weight, t), 1e-20)
-        octave, lean = log(weight) * (1 / math.log(2)) - LOWEST_OCTAVE, splat(table[0] + LEAST_LEAN)
-        for step in range(OCTAVES - 1):
-            lean = fma(minimum(maximum(octave - step, 0.0), 1.0), table[step + 1] - table[step], lean)
-        lean = first_real(minimum(lean, weight) * load(state.prior_variance, t), state.length - t)
-        store(work.lean, t, lean)
-        sums += lean
-    return total(sums)
+@inline
+def _lean(table: FloatArray, weight: Vec) -> Vec:
+    """α at the SNR `weight`, interpolated in octaves."""
+    octave, lean = log(weight) * (1 / math.log(2)) - LOWEST_OCTAVE, splat(table[0])
+    for step in range(OCTAVES - 1):
+        lean = fma(minimum(maximum(octave - step, 0.0), 1.0), table[step + 1] - table[step], lean)
+    return minimum(lean, weight / (1 + weight))
 
 
 @routine
@@ -106,27 +96,22 @@ def regenerate(work: Regenerator) -> tuple[float, float]:
     Returns v, as the share of the channel's power that it brings to the receiver, and the sum of the posterior
     variances.
     """
-    state, length = work.beliefs, work.beliefs.length
-    slopes, variances, weights, doubts = splat(0.0), splat(0.0), splat(1e-30), splat(0.0)
+    state, length, variances = work.beliefs, work.beliefs.length, splat(0.0)
     for t in range(0, length, LANES):
-        variance, weight = (
-            first_real(load(state.variance, t), length - t),
-            first_real(load(state.weight, t), length - t),
-        )
-        slopes += minimum(variance * weight, MOST_SLOPE)
-        variances += variance
-        weights += weight
-    if total(slopes) > LEAST_LEAN * total(minimum(weights, length / LANES)):
-        scale = total(slopes) / max(_expected_lean(work), 1e-30)
+        variances += first_real(load(state.variance, t), length - t)
+    doubt = total(variances) / length
+    if doubt > NEGLIGIBLE:
+        weights, doubts = splat(1e-30), splat(0.0)
         for t in range(0, length, LANES):
-            weight, lean = maximum(load(state.weight, t), 1e-20), minimum(load(work.lean, t) * scale, MOST_LEAN)
-            stretch = 1 / (1 - lean)
+            weight = maximum(load(state.weight, t), 1e-20)
+            lean = _lean(work.table, weight) * load(state.prior_variance, t)
+            stretch, counted = 1 / (1 - lean), first_real(weight, length - t)
             store(state.mean, t, (load(state.mean, t) - load(state.pull, t) * (lean / weight)) * stretch)
+            weights += counted
             doubts += first_real(load(state.variance, t) * stretch * weight, length - t)
-    else:
-        doubts = variances * (total(weights) / length)
+        doubt = min(total(doubts) / total(weights), 1.0)
     modulate(work.basis, state.mean, work.samples)
-    return min(total(doubts) / total(weights), 1.0), total(variances)
+    return doubt, total(variances)
 
 
 @routine

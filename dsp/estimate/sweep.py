@@ -47,6 +47,7 @@ def _sweep(
     components: tuple[IntArray, FloatArray, Signal],
     weighting: tuple[FloatArray, FloatArray],
     least: float,
+    band: float,
     scratch: tuple[Wiener, Signal],
     out: tuple[FloatArray, FloatArray],
 ) -> float:
@@ -64,9 +65,8 @@ def _sweep(
         source, offset = echo(sent, grid, delays[index], dopplers[index], turned)
         _measure(source, offset, grid, residual, weights, work)
         for i in range(0, work.count, LANES):
-            store(work.sums, i, fma(load(own, i), load(work.precision, i), load(work.sums, i)))
             held += power(load(own, i))
-        explained, errors[index] = smooth_envelope(work)
+        explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band)
         if not explained > least:
             errors[index] = 0
             if total(held) == 0:
@@ -83,11 +83,19 @@ def _sweep(
 
 
 def sweep(
-    channel: FrameChannel, sent: Signal, residual: Signal, weights: FloatArray, evenness: FloatArray, least: float = 0.0
+    channel: FrameChannel,
+    sent: Signal,
+    residual: Signal,
+    weights: FloatArray,
+    evenness: FloatArray,
+    least: float = 0.0,
+    band: float = 0.0,
 ) -> Refit:
     """Refit `channel`, and keep `residual` in step, both in place. `weights` and `evenness` are by segment, and a
     segment of weight 0 is passed over. A component that explains no more than `least` is set to zero."""
     grid, moved, errors = channel.grid, zeros(channel.grid.knots), np.empty(len(channel.delays))
     components, scratch = (channel.delays, channel.dopplers, channel.knots), (wiener(grid.knots), echo_scratch(grid))
-    gained = _sweep(sent, residual, grid, components, (weights, evenness), least, scratch, (moved, errors))
+    gained = _sweep(
+        sent, residual, grid, components, (weights, evenness), least, band * grid.spacing, scratch, (moved, errors)
+    )
     return Refit(moved[: grid.knots], gained, errors)

@@ -18,7 +18,7 @@ import numpy as np
 from dsp.arrays import FloatArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
-from dsp.kernels.functions import Signal, clear, squared, tone, zeros
+from dsp.kernels.functions import Signal, clear, first, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     conj,
@@ -145,23 +145,24 @@ def threshold(cells: float) -> float:
 
 
 @routine
-def _learn_spectrum(work: Wiener, remainder: Signal) -> tuple[float, float]:
-    """Set `work.spectrum` from the sums that the line leaves. Returns the periodogram's noise level, and its mean."""
+def _learn_spectrum(work: Wiener, evened: Signal, typical: float) -> tuple[float, float]:
+    """Set `work.spectrum` from `evened`, the remainder as measured with the even weight `typical`. Returns the
+    periodogram's noise level, and the spectrum's mean."""
     size, tapered, spectrum = work.plan.length, work.signals[2], work.signals[3]
-    squares, fourths, noises = splat(1e-30), splat(1e-30), splat(1e-30)
-    unit = 1 / (largest(load(work.averages[0], 0)) + 1e-30)
+    squares, fourths, noises = splat(0.0), splat(1e-30), splat(1e-30)
     for i in range(0, size, LANES):
-        scale = load(work.evenness, i) * load(work.taper, i) * unit
-        window = scale * load(work.precision, i)
-        store(tapered, i, load(remainder, i) * scale)
+        window = load(work.taper, i)
+        scale = window * load(work.evenness, i)
+        variance = scale * scale * load(work.precision, i) * (1 / typical)
+        store(tapered, i, load(evened, i) * window)
         squares += window * window
-        fourths += (window * window) * (window * window)
-        noises += window * scale
+        fourths += variance * variance
+        noises += variance
     fft(work.plan, tapered, spectrum, FORWARD)
-    noise, cells_a_bin = total(noises) / total(squares), total(squares) ** 2 / total(fourths) / size
+    noise, cells_a_bin = total(noises) / (typical * total(squares)), total(noises) ** 2 / total(fourths) / size
     old, new = work.averages[0], work.averages[1]
     for k in range(0, size, LANES):
-        store(old, _WRAP + k, power(load(spectrum, k)) * (1 / total(noises)))
+        store(old, _WRAP + k, power(load(spectrum, k)) * (1 / (typical * total(noises))))
         store(work.spectrum, k, 0.0)
     stride, found = 1, splat(0.0)
     for width in SCALES:
@@ -221,26 +222,49 @@ def _solve(work: Wiener, remainder: Signal, typical: float) -> None:
 
 
 @routine
-def smooth_envelope(work: Wiener) -> tuple[float, float]:
-    """Returns how much the envelope explains, in units of one measurement's noise, and the variance of its error."""
-    count, size, evened, remainder = work.count, work.plan.length, work.signals[0], work.signals[1]
-    weights, mass, noises, peak = work.spectrum, splat(1e-30), splat(0.0), splat(0.0)
+def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) -> tuple[float, float]:
+    """In place of `_learn_spectrum`: all the measured power, spread flat up to `band` cycles a knot to each side."""
+    size, energy = work.plan.length, splat(0.0)
     for i in range(0, size, LANES):
-        scale = load(work.evenness, i)
+        energy += power(load(evened, i))
+    level = max(total(energy) / (work.count * typical) - 1, 0.1) / typical
+    for k in range(0, size, LANES):
+        frequency = minimum(lane_numbers() + k, size - k - lane_numbers()) * (1 / size)
+        store(work.spectrum, k, where_above(frequency, band, 0.0, level / (2 * band)))
+    return 1 / typical, level
+
+
+@routine
+def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) -> tuple[float, float]:
+    """Improve on the envelope `before`, which the sums are the residual of. It is zero unless `is_held`. With a `band`,
+    the spectrum is assumed and not learnt.
+
+    Returns how much the new envelope explains, in units of one measurement's noise, and the variance of its error.
+    """
+    count, size, evened, remainder = work.count, work.plan.length, work.signals[0], work.signals[1]
+    weights, mass, noises = work.spectrum, splat(1e-30), splat(0.0)
+    clear(evened, size)
+    for i in range(0, count, LANES):
+        scale, sums = load(work.evenness, i), fma(load(before, i), load(work.precision, i), load(work.sums, i))
         weight = scale * load(work.precision, i)
-        store(evened, i, load(work.sums, i) * scale)
+        store(work.sums, i, sums)
+        store(evened, i, sums * scale)
         store(weights, i, weight)
-        mass, noises, peak = mass + weight, fma(weight, scale, noises), maximum(weight, peak)
-    store(work.averages[0], 0, peak)
+        mass, noises = mass + weight, fma(weight, scale, noises)
     line, frequency = strongest_line(evened, weights, count, work.plan, remainder)
     line_variance, typical = total(noises) / total(mass) ** 2, total(mass) / count
-    if squared(line) < (math.log(count) + LINE_MARGIN) * line_variance:
+    if band or squared(line) < (math.log(count) + LINE_MARGIN) * line_variance:
         line, frequency = 0j, 0.0
+    clear(remainder, size)
     carrier, step = tone(0.0, -frequency)
-    for i in range(0, size, LANES):
-        store(remainder, i, load(work.sums, i) * carrier - load(work.precision, i) * line)
+    for i in range(0, count, LANES):
+        # Uneven weights would smear a strong envelope over all frequencies, so what is known of it is given even ones.
+        known = load(before, i) * carrier - line if is_held else splat(0j)
+        sums = load(work.sums, i) * carrier - load(work.precision, i) * line
+        store(remainder, i, sums)
+        store(evened, i, first(sums * load(work.evenness, i) + known * (typical - load(weights, i)), count - i))
         carrier *= step
-    noise, level = _learn_spectrum(work, remainder)
+    noise, level = _assume_spectrum(work, evened, typical, band) if band else _learn_spectrum(work, evened, typical)
     clear(work.envelope, size)
     if line == 0 and level == 0:
         return 0.0, 0.0

@@ -16,7 +16,8 @@ from dsp.kernels.functions import Signal, join_planes
 from dsp.settings import DetectorSettings
 from dsp.sync.viterbi import read_first_half, read_header
 
-_TURNS = 3
+_BANDS = (2.5e-3, 5e-3, 5e-3)
+"""The Doppler shifts allowed for in each turn, in cycles a sample. A frame's start is too short to learn them from."""
 _DETECTOR = DetectorSettings("ep", iterations=4)
 
 
@@ -29,9 +30,9 @@ def _smoothed(signal: Signal, lead: int, training: Training, track: Track) -> He
     sent = SoftFrame(known, waveform, prior, np.array([lead + training.header_start + training.cp]))
     smoother = Smoother(signal, first_components(track, lead + PILOT_START, lead + training.length))
     blocks = join_planes(signal, sent.starts + origin, training.header)
-    for _ in range(_TURNS):
+    for band in _BANDS:
         smoother.compare(sent.signal)
-        smoother.refit(noise)
+        smoother.refit(noise, band)
         # The error is a mean over the pilot and the header, and nearly all of it lies in the header.
         variance = np.array([noise + smoother.error * (training.length - PILOT_START) / training.header])
         channel = smoother.channel.blocks(sent.starts + origin, origin, training.header, variance)

@@ -15,7 +15,7 @@ from dsp.detect.tuning import Tuning, tuning
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
 from dsp.estimate.tracker.track import Track, any_fading, fill_taps, look_back, move, prediction_error
-from dsp.estimate.tracker.update import Residual, add_new_paths, residual, subtract_model, update_channel, update_noise
+from dsp.estimate.tracker.update import Residual, add_new_path, residual, subtract_model, update_channel, update_noise
 from dsp.frame.header import header_symbols
 from dsp.frame.layout import Training
 from dsp.frame.synced import SyncedFrame
@@ -152,10 +152,10 @@ def _follow(
         if not is_known:
             put_block(soft, sent, sent_starts[block])
         status.is_steady = unexplained < 1.5 * status.noise and doubt < 0.5 * status.noise and not any_fading(track)
-        if doubt < status.noise:
+        if doubt < 0.3 * status.noise:
             update_noise(track, unexplained - doubt, length)
-        if not status.is_given and doubts[block] < 0.1:
-            add_new_paths(work.residual, soft.basis.whole, track, soft.cp, unexplained)
+        if not status.is_given and doubts[block] < 0.3:
+            add_new_path(work.residual, soft.basis.whole, track, soft.cp)
 
 
 def header_waveform(training: Training) -> Waveform:

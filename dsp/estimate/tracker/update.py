@@ -9,7 +9,7 @@ from dsp.estimate.pilot_fit import FAINTEST
 from dsp.estimate.tracker.track import Track, get_envelope, observe, open_cluster
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
-from dsp.kernels.functions import Signal, element, first, squared, tone, zeros
+from dsp.kernels.functions import Signal, element, first, mean_power, squared, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
 
 _NOISE_MEMORY = 2500
@@ -122,24 +122,24 @@ def _neighbourhood(track: Track, delay: int, duration: float) -> tuple[int, floa
 
 
 @routine
-def add_new_paths(work: Residual, plan: Plan, track: Track, cp: int, left: float) -> None:
-    """Start a cluster at each delay where the residual still resembles the block: a path that was too weak for the
-    pilot, or was in a fade then, or that the clock's drift has moved."""
+def add_new_path(work: Residual, plan: Plan, track: Track, cp: int) -> None:
+    """Start a cluster at the delay where the residual most resembles the block, if it does so beyond chance: a path
+    that was too weak for the pilot, or was in a fade then, or that the clock's drift has moved."""
     status, length, (one, other) = track.status[0], work.length, (work.spectra[0], work.spectra[1])
     fft(plan, work.residual, one, FORWARD)
     fft(plan, work.sent, other, FORWARD)
     for t in range(0, length, LANES):
         store(one, t, load(one, t) * conj(load(other, t)) * (1 / length**2))
     fft(plan, one, other, INVERSE)
-    noise, duration = max(left, status.noise) / length, length / status.unit
-    margin = min(4 + cp // 4, (length - cp - 1) // 2)
+    noise, duration = max(mean_power(other, length), status.noise / length), length / status.unit
+    margin, best, delay, gain = min(4 + cp // 4, (length - cp - 1) // 2), FAINTEST, 0, 0j
     for late in range(-margin, min(cp + margin + 1, length - margin)):
-        index = late + length if late < 0 else late
-        value = element(other, index)
-        height = squared(value)
-        if height < max(_NEW_NEIGHBOUR * noise, FAINTEST) or status.clusters == len(track.delay):
-            continue
-        nearest, doppler = _neighbourhood(track, status.origin + late, duration)
-        if nearest > 0 and (nearest <= 1 or height > _NEW_PATH * noise):
-            cluster = open_cluster(track, status.origin + late, doppler, doppler, height + noise)
-            observe(track, cluster, Envelope(doppler, (value + 0j, 0j, 0j), noise), duration, False)
+        value = element(other, late + length if late < 0 else late)
+        if squared(value) > max(_NEW_NEIGHBOUR * noise, best):
+            nearest = _neighbourhood(track, status.origin + late, duration)[0]
+            if nearest > 0 and (nearest <= 1 or squared(value) > _NEW_PATH * noise):
+                best, delay, gain = squared(value), status.origin + late, value
+    if gain != 0 and status.clusters < len(track.delay):
+        doppler = _neighbourhood(track, delay, duration)[1]
+        cluster = open_cluster(track, delay, doppler, doppler, best + noise)
+        observe(track, cluster, Envelope(doppler, (gain + 0j, 0j, 0j), noise), duration, False)
