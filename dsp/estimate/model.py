@@ -15,7 +15,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
-from dsp.kernels.functions import Signal, element, first, tone, zeros
+from dsp.kernels.functions import Signal, element, first, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.workspace import per_thread
 
@@ -163,6 +163,18 @@ def _fill_taps(
                     store(gain, t, value if is_new else value + load(gain, t))
                     u += LANES / grid.spacing
                     t += LANES
+            store(gain, t, 0j)  # `convolve` works on two vectors at a time
+
+
+@fixed_kernel
+def _power(knots: Signal, count: int, by_component: FloatArray, by_knot: FloatArray) -> None:
+    for index in range(len(knots)):
+        energy = splat(0.0)
+        for i in range(0, count, LANES):
+            own = power(load(knots[index], i))
+            store(by_knot, i, load(by_knot, i) + own)
+            energy += own
+        by_component[index] = total(energy) / count
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,12 +198,18 @@ class FrameChannel:
 
     def powers(self) -> FloatArray:
         """Each component's mean power."""
-        return np.square(self.knots).sum(axis=(1, 2), dtype=float) / self.grid.knots
+        return self.power()[0]
 
-    def subtract(self, sent: Signal, residual: Signal, used: FloatArray | None = None) -> None:
-        """Take what the channel makes of `sent` out of `residual`, in the segments where `used` is not 0, or in all."""
-        used = np.ones(self.grid.segments) if used is None else used
-        _subtract(sent, self.grid, (self.delays, self.dopplers, self.knots), used, echo_scratch(self.grid), residual)
+    def power(self) -> tuple[FloatArray, FloatArray]:
+        """Each component's mean power, and the whole channel's at each knot."""
+        by_component, by_knot = np.empty(len(self.delays)), zeros(self.grid.knots)
+        _power(self.knots, self.grid.knots, by_component, by_knot)
+        return by_component, by_knot
+
+    def subtract(self, sent: Signal, residual: Signal) -> None:
+        """Take what the channel makes of `sent` out of `residual`, over the grid."""
+        components, used = (self.delays, self.dopplers, self.knots), np.ones(self.grid.segments, np.float32)
+        _subtract(sent, self.grid, components, used, echo_scratch(self.grid), residual)
 
     def output(self, sent: Signal) -> Signal:
         """What the channel makes of `sent`, over the grid."""
@@ -204,7 +222,7 @@ class FrameChannel:
         places: dict[int, int] = {}
         taps = np.array([places.setdefault((delay - origin) % length, len(places)) for delay in self.delays.tolist()])
         shape = len(starts), len(places)
-        planes, bins = zeros(*shape, 2, length), np.empty((*shape, 2), np.int64)
+        planes, bins = unfilled(*shape, 2, length), np.empty((*shape, 2), np.int64)
         _fill_taps(self.grid, (taps, self.dopplers, self.knots), starts, length, planes, bins)
         return Channel(length, np.array(list(places)), planes, bins, noise_variance)
 

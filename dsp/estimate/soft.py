@@ -3,11 +3,18 @@
 A symbol's posterior mean x̂ leans toward the noise that came with it, so a channel fitted to x̂ would confirm whatever
 channel the detector was given. The lean is α = ∂x̂/∂r, for the equalised symbol r, and it is taken out:
 
-    x̄ = (x̂ − α·r) / (1 − α),    with the error variance v = var(x) / (1 − α).
+    x̄ = (x̂ − α·r) / (1 − α).
 
-The error of x̄ is then uncorrelated with both x̄ and the noise, so least squares on x̄ is unbiased, and the misfit that
-it leaves is an honest one. This is the divergence-free estimate of Ma and Ping, "Orthogonal AMP" (2017). α is averaged
-over the symbols of one reliability, since OFDM's faded carriers lean far more than its others.
+The error of x̄ is then uncorrelated with both x̄ and the noise, so least squares on x̄ is unbiased. This is the
+divergence-free estimate of orthogonal AMP. α is averaged over the symbols of one reliability, since OFDM's faded
+carriers lean far more than its others.
+
+That error reaches the receiver through the channel H, so it is strongest where the channel is. The posterior's residual
+has it whitened, which about doubles what a doubtful block tells. So the channel is fitted to
+
+    ȳ = H·x̄ + (y − H·x̂) / (1 − ᾱ),
+
+where ᾱ is the block's mean α. What a right channel leaves of ȳ has the power σ² / (1 − ᾱ).
 """
 
 import math
@@ -28,24 +35,31 @@ from dsp.detect.alphabet import (
     read_prior,
 )
 from dsp.detect.basis import Basis, basis, modulate
+from dsp.detect.channel import Channel
 from dsp.detect.evidence import Evidence
-from dsp.kernels.compile import fixed_kernel, inline, routine
-from dsp.kernels.functions import Signal, copy_real, first_real, log, zeros
-from dsp.kernels.simd import LANES, Vec, fma, load, maximum, minimum, splat, store, total
+from dsp.detect.taps import Taps, convolve
+from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.functions import Signal, copy_real, first_real, log, read_complex, zeros
+from dsp.kernels.simd import LANES, fma, largest, load, maximum, minimum, splat, store, total
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.waveforms import Waveform
 
-LOWEST_OCTAVE, OCTAVES = -3, 14
-"""α is tabulated at symbol SNRs of 2^−3, below which it is that of a Gaussian symbol, up to 2^10, where even 64QAM has
-none."""
-NEGLIGIBLE = 1e-5
-"""A block whose mean posterior variance is under this has no lean to take out."""
+LOWEST_OCTAVE, STEP, ENTRIES = -3, 0.5, 26
+"""α is tabulated every half octave of SNR from 2^−3, below which it is that of a Gaussian symbol, up to where even
+64QAM has none."""
+MOST_CORRECTION = 0.1
+"""The table is scaled to the block's own mean of ∂x̂/∂r, but by no more than this share, and only as far as the
+symbols are equally reliable: where they are not, that mean rests on a few of them."""
+MOST_LEAN = 0.92
+"""Keeps 1 / (1 − α) finite. Even 64QAM stays below it."""
+NEGLIGIBLE = 0.01
+"""A block whose mean ∂x̂/∂r is under this has no lean to take out."""
 
 
 @cache
 def lean_table(constellation: Constellation) -> FloatArray:
-    """α = SNR · MMSE(SNR) at each octave of SNR, by Gauss-Hermite quadrature."""
+    """α = SNR · MMSE(SNR) over SNR, by Gauss-Hermite quadrature."""
     nodes, weights = np.polynomial.hermite.hermgauss(16)
     if len(constellation.levels):  # the two axes are alike, and independent
         points, noise, chance, axes = constellation.levels.astype(float), nodes, weights / math.sqrt(math.pi), 2
@@ -53,7 +67,7 @@ def lean_table(constellation: Constellation) -> FloatArray:
         points, noise = constellation.points.astype(complex), (nodes[:, None] + 1j * nodes).ravel()
         chance, axes = np.outer(weights, weights).ravel() / math.pi, 1
     table = []
-    for snr in 2.0 ** (LOWEST_OCTAVE + np.arange(OCTAVES)):
+    for snr in 2.0 ** (LOWEST_OCTAVE + STEP * np.arange(ENTRIES)):
         received = points[:, None] + noise / math.sqrt(snr)
         exponent = -snr * abs(received[..., None] - points) ** 2
         likelihood = np.exp(exponent - exponent.max(axis=-1, keepdims=True))
@@ -68,92 +82,132 @@ class Regenerator(NamedTuple):
     basis: Basis
     beliefs: Beliefs
     table: FloatArray
-    samples: Signal  # the block last regenerated, with room for a second copy
+    lean: FloatArray
+    samples: Signal  # of x̄, with room for a second copy
+    received: Signal  # ȳ
+    scratch: Signal
 
 
 @per_thread
 def regenerator(waveform: Waveform) -> Regenerator:
     length, constellation = waveform.block_length, waveform.constellation
-    samples = zeros(2, 2 * length)
+    rows = zeros(length), zeros(2, 2 * length), zeros(2, length), zeros(2, length)
     return Regenerator(
-        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), lean_table(constellation), samples
+        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), lean_table(constellation), *rows
     )
 
 
-@inline
-def _lean(table: FloatArray, weight: Vec) -> Vec:
-    """α at the SNR `weight`, interpolated in octaves."""
-    octave, lean = log(weight) * (1 / math.log(2)) - LOWEST_OCTAVE, splat(table[0])
-    for step in range(OCTAVES - 1):
-        lean = fma(minimum(maximum(octave - step, 0.0), 1.0), table[step + 1] - table[step], lean)
-    return minimum(lean, weight / (1 + weight))
+@routine
+def _expected_lean(work: Regenerator) -> float:
+    """Set `work.lean` from the table, and return its sum."""
+    state, table, sums = work.beliefs, work.table, splat(1e-30)
+    for t in range(0, state.length, LANES):
+        weight = maximum(load(state.weight, t), 1e-20)
+        place = (log(weight) * (1 / math.log(2)) - LOWEST_OCTAVE) * (1 / STEP)
+        lowest = min(max(int(-largest(0 - place)), 0), ENTRIES - 1)
+        lean = splat(table[lowest])
+        for entry in range(lowest, min(int(largest(place)) + 1, ENTRIES - 1)):
+            lean = fma(minimum(maximum(place - entry, 0.0), 1.0), table[entry + 1] - table[entry], lean)
+        lean = minimum(lean, weight / (1 + weight)) * load(state.prior_variance, t)
+        store(work.lean, t, lean)
+        sums += first_real(lean, state.length - t)
+    return total(sums)
 
 
 @routine
-def regenerate(work: Regenerator) -> tuple[float, float]:
-    """Turn the evidence and posterior in `work.beliefs` into the block's samples, from x̄.
-
-    Returns v, as the share of the channel's power that it brings to the receiver, and the sum of the posterior
-    variances.
-    """
-    state, length, variances = work.beliefs, work.beliefs.length, splat(0.0)
+def regenerate(work: Regenerator, channel: Taps) -> tuple[float, float]:
+    """From the evidence and posterior in `work.beliefs`, found on this `channel`, make x̄ in `work.samples`, and turn y
+    into ȳ in `work.received`. Returns ᾱ, and the sum of the posterior variances."""
+    state, length = work.beliefs, work.beliefs.length
+    variances, slopes, weights, squares = splat(0.0), splat(0.0), splat(1e-30), splat(1e-30)
     for t in range(0, length, LANES):
-        variances += first_real(load(state.variance, t), length - t)
-    doubt = total(variances) / length
-    if doubt > NEGLIGIBLE:
-        weights, doubts = splat(1e-30), splat(0.0)
+        variance = first_real(load(state.variance, t), length - t)
+        weight = first_real(load(state.weight, t), length - t)
+        variances, slopes = variances + variance, fma(variance, weight, slopes)
+        weights, squares = weights + weight, fma(weight, weight, squares)
+    mean_lean = 0.0
+    if total(slopes) > NEGLIGIBLE * length:
+        most, expected = (
+            MOST_CORRECTION * min(total(weights) ** 2 / (length * total(squares)), 1.0) ** 8,
+            _expected_lean(work),
+        )
+        scale = min(max(total(slopes) / expected, 1 - most), 1 + most)
+        mean_lean = min(scale * expected / length, MOST_LEAN)
         for t in range(0, length, LANES):
-            weight = maximum(load(state.weight, t), 1e-20)
-            lean = _lean(work.table, weight) * load(state.prior_variance, t)
-            stretch, counted = 1 / (1 - lean), first_real(weight, length - t)
-            store(state.mean, t, (load(state.mean, t) - load(state.pull, t) * (lean / weight)) * stretch)
-            weights += counted
-            doubts += first_real(load(state.variance, t) * stretch * weight, length - t)
-        doubt = min(total(doubts) / total(weights), 1.0)
+            posterior, lean = load(state.mean, t), minimum(load(work.lean, t) * scale, MOST_LEAN)
+            upright = (posterior - load(state.pull, t) * (lean / maximum(load(state.weight, t), 1e-20))) / (1 - lean)
+            store(state.mean, t, upright)
+            store(work.scratch, t, posterior * (1 / (1 - mean_lean)) - upright)
+        modulate(work.basis, work.scratch, work.samples)
+        convolve(channel, work.samples, work.scratch)
+        for t in range(0, length, LANES):
+            store(work.received, t, load(work.received, t) * (1 / (1 - mean_lean)) - load(work.scratch, t))
     modulate(work.basis, state.mean, work.samples)
-    return doubt, total(variances)
+    return mean_lean, total(variances)
+
+
+class SoftFrame(NamedTuple):
+    """`sent` holds x̄, with each block from its place in `starts`, and `received` holds ȳ.
+
+    For each block, `lean` is ᾱ, and `uncertainty` is the sum of its symbols' posterior variances.
+    """
+
+    sent: Signal
+    received: Signal
+    starts: IntArray
+    lean: FloatArray
+    uncertainty: FloatArray
+
+    @classmethod
+    def before_detection(cls, known: Signal, received: Signal, starts: IntArray) -> "SoftFrame":
+        """`known` holds all that is known beforehand, the pilots included, and becomes `sent`."""
+        return cls(known, received.copy(), starts, np.zeros(len(starts)), np.zeros(len(starts)))
 
 
 @routine
-def put_block(work: Regenerator, sent: Signal, start: int) -> None:
-    """Write the regenerated block to `sent` from `start`, and its prefix before it."""
-    length = work.beliefs.length
+def put_block(work: Regenerator, frame: SoftFrame, block: int, heard_from: int) -> None:
+    """Write the regenerated block, with its prefix, and the ȳ that begins at `heard_from`."""
+    length, start = work.beliefs.length, frame.starts[block]
     for plane in range(2):
-        copy_real(work.samples[plane], sent[plane][start:], length)
-        copy_real(work.samples[plane][length - work.cp :], sent[plane][start - work.cp :], work.cp)
+        copy_real(work.samples[plane], frame.sent[plane][start:], length)
+        copy_real(work.samples[plane][length - work.cp :], frame.sent[plane][start - work.cp :], work.cp)
+        copy_real(work.received[plane], frame.received[plane][heard_from:], length)
 
 
 @fixed_kernel
 def _regenerate_blocks(
     work: Regenerator,
+    frame: SoftFrame,
+    numbers: IntArray,
+    origin: int,
+    blocks: ComplexArray,
+    channel: tuple[IntArray, IntArray, IntArray, Signal],
     evidence: tuple[ComplexArray, FloatArray],
     prior: tuple[ComplexArray, FloatArray],
-    blocks: IntArray,
-    out: tuple[Signal, IntArray, FloatArray, FloatArray],
 ) -> None:
-    sent, starts, doubt, uncertainty = out
-    for block in blocks:
-        read_evidence(work.beliefs, evidence[0][block], evidence[1][block])
-        read_prior(work.beliefs, prior[0][block], prior[1][block])
+    count, delays, bins, planes = channel
+    for row, block in enumerate(numbers):
+        read_complex(blocks[row], work.received)
+        read_evidence(work.beliefs, evidence[0][row], evidence[1][row])
+        read_prior(work.beliefs, prior[0][row], prior[1][row])
         posterior_moments(work.alphabet, work.beliefs)
-        doubt[block], uncertainty[block] = regenerate(work)
-        put_block(work, sent, starts[block])
+        taps = Taps(blocks.shape[1], count, delays, bins[row], planes[row])
+        frame.lean[block], frame.uncertainty[block] = regenerate(work, taps)
+        put_block(work, frame, block, frame.starts[block] + origin)
 
 
-class SoftFrame:
-    """`signal` holds x̄, with each block from its place in `starts`.
-
-    For each block, `doubt` is v, and `uncertainty` is the sum of its symbols' posterior variances.
-    """
-
-    def __init__(self, known: Signal, waveform: Waveform, prior: Prior, starts: IntArray) -> None:
-        """`known` holds all that is known beforehand, the pilots included, and becomes `signal`."""
-        self.signal, self.waveform, self.prior, self.starts = known, waveform, prior, starts
-        self.doubt = np.full(len(starts), prior.variance[0].sum() / waveform.block_length, float)
-        self.uncertainty = self.doubt * waveform.block_length
-
-    def update(self, evidence: Evidence, blocks: IntArray) -> None:
-        """Take in these rows of the evidence for the whole frame."""
-        out = self.signal, self.starts, self.doubt, self.uncertainty
-        prior = self.prior.mean, self.prior.variance
-        _regenerate_blocks(regenerator(self.waveform), (evidence.symbols, evidence.variances), prior, blocks, out)
+def regenerate_blocks(
+    frame: SoftFrame,
+    numbers: IntArray,
+    origin: int,
+    blocks: ComplexArray,
+    channel: Channel,
+    waveform: Waveform,
+    prior: Prior,
+    evidence: Evidence,
+) -> None:
+    """Update the blocks of `frame` with these `numbers`, from what a detector was given and what it found. `blocks`
+    began `origin` after their places in the frame."""
+    taps = np.array([len(channel.delays)]), channel.delays, channel.doppler_bins, channel.planes
+    found, before = (evidence.symbols, evidence.variances), (prior.mean, prior.variance)
+    _regenerate_blocks(regenerator(waveform), frame, numbers, origin, blocks, taps, found, before)

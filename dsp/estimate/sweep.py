@@ -1,5 +1,10 @@
-"""One round of refitting a frame's components in turn, each against what the others leave (Gauss-Seidel)."""
+"""Rounds of refitting a frame's components in turn, each against what the others leave (Gauss-Seidel).
 
+Each segment is weighed by the inverse of the misfit that the present estimate leaves there. Data that is still unknown,
+a burst and a dip then all count for little, with no rule of their own.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +14,72 @@ from dsp.estimate.model import FrameChannel, Grid, echo, echo_scratch, subtract_
 from dsp.estimate.wiener import Wiener, smooth_envelope, wiener
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, clear, zeros
-from dsp.kernels.simd import LANES, conj, fma, load, power, splat, store, total
+from dsp.kernels.simd import LANES, conj, fma, largest, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.workspace import per_thread
+
+MOST_SWEEPS = 8
+SETTLED = 0.1
+"""Sweeps end with one that explains less than this share of the misfit. The next would explain about a tenth of
+that."""
+CHANCE = 0.7
+"""A segment's misfit is taken to be at least this share of the noise: less is chance, or overfitting."""
+EVENED = 0.4
+"""The share of the segments, the most precise, that are brought down to one precision while spectra are learnt."""
+_BISECTIONS, _RANGE = 12, 1e-8
+"""That precision is sought down to this share of the greatest, and so found to half a percent."""
 
 
 class Refit(NamedTuple):
-    """`moved` is the power of the change at each knot, and `gained` is what that change explains, in units of the
-    noise. By component: the variance of its error, or 0 where it was found to be nothing."""
+    """`moved` is the power of the change at each knot, and `errors` the variance of each component's error, which is 0
+    where the component was found to be nothing. The fit absorbed the share `absorbed` of the noise."""
 
     moved: FloatArray
-    gained: float
     errors: FloatArray
+    absorbed: float
+
+
+class _Workspace(NamedTuple):
+    wiener: Wiener
+    echo: Signal
+    energy: FloatArray  # by segment: of what was sent
+    weights: FloatArray
+
+
+@per_thread
+def _workspace(grid: Grid) -> _Workspace:
+    return _Workspace(wiener(grid.knots), echo_scratch(grid), zeros(grid.segments), zeros(grid.segments))
+
+
+@routine
+def _energy(signal: Signal, start: int, length: int) -> float:
+    energy = splat(0.0)
+    for t in range(start, start + length, LANES):
+        energy += power(load(signal, t))
+    return total(energy)
+
+
+@routine
+def _weigh(residual: Signal, grid: Grid, noise: float, work: _Workspace) -> tuple[int, float]:
+    """Set the weights and the evenness. Returns the number of segments in use, and the sum of their precisions."""
+    used, highest, sums = 0, splat(1e-30), splat(0.0)
+    for segment in range(grid.segments):
+        work.weights[segment] = 0
+        if work.energy[segment] > 0:
+            misfit = _energy(residual, grid.start + segment * grid.spacing, grid.spacing) / grid.spacing
+            work.weights[segment] = 1 / max(misfit, CHANCE * noise)
+            used += 1
+    for i in range(0, grid.segments, LANES):
+        precision = load(work.weights, i) * load(work.energy, i)
+        highest, sums = maximum(precision, highest), sums + precision
+    low, high = _RANGE * largest(highest), largest(highest)
+    for _ in range(_BISECTIONS):
+        limit, above = math.sqrt(low * high), splat(0.0)
+        for i in range(0, grid.segments, LANES):
+            above += where_above(load(work.weights, i) * load(work.energy, i), limit, 1.0, 0.0)
+        low, high = (limit, high) if total(above) > EVENED * used else (low, limit)
+    for i in range(0, grid.segments, LANES):
+        store(work.wiener.evenness, i + 1, high / maximum(load(work.weights, i) * load(work.energy, i), high))
+    return used, total(sums)
 
 
 @routine
@@ -40,62 +101,62 @@ def _measure(source: Signal, offset: int, grid: Grid, residual: Signal, weights:
 
 
 @fixed_kernel
-def _sweep(
+def _sweeps(
     sent: Signal,
     residual: Signal,
     grid: Grid,
     components: tuple[IntArray, FloatArray, Signal],
-    weighting: tuple[FloatArray, FloatArray],
-    least: float,
-    band: float,
-    scratch: tuple[Wiener, Signal],
+    limits: tuple[float, float, float],
+    sweeps: tuple[int, int],
+    space: _Workspace,
     out: tuple[FloatArray, FloatArray],
 ) -> float:
-    (delays, dopplers, knots), (weights, evenness), (work, turned), (moved, errors) = (
-        components,
-        weighting,
-        scratch,
-        out,
-    )
-    gained = splat(0.0)
+    (delays, dopplers, knots), (noise, least, band), (moved, errors), work = components, limits, out, space.wiener
     for segment in range(grid.segments):
-        work.evenness[segment + 1] = evenness[segment]
-    for index in range(len(delays)):
-        own, held = knots[index], splat(0.0)
-        source, offset = echo(sent, grid, delays[index], dopplers[index], turned)
-        _measure(source, offset, grid, residual, weights, work)
-        for i in range(0, work.count, LANES):
-            held += power(load(own, i))
-        explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band)
-        if not explained > least:
-            errors[index] = 0
-            if total(held) == 0:
-                continue
-            clear(work.envelope, work.count)
-        for i in range(0, work.count, LANES):
-            change = load(work.envelope, i) - load(own, i)
-            store(own, i, load(work.envelope, i))
-            store(work.envelope, i, change)
-            store(moved, i, load(moved, i) + power(change))
-            gained += power(change) * load(work.precision, i)
-        subtract_echo(source, offset, grid, work.envelope, weights, residual)
-    return total(gained)
+        space.energy[segment] = _energy(sent, grid.start + segment * grid.spacing, grid.spacing)
+    for done in range(1, sweeps[1] + 1):
+        (used, precision), gained, error = _weigh(residual, grid, noise, space), splat(0.0), 0.0
+        for index in range(len(delays)):
+            own, held = knots[index], splat(0.0)
+            source, offset = echo(sent, grid, delays[index], dopplers[index], space.echo)
+            _measure(source, offset, grid, residual, space.weights, work)
+            for i in range(0, work.count, LANES):
+                held += power(load(own, i))
+            explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band)
+            if not explained > least:
+                errors[index] = 0
+                if total(held) == 0:
+                    continue
+                clear(work.envelope, work.count)
+            for i in range(0, work.count, LANES):
+                change = load(work.envelope, i) - load(own, i)
+                store(own, i, load(work.envelope, i))
+                store(work.envelope, i, change)
+                store(moved, i, load(moved, i) + power(change))
+                gained += power(change) * load(work.precision, i)
+            subtract_echo(source, offset, grid, work.envelope, space.weights, residual)
+            error += errors[index]
+        if done >= sweeps[0] and total(gained) < SETTLED * used * grid.spacing:
+            break
+    return error * precision / max(used * grid.spacing, 1)
 
 
 def sweep(
     channel: FrameChannel,
     sent: Signal,
     residual: Signal,
-    weights: FloatArray,
-    evenness: FloatArray,
+    noise: float,
+    sweeps: tuple[int, int] = (1, MOST_SWEEPS),
     least: float = 0.0,
     band: float = 0.0,
 ) -> Refit:
-    """Refit `channel`, and keep `residual` in step, both in place. `weights` and `evenness` are by segment, and a
-    segment of weight 0 is passed over. A component that explains no more than `least` is set to zero."""
+    """Refit `channel`, and keep `residual` in step, both in place. `sweeps` are the fewest and the most to make.
+
+    Segments in which nothing is known to have been sent are passed over. A component that explains no more than
+    `least`, in units of the noise, is set to zero. With a `band`, in cycles a sample, spectra are taken to be that wide
+    to each side, and are not learnt.
+    """
     grid, moved, errors = channel.grid, zeros(channel.grid.knots), np.empty(len(channel.delays))
-    components, scratch = (channel.delays, channel.dopplers, channel.knots), (wiener(grid.knots), echo_scratch(grid))
-    gained = _sweep(
-        sent, residual, grid, components, (weights, evenness), least, band * grid.spacing, scratch, (moved, errors)
-    )
-    return Refit(moved[: grid.knots], gained, errors)
+    components, limits = (channel.delays, channel.dopplers, channel.knots), (noise, least, band * grid.spacing)
+    absorbed = _sweeps(sent, residual, grid, components, limits, sweeps, _workspace(grid), (moved, errors))
+    return Refit(moved, errors, absorbed)

@@ -1,6 +1,8 @@
 """Elementary functions of float32 vectors, accurate to float32's own rounding, and helpers for padded signals."""
 
+import ctypes
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,17 +37,20 @@ _LN2 = math.log(2)
 _PADDING = 5 * LANES
 
 
-def aligned(*shape: int, dtype: type = np.float32) -> np.ndarray:
+def aligned(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
     """Zeros that start on a cache line. A vector that straddles two lines takes twice as long to load."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = make(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
 
 
-def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
+def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
     """An aligned array whose last axis is padded for whole vectors."""
-    return aligned(*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING, dtype=dtype)
+    return aligned(*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING, dtype=dtype, make=make)
+
+
+def unfilled(*shape: int) -> np.ndarray:
+    """`zeros` without the zeroing, for a kernel that writes all that is later read."""
+    return zeros(*shape, make=np.empty)
 
 
 def planes(values: ComplexArray) -> Signal:
@@ -199,13 +204,10 @@ def join_planes(signal: Signal, starts: IntArray, length: int) -> ComplexArray:
     return rows
 
 
-@fixed_kernel
-def stretch_power(signal: Signal, starts: IntArray, length: int, out: FloatArray) -> None:
-    """The mean power of the `length` samples from each of `starts`."""
-    for index in range(len(starts)):
-        start, energy = starts[index], splat(0.0)
-        for t in range(0, length - LANES + 1, LANES):
-            energy += power(load(signal, start + t))
-        if length % LANES:
-            energy += power(first(load(signal, start + length - length % LANES), length % LANES))
-        out[index] = total(energy) / length
+@routine
+def stretch_power(signal: Signal, start: int, length: int) -> float:
+    """The mean power of the `length` samples from `start`."""
+    energy, whole = splat(0.0), length - length % LANES
+    for t in range(start, start + whole, LANES):
+        energy += power(load(signal, t))
+    return total(energy + power(first(load(signal, start + whole), length - whole))) / length

@@ -37,19 +37,18 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
     _, dc, image = calibrate(whole, format.oversample, circular=waveform.modulation != "bpsk")
     sync, known = head.sync._replace(dc=dc, image=image), known_signal(head.header, format, lead)
     if true_paths is not None:
-        grid = Grid.covering(*estimated_span(lead, format.postamble_start), SPACING)
+        grid = Grid.covering(*estimated_span(format, lead), SPACING)
         given = given_channel(true_paths, format.oversample, grid, lead)
         sync, track = align(given, known, raw, sync, format, track.status["noise"][0])
     frame = SyncedFrame(head.header, format, lead, symbols(raw, sync, format.oversample, format.length, lead))
 
-    sent = SoftFrame(known, waveform, pilots(format).prior, frame.block_starts())
+    soft, prior = SoftFrame.before_detection(known, frame.signal, frame.block_starts()), pilots(format).prior
     if format.pilots < _FEWEST_PILOTS * waveform.block_length:
-        first_decisions(frame, track, given, sent, settings.shortcuts)
-    estimator = Estimator(frame, track, given)
-    estimator.start(sent)
-    outcome = take_turns(estimator, sent, settings)
+        first_decisions(frame, track, given, soft, prior, settings.shortcuts)
+    estimator = Estimator(frame, soft, track, given)
+    outcome = take_turns(estimator, prior, settings)
     evidence = outcome.chosen.evidence
-    labels = decide(evidence, sent.prior, waveform.constellation)
+    labels = decide(evidence, prior, waveform.constellation)
 
     paths = fit_paths(estimator.channel, min(estimator.floor, 1.0), lead)
     shared = paths if given is None else fit_paths(estimator.smoother.fitted, 0.1 / 0.002, lead)
@@ -70,7 +69,7 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
         clock_offset_ppm=(sync.step / format.oversample - 1) * 1e6,
         paths=Paths(gain, paths.delay - first, paths.doppler + sync.carrier),
         beyond_prefix=estimator.beyond_prefix,
-        lost_blocks=lost_blocks(estimator, sent),
-        unconverged_blocks=unconverged_blocks(outcome, labels, sent) if settings.kind == "mp" else 0,
+        lost_blocks=lost_blocks(estimator),
+        unconverged_blocks=unconverged_blocks(outcome, labels, estimator, prior) if settings.kind == "mp" else 0,
         seed_check=head.header.seed_check,
     )

@@ -13,29 +13,31 @@ from dsp.detect.channel import blocks_in_window
 from dsp.detect.detector import detect
 from dsp.detect.evidence import Evidence
 from dsp.estimate.estimator import Estimator
-from dsp.estimate.soft import SoftFrame
+from dsp.estimate.soft import regenerate_blocks
+from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 
-MOST_TURNS = 10
+_MOST_TURNS = 10
 _SURE = 0.005
 """A block whose posterior variances sum to less, in units of QPSK's, has no symbol near a boundary."""
-_MOVED_IF_SURE, _MOVED_IF_UNSURE = 0.3, 0.03
+_STALE_IF_SURE, _STALE_IF_UNSURE = 0.3, 0.04
 """A block is detected again once its channel has changed by this share of its noise."""
 _WORTH_REFITTING = 0.15
 """Decisions made on a channel that was off by less than this share of the noise taught as much as new ones would."""
 _NOISE_CHANGED = 1.4
-_WIDE_SEARCH = 1.0
+"""Detectors hardly feel a noise that is misjudged by less than this factor."""
+_WORTH_SEARCHING = 1.0
 """Paths are sought at every delay once the frame's posterior variances sum to this: an error or so is then likely."""
 
 
 class Decisions:
     """One detector's evidence for a frame, and how far each block's channel has moved since it was detected."""
 
-    def __init__(self, settings: DetectorSettings, estimator: Estimator, sent: SoftFrame) -> None:
-        self._settings, self._estimator, self._sent = settings, estimator, sent
-        self.evidence = Evidence.empty(*sent.prior.mean.shape)
-        self.distance = np.full(len(sent.starts), np.inf)
-        self._noise = np.ones(len(sent.starts))
+    def __init__(self, settings: DetectorSettings, estimator: Estimator, prior: Prior) -> None:
+        self._settings, self._estimator, self._prior = settings, estimator, prior
+        self.evidence = Evidence.empty(*prior.mean.shape)
+        self.distance = np.full(len(prior.mean), np.inf)
+        self._noise = np.ones(len(prior.mean))
 
     @property
     def is_detected(self) -> np.ndarray:
@@ -44,18 +46,25 @@ class Decisions:
     def staleness(self) -> FloatArray:
         """By block: the power of the channel's change over the noise. A change in the noise itself counts as 1."""
         noise = self._estimator.noise_variance
-        changed = np.maximum(noise / self._noise, self._noise / noise) > _NOISE_CHANGED
-        return self.distance**2 / noise + changed
+        return self.distance**2 / noise + (np.maximum(noise / self._noise, self._noise / noise) > _NOISE_CHANGED)
 
-    def detect(self, blocks: IntArray) -> None:
-        estimator, waveform, prior = self._estimator, self._sent.waveform, self._sent.prior
+    def detect(self, blocks: IntArray, learning: bool) -> None:
+        """Detect these blocks, and with `learning` give the estimator their soft symbols."""
+        estimator, waveform = self._estimator, self._estimator.frame.format.waveform
         count = blocks_in_window(len(estimator.channel.delays), waveform.block_length)
         for window in (blocks[at : at + count] for at in range(0, len(blocks), count)):
+            is_whole = len(window) == len(self.distance)
             received, channel = estimator.frame.blocks(estimator.starts[window]), estimator.block_channel(window)
-            if len(window) == len(self.distance):
-                self.evidence = detect(received, channel, waveform, prior, self._settings)
+            prior = self._prior if is_whole else self._prior[window]
+            evidence = detect(received, channel, waveform, prior, self._settings)
+            if learning:
+                regenerate_blocks(
+                    estimator.soft, window, estimator.origin, received, channel, waveform, prior, evidence
+                )
+            if is_whole:
+                self.evidence = evidence
             else:
-                self.evidence[window] = detect(received, channel, waveform, prior[window], self._settings)
+                self.evidence[window] = evidence
             self.distance[window], self._noise[window] = 0, channel.noise_variance
 
 
@@ -65,42 +74,37 @@ class Outcome:
 
     chosen: Decisions
     guide: Decisions
-    turns: int
 
 
-def take_turns(estimator: Estimator, sent: SoftFrame, settings: DetectorSettings) -> Outcome:
+def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -> Outcome:
     """Detect a frame whose `estimator` has made its first estimate."""
-    chosen = guide = Decisions(settings, estimator, sent)
+    format, soft, thorough = estimator.frame.format, estimator.soft, not settings.shortcuts
+    chosen = guide = Decisions(settings, estimator, prior)
     if settings.kind != "ep":
-        guide = Decisions(DetectorSettings("ep", shortcuts=settings.shortcuts), estimator, sent)
-    scale = len(sent.waveform.constellation.points) / 4
-    first = chosen if estimator.error < _MOVED_IF_SURE * estimator.floor else guide
-    blocks, latest = np.arange(len(sent.starts)), first
-    first.detect(blocks)
-    for turn in range(1, MOST_TURNS + 1):
-        sent.update(latest.evidence, blocks)
-        estimator.compare(sent)
-        uncertainty = sent.uncertainty * scale
-        is_unsure = (
-            (uncertainty > _SURE) | (estimator.noise > _NOISE_CHANGED * estimator.floor) | (not settings.shortcuts)
-        )
-        tolerance = np.where(is_unsure, _MOVED_IF_UNSURE, _MOVED_IF_SURE)
-        is_wide = (
-            uncertainty.sum() > _WIDE_SEARCH
-            or not settings.shortcuts
-            or estimator.noise.max() > _NOISE_CHANGED * estimator.floor
-        )
-        distance = np.sqrt(estimator.refit(sent, is_unsure.any() or first is not chosen, is_wide))
+        guide = Decisions(DetectorSettings("ep", shortcuts=settings.shortcuts), estimator, prior)
+    is_close = estimator.error < _STALE_IF_SURE * estimator.floor
+    (chosen if is_close and settings.kind == "mp" else guide).detect(np.arange(format.data_blocks), True)
+    expected, may_search = _NOISE_CHANGED * estimator.floor, True
+    for _ in range(_MOST_TURNS):
+        estimator.compare()
+        uncertainty = soft.uncertainty * (len(format.waveform.constellation.points) / 4)
+        is_disturbed = estimator.noise > min(expected, _NOISE_CHANGED * estimator.floor)
+        is_unsure = (uncertainty > _SURE) | is_disturbed | thorough
+        tolerance = np.where(is_unsure, _STALE_IF_UNSURE, _STALE_IF_SURE)
+        if estimator.error < _STALE_IF_UNSURE * estimator.floor and format.oversample == 1 and not is_unsure.any():
+            break
+        moved, found = estimator.refit(), None
+        is_troubled = thorough or uncertainty.sum() > _WORTH_SEARCHING or is_disturbed.any()
+        if may_search and (is_troubled or format.oversample > 1):
+            found = estimator.search(is_troubled)
+        distance = np.sqrt(moved if found is None else moved + found)
         for decisions in {chosen, guide}:
             decisions.distance += distance
         staleness = np.where(guide.is_detected, guide.staleness(), chosen.staleness())
-        blocks = np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected)
-        if not len(blocks):
+        guide.detect(np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected), True)
+        if staleness.max() < _WORTH_REFITTING:
             break
-        guide.detect(blocks)
-        latest = guide
-        if staleness.max() < _WORTH_REFITTING and (turn > 1 or first is guide or not is_wide):
-            break
-    sent.update(latest.evidence, blocks)
-    chosen.detect(np.flatnonzero(chosen.staleness() > tolerance))
-    return Outcome(chosen, guide, turn)
+        # Paths that stayed hidden show only once the misfit has fallen.
+        may_search = found is not None or moved.mean() > _WORTH_REFITTING * estimator.floor
+    chosen.detect(np.flatnonzero(chosen.staleness() > tolerance), False)
+    return Outcome(chosen, guide)

@@ -14,6 +14,9 @@ from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat,
 
 _NOISE_MEMORY = 2500
 """Samples that the noise estimate averages over."""
+_LUMPINESS = 0.7
+"""Wrong symbols come in lumps, which scatter a measurement more than their power says: by this much for each unit of
+ᾱ."""
 _NEW_PATH, _NEW_NEIGHBOUR = 12.0, 7.0
 """A new path's correlation over that of noise. Less will do beside a path, where a fractional delay spills over."""
 
@@ -30,18 +33,15 @@ def residual(length: int) -> Residual:
 
 
 @routine
-def subtract_model(work: Residual, taps: Taps, received: Signal) -> tuple[float, float]:
-    """Set the residual. Returns its mean power and the model's."""
-    length = work.length
+def subtract_model(work: Residual, taps: Taps, received: Signal) -> float:
+    """Set the residual, and return its mean power."""
+    length, left = work.length, splat(0.0)
     convolve(taps, work.sent, work.residual)
-    left, modelled = splat(0.0), splat(0.0)
     for t in range(0, length, LANES):
-        model = first(load(work.residual, t), length - t)
-        error = first(load(received, t), length - t) - model
+        error = first(load(received, t) - load(work.residual, t), length - t)
         store(work.residual, t, error)
         left += power(error)
-        modelled += power(model)
-    return total(left) / length, total(modelled) / length
+    return total(left) / length
 
 
 @inline
@@ -78,7 +78,7 @@ def _crosstalk(track: Track, cluster: int, duration: float) -> tuple[float, floa
 
 
 @routine
-def update_channel(work: Residual, track: Track, left: float, again: bool) -> tuple[float, float]:
+def update_channel(work: Residual, track: Track, left: float, lean: float, again: bool) -> tuple[float, float]:
     """Update every cluster from the residual, whose mean power is `left`. With `again`, this block's last update is
     replaced. Returns roughly the power of the change in the channel, and the power left unexplained."""
     status, length = track.status[0], work.length
@@ -88,7 +88,7 @@ def update_channel(work: Residual, track: Track, left: float, again: bool) -> tu
         (da, db, dc), energy = _measure(work, track, cluster, old.doppler / (2 * math.pi * status.unit))
         own = shape_power((da, db, dc)) * energy / length
         crowd, crosstalk = _crosstalk(track, cluster, duration)
-        variance = max(left - own, status.noise) / energy + crosstalk
+        variance = max(left - own, status.noise / (1 - lean)) * (1 + _LUMPINESS * lean) / energy + crosstalk
         a, b, c = old.shape
         observe(track, cluster, Envelope(old.doppler, (a + da, b + db, c + dc), variance), duration, again)
         trust = min(old.variance / (old.variance + variance) + again, 1.0)  # about the filters' gain
