@@ -155,8 +155,9 @@ def posterior(alphabet: Alphabet, pull: Vec, weight: Vec) -> tuple[Vec, Vec, Vec
 
 @routine
 def posterior_moments(alphabet: Alphabet, beliefs: Beliefs) -> tuple[float, float]:
-    """Set the posterior. Returns the block's mean posterior variance, and the mean weight of the samples' evidence."""
-    variances, weights = splat(0.0), splat(0.0)
+    """Set the posterior. Returns the block's mean posterior variance, and the mean of ∂mean/∂symbol, which is
+    that variance times the weight of the samples' evidence."""
+    variances, slopes = splat(0.0), splat(0.0)
     for t in range(0, beliefs.length, LANES):
         weight = load(beliefs.weight, t)
         whole_pull, whole_weight = with_prior(beliefs, load(beliefs.pull, t), weight, t)
@@ -164,8 +165,8 @@ def posterior_moments(alphabet: Alphabet, beliefs: Beliefs) -> tuple[float, floa
         store(beliefs.mean, t, mean)
         store(beliefs.variance, t, variance)
         variances += first_real(variance, beliefs.length - t)
-        weights += first_real(weight, beliefs.length - t)
-    return total(variances) / beliefs.length, total(weights) / beliefs.length
+        slopes += first_real(variance * weight, beliefs.length - t)
+    return total(variances) / beliefs.length, total(slopes) / beliefs.length
 
 
 @inline

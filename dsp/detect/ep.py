@@ -17,6 +17,8 @@ _LOOSE, _TIGHT, _EXACT = 0.1, 0.005, 1e-6
 """Tolerances of the linear step. EP on BPSK or QPSK makes up for a rough one in later iterations."""
 _SURE = 0.002
 """Stop once a block's posterior variances sum to this share of a squared step between points: few errors remain."""
+_MOST_LEAN = 0.9
+"""The constellation may leave more doubt than the equaliser did, which no Gaussian prior accounts for."""
 _LEAST_VARIANCE = 1e-7
 
 
@@ -45,17 +47,16 @@ def expectation_propagation(
     variance = max(total(variances) / length, _LEAST_VARIANCE)
     while True:
         variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
-        doubt, weight = posterior_moments(alphabet, out)
+        doubt, slope = posterior_moments(alphabet, out)
         iteration += 1
         # The first iteration's few errors are ones that the second would mend.
         if iteration == tuning.iterations or doubt < sure * (0.01 if iteration == 1 else 1):
             return iteration
-        # The constellation may leave more doubt than the equaliser did; no Gaussian prior accounts for that.
-        doubt = min(doubt, 0.9 / max(weight, 1e-30))
+        lean = min(slope, _MOST_LEAN)
         for t in range(0, length, LANES):
-            own = minimum(load(out.weight, t), weight)
-            pull = load(out.pull, t) * (own / maximum(load(out.weight, t), 1e-30))
-            mean = (load(out.mean, t) - doubt * pull) / (1 - doubt * own)
+            weight = maximum(load(out.weight, t), 1e-30)
+            own = minimum(weight, lean)  # a symbol that has hardly been heard cannot lean further
+            mean = (load(out.mean, t) - load(out.pull, t) * (own / weight)) / (1 - own)
             store(prior, t, first(load(prior, t) + tuning.damping * (mean - load(prior, t)), length - t))
-        variance += tuning.damping * (doubt / (1 - doubt * weight) - variance)
+        variance += tuning.damping * (doubt * lean / max(slope, 1e-30) / (1 - lean) - variance)
         variance = max(variance, _LEAST_VARIANCE)

@@ -28,8 +28,9 @@ def _stretches(format: FrameFormat, lead: int, origin: int) -> IntArray:
     training, length = format.training, format.waveform.block_length
     starts = training.length + training.cp + origin + format.block_span * np.arange(format.data_blocks)
     known = training.length - training.cp - PILOT_START  # an early path brings unknown data to the header's end
-    starts = lead + np.array([*starts, PILOT_START, format.postamble_start + min(origin, 0)])
-    return np.array([starts, [*[length] * format.data_blocks, known, POSTAMBLE]])
+    echoes = min(training.cp, POSTAMBLE // 2)  # of the last block
+    starts = lead + np.array([*starts, PILOT_START, format.postamble_start + min(origin, 0) + echoes])
+    return np.array([starts, [*[length] * format.data_blocks, known, POSTAMBLE - echoes]])
 
 
 @fixed_kernel

@@ -19,6 +19,8 @@ from dsp.kernels.functions import aligned
 
 _FORGETTING = 0.15
 """A cluster's strength is a mean over about the last seven blocks."""
+_OUTRUN = 12
+"""A filter whose prediction of the next block has this many times a measurement's variance may be too slow."""
 _AHEAD = 1.35
 """How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
 
@@ -111,14 +113,14 @@ def start_fading(track: Track, index: int, centre: float, duration: float) -> No
 def move(track: Track, time: float, length: int) -> None:
     """Predict every cluster's gain over the block of `length` samples centred on `time`."""
     status = track.status[0]
-    duration = length / status.unit
+    duration, is_next = length / status.unit, time - status.observed < 2 * max(length, status.unit)
     for index in range(status.clusters):
         cluster = track.clusters[index]
         if not cluster.is_fading:
             centre, predicted = cluster.doppler, track.filters[1, index]
             kalman.advance(track.filters[0, index], predicted, (time - status.observed) / status.unit)
             _set_envelope(track, index, kalman.envelope(predicted, duration))
-            if cluster.variance > 12 * cluster.measured_variance and kalman.is_outrun(predicted):
+            if is_next and cluster.variance > _OUTRUN * cluster.measured_variance and kalman.is_outrun(predicted):
                 start_fading(track, index, centre, duration)
     status.time = time
     for index in range(status.clusters):
