@@ -7,6 +7,7 @@ import numpy as np
 from dsp.arrays import FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.estimate.components import candidates, first_components
+from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin
 from dsp.estimate.noise import block_noise
 from dsp.estimate.smoother import Smoother
@@ -91,6 +92,23 @@ class Estimator:
         """Measure the noise that the present estimate leaves, once every block has been detected."""
         self.smoother.compare()
         self._measure_noise()
+
+    def forget(self, blocks: np.ndarray) -> FloatArray:
+        """Fit the channel again with only the pilots of these blocks, a mask, until they are next detected. Returns the
+        power of its change in each block."""
+        frame, soft, waveform = self.frame, self.soft, self.frame.format.waveform
+        known = known_signal(frame.header, frame.format, frame.lead)
+        for start in soft.starts[blocks].tolist():
+            sent = slice(start - waveform.cp, start + waveform.block_length)
+            heard = slice(start + self.origin, start + self.origin + waveform.block_length)
+            soft.sent[:, sent], soft.received[:, heard] = known[:, sent], frame.signal[:, heard]
+        noise, floor = self.noise, self.floor
+        self.smoother.restart()
+        moved = self.refit()
+        if (found := self.search(True)) is not None:
+            moved += found + self.refit()
+        self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
+        return moved
 
     def refit(self) -> FloatArray:
         """Fit the channel to what was last compared. Returns the power of its change in each block."""

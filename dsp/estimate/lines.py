@@ -56,11 +56,11 @@ def _find_lines(knots: Signal, least: float, work: Wiener, out: tuple[IntArray, 
     return found
 
 
-def fit_paths(channel: FrameChannel, noise: float, time: int) -> Paths:
-    """The channel's paths in order of delay, with t = 0 at `time`."""
+def fit_paths(channel: FrameChannel, least: float, time: int) -> Paths:
+    """The channel's paths of more than the power `least`, in order of delay, with t = 0 at `time`."""
     grid, room = channel.grid, len(channel.delays) * _MOST_LINES
     owner, gain, frequency = np.empty(room, np.int64), np.empty(room, complex), np.empty(room)
-    count = _find_lines(channel.knots, FAINTEST * noise, wiener(grid.knots), (owner, gain, frequency))
+    count = _find_lines(channel.knots, least, wiener(grid.knots), (owner, gain, frequency))
     kept = np.arange(count) if count <= MOST_PATHS else np.argsort(-abs(gain[:count]))[:MOST_PATHS]
     kept = kept[channel.delays[owner[kept]].argsort(kind="stable")]
     owner, frequency = owner[kept], frequency[kept]

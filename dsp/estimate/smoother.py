@@ -42,6 +42,11 @@ class Smoother:
         if not self._is_cold:
             self.fitted.subtract(self._sent, self.residual)
 
+    def restart(self) -> None:
+        """`compare`, when so much has changed that one sweep will not do."""
+        self.compare()
+        self._is_cold = True
+
     def refit(self, noise: float, band: float = 0.0) -> FloatArray:
         """Fit the channel to what was last compared. Returns the power of its change at each knot."""
         sweeps, self._is_cold = (1 + self._is_cold, MOST_SWEEPS), False

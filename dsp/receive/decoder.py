@@ -1,6 +1,7 @@
 """The reception of one whole frame, stage by stage. It depends on no other frame, so any thread may do it."""
 
-import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,67 +10,112 @@ from dsp.estimate.components import SPACING
 from dsp.estimate.estimator import Estimator, estimated_span
 from dsp.estimate.given import given_channel
 from dsp.estimate.known import known_signal
-from dsp.estimate.lines import fit_paths
-from dsp.estimate.model import Grid
+from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
-from dsp.estimate.training import reach
+from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.training import SOUGHT, most_paths, reach, train, trainer
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
+from dsp.kernels.functions import planes
 from dsp.paths import Paths
+from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
-from dsp.receive.turns import take_turns
-from dsp.receive.verdict import lost_blocks, unconverged_blocks
+from dsp.receive.turns import Outcome, take_turns
+from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
+from dsp.settings import DetectorSettings
 from dsp.sync.acquisition import Found
 from dsp.sync.alignment import align
-from dsp.sync.sampler import calibrate, symbols
+from dsp.sync.level import levelled
+from dsp.sync.sampler import SyncState, calibrate, symbols
 
 _FEWEST_PILOTS = 1 / 40
 """With a smaller share, following the channel forward gives better first decisions than the pilots do."""
-_FIRST_PATH = 0.02
-"""Delays are counted from the first path with at least this share of the strongest one's power."""
+
+
+class _Reading(NamedTuple):
+    estimator: Estimator
+    outcome: Outcome
+    verdict: Verdict
+
+
+def synchronise(found: Found, true_paths: Paths | None) -> tuple[SyncedFrame, SyncState, Track, FrameChannel | None]:
+    """The frame at the symbol rate, how it was got from the stream, the track that its start gives, and the injected
+    paths as a channel over it."""
+    head, format, raw = found.head, found.format, found.raw
+    lead, start, given = 2 * reach(format.training), head.track, None
+    whole = raw[round(head.sync.start) :][: format.samples]
+    _, dc, image = calibrate(whole, format.oversample, circular=format.waveform.modulation != "bpsk")
+    sync = head.sync._replace(dc=dc, image=image)
+    if true_paths is not None:
+        given = given_channel(
+            true_paths, format.oversample, Grid.covering(*estimated_span(format, lead), SPACING), lead
+        )
+        known = known_signal(head.header, format, lead)
+        sync, start = align(given, known, raw, sync, format, start.status["noise"][0])
+    return (
+        SyncedFrame(head.header, format, lead, symbols(raw, sync, format.oversample, format.length, lead)),
+        sync,
+        start,
+        given,
+    )
+
+
+def _known(frame: SyncedFrame) -> SoftFrame:
+    known = known_signal(frame.header, frame.format, frame.lead)
+    return SoftFrame.before_detection(known, frame.signal, frame.block_starts())
+
+
+def _read(
+    frame: SyncedFrame, soft: SoftFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
+) -> _Reading:
+    estimator = Estimator(frame, soft, start, given)
+    outcome = take_turns(estimator, pilots(frame.format).prior, settings)
+    return _Reading(estimator, outcome, judge_channel(estimator))
+
+
+def _read_levelled(frame: SyncedFrame, settings: DetectorSettings) -> _Reading:
+    """With first decisions from the frame at an even level."""
+    training, soft = frame.format.training, _known(frame)
+    signal, start = levelled(frame.signal, frame.lead, frame.format.length), track(most_paths(training))
+    shift = train(signal, trainer(training), start, SOUGHT)
+    turn = np.exp(-2j * np.pi * shift * (np.arange(signal.shape[1]) - frame.lead))
+    even = replace(frame, signal=planes((signal[0] + 1j * signal[1]) * turn))
+    first_decisions(even, start, None, soft, pilots(frame.format).prior, False)
+    soft.received[...] = frame.signal
+    return _read(frame, soft, start, None, settings)
 
 
 def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
-    head, format, raw, settings = found.head, found.format, found.raw, found.settings.detector
-    waveform, lead, track, given = format.waveform, 2 * reach(format.training), head.track, None
-    whole = raw[round(head.sync.start) :][: format.samples]
-    _, dc, image = calibrate(whole, format.oversample, circular=waveform.modulation != "bpsk")
-    sync, known = head.sync._replace(dc=dc, image=image), known_signal(head.header, format, lead)
-    if true_paths is not None:
-        grid = Grid.covering(*estimated_span(format, lead), SPACING)
-        given = given_channel(true_paths, format.oversample, grid, lead)
-        sync, track = align(given, known, raw, sync, format, track.status["noise"][0])
-    frame = SyncedFrame(head.header, format, lead, symbols(raw, sync, format.oversample, format.length, lead))
+    head, format, settings = found.head, found.format, found.settings.detector
+    frame, sync, start, given = synchronise(found, true_paths)
+    soft, prior = _known(frame), pilots(format).prior
+    is_tracked = format.pilots < _FEWEST_PILOTS * format.waveform.block_length
+    if is_tracked:
+        first_decisions(frame, start, given, soft, prior, settings.shortcuts)
+    reading = _read(frame, soft, start, given, settings)
+    if is_tracked and given is None and reading.verdict.lost_blocks:
+        reading = min(reading, _read_levelled(frame, settings), key=lambda reading: reading.verdict)
+    estimator, outcome, verdict = reading
+    if found.may_have_slipped and verdict.lost_blocks:
+        return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    soft, prior = SoftFrame.before_detection(known, frame.signal, frame.block_starts()), pilots(format).prior
-    if format.pilots < _FEWEST_PILOTS * waveform.block_length:
-        first_decisions(frame, track, given, soft, prior, settings.shortcuts)
-    estimator = Estimator(frame, soft, track, given)
-    outcome = take_turns(estimator, prior, settings)
-    evidence = outcome.chosen.evidence
-    labels = decide(evidence, prior, waveform.constellation)
-
-    paths = fit_paths(estimator.channel, min(estimator.floor, 1.0), lead)
-    shared = paths if given is None else fit_paths(estimator.smoother.fitted, 0.1 / 0.002, lead)
-    power, shared_power = abs(paths.gain) ** 2, abs(shared.gain) ** 2
-    first = float(paths.delay[(power >= _FIRST_PATH * power.max()).argmax()]) if len(paths) else 0.0
-    gain = paths.gain * np.exp(2j * np.pi * sync.carrier * paths.delay) / sync.gain
-    snr = estimator.power.mean() / (estimator.noise.mean() + estimator.spill)
+    evidence, report = outcome.chosen.evidence, channel_report(estimator, sync)
+    labels = decide(evidence, prior, format.waveform.constellation)
     return ReceivedFrame(
         head.number,
         head.config,
-        head.base + round(sync.start + first * sync.step),
+        head.base + round(sync.start + report.first_delay * sync.step),
         format,
         labels,
         evidence.symbols,
         evidence.iterations,
-        snr_db=10 * math.log10(max(snr, 1e-3)),
-        carrier_offset=sync.carrier + float(shared_power @ shared.doppler / (shared_power.sum() + 1e-30)),
+        snr_db=report.snr_db,
+        carrier_offset=report.carrier_offset,
         clock_offset_ppm=(sync.step / format.oversample - 1) * 1e6,
-        paths=Paths(gain, paths.delay - first, paths.doppler + sync.carrier),
+        paths=report.paths,
         beyond_prefix=estimator.beyond_prefix,
-        lost_blocks=lost_blocks(estimator),
+        lost_blocks=verdict.lost_blocks,
         unconverged_blocks=unconverged_blocks(outcome, labels, estimator, prior) if settings.kind == "mp" else 0,
         seed_check=head.header.seed_check,
     )

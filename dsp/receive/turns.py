@@ -26,6 +26,10 @@ _WORTH_REFITTING = 0.15
 """Decisions made on a channel that was off by less than this share of the noise taught as much as new ones would."""
 _NOISE_CHANGED = 1.4
 """Detectors hardly feel a noise that is misjudged by less than this factor."""
+_ASTRAY = 1.0
+"""A slip in phase or timing can give decisions that fit all but the pilots, and outvote them. A block whose pilots are
+heard with an error of this power, and of three times what the detector expects, starts again from its pilots alone."""
+_FORGETTING_TURNS = (1, 5)
 _WORTH_SEARCHING = 1.0
 """Paths are sought at every delay once the frame's posterior variances sum to this: an error or so is then likely."""
 
@@ -47,6 +51,15 @@ class Decisions:
         """By block: the power of the channel's change over the noise. A change in the noise itself counts as 1."""
         noise = self._estimator.noise_variance
         return self.distance**2 / noise + (np.maximum(noise / self._noise, self._noise / noise) > _NOISE_CHANGED)
+
+    def is_astray(self) -> np.ndarray:
+        """By block: whether it was detected, and its pilots came out as something else."""
+        blocks, is_astray = self.is_detected, self.is_detected
+        evidence, prior = self.evidence[blocks], self._prior[blocks]
+        weights = prior.known / evidence.variances
+        error = (abs(evidence.symbols - prior.mean) ** 2 * weights).sum(axis=1)
+        is_astray[blocks] = error > np.maximum(_ASTRAY * weights.sum(axis=1), 3 * prior.known.sum(axis=1))
+        return is_astray
 
     def detect(self, blocks: IntArray, learning: bool) -> None:
         """Detect these blocks, and with `learning` give the estimator their soft symbols."""
@@ -85,7 +98,7 @@ def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -
     is_close = estimator.error < _STALE_IF_SURE * estimator.floor
     (chosen if is_close and settings.kind == "mp" else guide).detect(np.arange(format.data_blocks), True)
     expected, may_search = _NOISE_CHANGED * estimator.floor, True
-    for _ in range(_MOST_TURNS):
+    for turn in range(_MOST_TURNS):
         estimator.compare()
         uncertainty = soft.uncertainty * (len(format.waveform.constellation.points) / 4)
         is_disturbed = estimator.noise > min(expected, _NOISE_CHANGED * estimator.floor)
@@ -94,6 +107,9 @@ def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -
         if estimator.error < _STALE_IF_UNSURE * estimator.floor and format.oversample == 1 and not is_unsure.any():
             break
         moved, found = estimator.refit(), None
+        if format.pilots and turn in _FORGETTING_TURNS and (is_astray := guide.is_astray() & is_disturbed).any():
+            moved += estimator.forget(is_astray)
+            guide.distance[is_astray] = np.inf
         is_troubled = thorough or uncertainty.sum() > _WORTH_SEARCHING or is_disturbed.any()
         if may_search and (is_troubled or format.oversample > 1):
             found = estimator.search(is_troubled)
@@ -102,7 +118,7 @@ def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -
             decisions.distance += distance
         staleness = np.where(guide.is_detected, guide.staleness(), chosen.staleness())
         guide.detect(np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected), True)
-        if staleness.max() < _WORTH_REFITTING:
+        if staleness.max() < _WORTH_REFITTING and not (turn < _FORGETTING_TURNS[0] and is_disturbed.any()):
             break
         # Paths that stayed hidden show only once the misfit has fallen.
         may_search = found is not None or moved.mean() > _WORTH_REFITTING * estimator.floor

@@ -1,5 +1,7 @@
 """Whether a frame's errors are the receiver's own doing, judged without the sent bits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.arrays import Labels
@@ -14,15 +16,32 @@ error."""
 _HARMLESS = 0.04
 """Unless that is under this share of the signal, for QPSK, and as much less as a constellation is denser: 14 dB of
 SNR."""
+_UNKNOWN = 0.25
+"""It is also lost when the estimate's error is this share of the channel's power there."""
 _MORE_ERRORS, _LEAST_ERRORS = 4.0, 0.03
 """MP has failed in a block when it differs from EP in this many times the symbols that EP doubts, plus this share."""
 
 
-def lost_blocks(estimator: Estimator) -> int:
-    noise = estimator.noise + estimator.error
-    noise[-1] = max(noise[-1], estimator.end_noise)  # with no pilots, only the postamble shows a slip of a quarter turn
-    harmless = _HARMLESS * min(4 / len(estimator.frame.format.waveform.constellation.points), 1) * estimator.power
-    return int(np.count_nonzero(noise > np.maximum(_LOST * estimator.floor, harmless)))
+class Verdict(NamedTuple):
+    """Ordered from better to worse. With no pilots, a slip of a quarter turn shows only in the postamble."""
+
+    has_lost_the_end: bool
+    lost_blocks: int
+
+
+def judge_channel(estimator: Estimator) -> Verdict:
+    floor, power, noise = estimator.floor, estimator.power, estimator.noise + estimator.error
+    has_lost_the_end = estimator.end_noise > _LOST * max(floor, noise[-1])
+    if not has_lost_the_end and noise.max() <= _LOST * floor and estimator.error < _UNKNOWN * power.min():
+        return Verdict(False, 0)
+    harmless = _HARMLESS * min(4 / len(estimator.frame.format.waveform.constellation.points), 1)
+    quiet = estimator.noise <= floor
+    usual = floor / (np.median(power[quiet]) + 1e-30) if quiet.any() else floor  # a gain control raises both alike
+    is_lost = noise > np.maximum(_LOST * floor, max(harmless, _LOST * min(usual, floor)) * power)
+    is_lost |= estimator.error > _UNKNOWN * power
+    has_lost_the_end &= estimator.end_noise > harmless * power[-1]
+    is_lost[-1] |= has_lost_the_end
+    return Verdict(bool(has_lost_the_end), int(np.count_nonzero(is_lost)))
 
 
 def unconverged_blocks(outcome: Outcome, labels: Labels, estimator: Estimator, prior: Prior) -> int:

@@ -62,12 +62,16 @@ class Head:
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A whole frame, ready to be detected. `raw` starts at `head.base`."""
+    """A whole frame, ready to be detected. `raw` starts at `head.base`.
+
+    `may_have_slipped` if its end is a little out of place. A drifting clock does that too, but leaves no block spoilt.
+    """
 
     head: Head
     format: FrameFormat
     settings: ReceiverSettings
     raw: ComplexArray
+    may_have_slipped: bool
 
 
 def _lead(training: Training) -> int:
@@ -161,7 +165,7 @@ class Acquisition:
         drift = math.ceil(LARGEST_OFFSET * format.length)
         raw = yield from self._read(head.base, head.index(format.length + 2 * reach(training) + drift + _SLACK))
         complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
-        in_place, head = self._check_end(head, format, raw, drift) if complete else (False, head)
+        in_place, slipped, head = self._check_end(head, format, raw, drift) if complete else (False, False, head)
         end, following = head.index(format.length), None
         if in_place is None:
             # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
@@ -170,13 +174,16 @@ class Acquisition:
         if not in_place:
             self._emit(LostFrame(head.number, head.config, head.index(0), "cut"))
             return None, after_header
-        self._emit(Found(head, format, settings, raw))
+        self._emit(Found(head, format, settings, raw, slipped))
         self._pass(end - POSTAMBLE * self._oversample)
         following = following or (yield from self._read_head(end, (head.sync.carrier,)))
         return following, end - POSTAMBLE * self._oversample
 
-    def _check_end(self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int) -> tuple[bool | None, Head]:
-        """Whether the postamble is where it should be (None: unclear), and the head with the clock corrected."""
+    def _check_end(
+        self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int
+    ) -> tuple[bool | None, bool, Head]:
+        """Whether the postamble is about where it should be (None: unclear), whether it is off by more than the clock
+        explains, and the head with the clock corrected."""
         sync, known, due = head.sync, postamble(head.number), format.postamble_start
         matched, work = sampler(self._oversample), trainer(head.training)
         on_time, highest, late, paths = check_end(raw, sync, matched, work, head.track, due, known)
@@ -184,15 +191,18 @@ class Acquisition:
         if abs(late) > drift * 0.6 + 0.5:
             if highest - on_time > max(threshold - paths, 0.25 * highest) and highest > 1.5 * threshold:
                 # A path that was in a fade during the pilot can look like another one, moved.
-                return None if on_time > 0.4 * highest else False, head
+                return None if on_time > 0.4 * highest else False, False, head
             late, highest = 0, on_time
         if not highest > threshold:
-            return None, head
+            return None, False, head
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
-            return True, head
+            return True, late != 0, head
         clusters = head.track.clusters[: head.track.status["clusters"][0]]
         strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * work.unit)
         along = sync._replace(carrier=sync.carrier + strongest)
         lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
-        self._clock.add(retimed(sync, format, lag).step / self._oversample - 1, format.length)
-        return True, replace(head, sync=with_step(sync, format, self._oversample * (1 + self._clock.offset)))
+        offset = retimed(sync, format, lag).step / self._oversample - 1
+        slipped = self._clock.is_surprised(offset, format.length)
+        self._clock.add(offset, format.length)
+        sync = with_step(sync, format, self._oversample * (1 + self._clock.offset))
+        return True, slipped, replace(head, sync=sync)

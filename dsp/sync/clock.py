@@ -1,5 +1,6 @@
 """The offset between the two radios' sample clocks."""
 
+import math
 import statistics
 from collections import deque
 
@@ -10,6 +11,8 @@ LARGEST_OFFSET = 250e-6
 """What two crystals of ±100 ppm can differ by, and some margin."""
 _TIMING_ERROR = 0.07
 """In symbols: about how far close paths pull a measurement aside."""
+_SLIP, _SCATTERS = 0.25, 8
+"""A slip is at least this many symbols, and this many times the recent measurements' median error."""
 
 
 def _pilot_middle(format: FrameFormat) -> float:
@@ -35,6 +38,13 @@ class ClockEstimate:
     def __init__(self) -> None:
         self.offset = 0.0
         self._measured: deque[float] = deque(maxlen=31)
+
+    def is_surprised(self, offset: float, span: int) -> bool:
+        """Whether an offset that was measured over `span` symbols is more like a slip than like the recent ones."""
+        scatter = (
+            statistics.median(abs(value - self.offset) for value in self._measured) if self._measured else math.inf
+        )
+        return abs(offset - self.offset) > max(_SLIP / span, _SCATTERS * scatter)
 
     def add(self, offset: float, span: int) -> None:
         """Take in an offset that was measured over `span` symbols."""

@@ -29,6 +29,7 @@ from dsp.kernels.simd import (
     widen,
 )
 from dsp.kernels.workspace import per_thread
+from dsp.sync.leakage import remove_leakage
 
 _PHASES = 64
 _PIECE = 256
@@ -157,4 +158,5 @@ def symbols(raw: ComplexArray, sync: SyncState, oversample: int, length: int, le
     """A frame's first `length` symbols, with `lead` more at each end."""
     signal = zeros(2, length + 2 * lead)
     _sample(raw, sync, sampler(oversample), -lead, length + 2 * lead, signal)
+    remove_leakage(signal, lead, length)
     return signal
