@@ -13,6 +13,9 @@ def taps(paths: Paths, length: int) -> dict[int, ComplexArray]:
 
     `paths` (blocks, P) have whole delays, the same in every block.
     """
+    for name in ("gain", "delay", "doppler"):
+        if not np.isfinite(getattr(paths, name)).all():
+            raise ValueError(f"a path's {name} is not a finite number")
     delays = paths.delay[0].astype(int)
     if (paths.delay != delays).any() or delays.min() < 0:
         raise ValueError(f"every block must have the same whole delays of 0 or more, not {paths.delay[0]}")

@@ -10,6 +10,7 @@ from dsp.channel.clock import SampleClock
 from dsp.channel.front_end import FrontEnd, amplify
 from dsp.channel.impairments import Impairments
 from dsp.channel.interpolation import HALF_WIDTH
+from dsp.channel.jakes import SINUSOIDS
 from dsp.channel.limits import require_within
 from dsp.channel.multipath import Multipath
 from dsp.paths import Paths
@@ -95,5 +96,6 @@ def warm_up() -> None:
     """Compile the emulator's kernels, or load them from the cache, so that the first frame does not wait for them."""
     emulator = ChannelEmulator(0, 1e6)
     faults = Impairments(amplifier_backoff_db=6, clock_offset_ppm=1, phase_noise_deg=1, level_db=1)
-    emulator.set(Paths(np.ones(1, complex), np.zeros(1), np.zeros(1)), 1.0, faults)
-    emulator.push(np.zeros(256, np.complex64))
+    for count in (1, SINUSOIDS):
+        emulator.set(Paths(np.ones(count, complex), np.zeros(count), np.zeros(count)), 1.0, faults)
+        emulator.push(np.zeros(256, np.complex64))

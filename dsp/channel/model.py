@@ -6,13 +6,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dsp.arrays import FloatArray
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.channel import jakes
 from dsp.channel.limits import require_within
 from dsp.channel.profiles import PROFILES
 from dsp.paths import Paths
 
 ANGLES = ("half", "full")
 FADINGS = ("frame", "hold", "evolve")
+DOPPLER_SPECTRA = ("lines", "jakes")
 
 _STREAM = 0x70617468  # keeps these draws apart from others made with the same seed
 _SINUSOIDS = 32
@@ -49,6 +51,10 @@ class ChannelModel:
 
     With the last two, and with explicit paths, each path's Doppler phase runs on from one frame into the next.
     `sample_rate_hz` is the symbol rate, to whose samples `round_delays` rounds. Only TDL reads `delay_spread_s`.
+
+    All that is for `doppler_spectrum = "lines"`. With "jakes" every path, explicit or not, is an independent Rayleigh
+    process that runs on across frames. Its spectrum reaches `max_doppler_hz` to each side of the path's own
+    `doppler_hz`, and `angles`, `fading` and `phase_deg` play no part. `paths` and `draw` then give its sinusoids.
     """
 
     profile: str = "awgn"
@@ -60,9 +66,11 @@ class ChannelModel:
     round_delays: bool = True
     delay_spread_s: float = 100e-9
     evolve_frames: float = 100.0
+    doppler_spectrum: str = "lines"
 
     def __post_init__(self) -> None:
-        for name, choices in (("profile", tuple(PROFILES)), ("angles", ANGLES), ("fading", FADINGS)):
+        named = {"profile": tuple(PROFILES), "angles": ANGLES, "fading": FADINGS, "doppler_spectrum": DOPPLER_SPECTRA}
+        for name, choices in named.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} {getattr(self, name)!r} is unknown: use one of {', '.join(choices)}")
         require_within("sample_rate_hz", self.sample_rate_hz, 1e-3)
@@ -71,8 +79,12 @@ class ChannelModel:
         require_within("evolve_frames", self.evolve_frames, 1, 1e9)
 
     @property
+    def is_jakes(self) -> bool:
+        return self.doppler_spectrum == "jakes"
+
+    @property
     def is_random(self) -> bool:
-        return not self.explicit and PROFILES[self.profile].rayleigh
+        return self.is_jakes or (not self.explicit and PROFILES[self.profile].rayleigh)
 
     @cached_property
     def delays(self) -> FloatArray:
@@ -95,6 +107,8 @@ class ChannelModel:
 
     def paths(self, seed: int, number: int, frame_length: int) -> Paths:
         """The paths of frame `number`, with t = 0 at its start. `frame_length` counts symbol-rate samples."""
+        if self.is_jakes:
+            return _jakes_run(self, seed).advanced(number * frame_length)
         if not self.is_random:
             return self._fixed.advanced(number * frame_length)
         if self.fading == "frame":
@@ -105,6 +119,8 @@ class ChannelModel:
 
     def draw(self, rng: np.random.Generator, blocks: int) -> Paths:
         """Independent paths (blocks, P) for lone blocks. Fixed paths are each time seen at a random moment."""
+        if self.is_jakes:
+            return self._sinusoids(*jakes.snapshots(rng, self._jakes_taps[0], blocks))
         if self.is_random:
             return self._rayleigh(rng, blocks)
         fixed = self._fixed
@@ -116,6 +132,20 @@ class ChannelModel:
         specs = self.explicit or (PathSpec(),)
         gain = np.sqrt(self.powers) * np.exp(1j * np.radians([path.phase_deg for path in specs]))
         return Paths(gain, self.delays, np.array([path.doppler_hz for path in specs]) / self.sample_rate_hz)
+
+    @cached_property
+    def _jakes_taps(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each tap's power, delay and centre in hertz. Paths that share the last two sum to one such process."""
+        centres_hz = [path.doppler_hz for path in self.explicit] or np.zeros(len(self.delays))
+        taps, owner = np.unique(np.column_stack([self.delays, centres_hz]), axis=0, return_inverse=True)
+        return np.bincount(owner.ravel(), self.powers), taps[:, 0], taps[:, 1]
+
+    def _sinusoids(self, gain: ComplexArray, shift: FloatArray) -> Paths:
+        """Those of `dsp.channel.jakes`, (..., taps, N), as paths: a tap's N in a row."""
+        _, delays, centres_hz = self._jakes_taps
+        doppler = (centres_hz[:, None] + self.max_doppler_hz * shift) / self.sample_rate_hz
+        shape = (*gain.shape[:-2], len(delays) * jakes.SINUSOIDS)
+        return Paths(gain.reshape(shape), delays.repeat(jakes.SINUSOIDS) + np.zeros(shape), doppler.reshape(shape))
 
     def _drawn(self, seed: int, number: int) -> Paths:
         batch, row = _batch(self, seed, number // _BATCH), number % _BATCH
@@ -149,6 +179,12 @@ class ChannelModel:
             integral = np.sin(angle)
         start, end = self.max_doppler_hz / self.sample_rate_hz * integral / turn
         return Paths(gain * np.exp(2j * np.pi * (start * frame_length % 1)), self.delays, end - start)
+
+
+@lru_cache(maxsize=8)
+def _jakes_run(model: ChannelModel, seed: int) -> Paths:
+    """The sinusoids at the start of frame 0."""
+    return model._sinusoids(*jakes.running(np.random.default_rng([seed, _STREAM]), model._jakes_taps[0]))
 
 
 @lru_cache(maxsize=8)

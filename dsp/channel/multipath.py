@@ -7,8 +7,9 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.channel import interpolation
 from dsp.channel.interpolation import HALF_WIDTH
-from dsp.kernels.compile import kernel
-from dsp.kernels.functions import zeros
+from dsp.channel.jakes import SINUSOIDS
+from dsp.kernels.compile import inline, kernel
+from dsp.kernels.functions import Signal, planes, zeros
 from dsp.kernels.simd import LANES, fma, load, splat, store
 from dsp.paths import Paths
 
@@ -17,6 +18,16 @@ TILE = 128
 
 _TAPS = 2 * HALF_WIDTH
 _OFFSETS = np.arange(HALF_WIDTH, -HALF_WIDTH, -1)
+
+
+@inline
+def _add_interpolated(shifted: Signal, taps: np.ndarray, sums: np.ndarray, target: int) -> None:
+    """Add the tile in `shifted` to `sums` from `target` on, delayed by the fraction that `taps` stand for."""
+    for n in range(0, TILE + _TAPS, LANES):
+        echo = load(sums, target + n)
+        for tap in range(_TAPS):
+            echo = fma(load(shifted, n + tap + 1), taps[tap], echo)
+        store(sums, target + n, echo)
 
 
 @kernel
@@ -53,11 +64,50 @@ def _scatter(
             for n in range(0, TILE, LANES):
                 store(shifted, _TAPS + n, load(tiles, first + n) * rotor)
                 rotor *= step
-            for n in range(0, TILE + _TAPS, LANES):
-                echo = load(sums, target + n)
-                for tap in range(_TAPS):
-                    echo = fma(load(shifted, n + tap + 1), taps[path, tap], echo)
-                store(sums, target + n, echo)
+            _add_interpolated(shifted, taps[path], sums, target)
+
+
+@kernel
+def _scatter_fading(
+    tiles: np.ndarray,
+    sums: np.ndarray,
+    gain: np.ndarray,
+    lines: tuple[np.ndarray, np.ndarray, np.ndarray],
+    tones: Signal,
+    turns: np.ndarray,
+    shifted: Signal,
+) -> None:
+    """`_scatter` for paths that come `SINUSOIDS` to a delay: they are summed into one gain, which is delayed once."""
+    lag, fractional, taps = lines
+    for first in range(0, len(tiles), TILE):
+        for head in range(0, len(gain), SINUSOIDS):
+            for n in range(0, TILE, LANES):
+                store(shifted, _TAPS + n, splat(0j))
+            for path in range(head, head + SINUSOIDS):
+                start = splat(gain[path])
+                gain[path] *= turns[path]
+                for n in range(0, TILE, LANES):
+                    store(shifted, _TAPS + n, fma(load(tones, path * TILE + n), start, load(shifted, _TAPS + n)))
+            for n in range(0, TILE, LANES):
+                store(shifted, _TAPS + n, load(shifted, _TAPS + n) * load(tiles, first + n))
+            target = first + lag[head]
+            if fractional[head]:
+                _add_interpolated(shifted, taps[head], sums, target)
+                continue
+            for n in range(0, TILE, LANES):
+                store(sums, target + n, load(sums, target + n) + load(shifted, _TAPS + n))
+
+
+@lru_cache(maxsize=2)  # Jakes fading has the same shifts in every frame
+def _tones(dopplers: bytes) -> tuple[Signal, ComplexArray]:
+    """Each shift's phasor over a tile, end to end, and its turn from one tile to the next."""
+    rate = 2j * np.pi * np.frombuffer(dopplers)
+    return planes(np.exp(rate[:, None] * np.arange(TILE)).astype(np.complex64).ravel()), np.exp(rate * TILE)
+
+
+def _are_sinusoids(delay: FloatArray) -> bool:
+    """Whether the paths come `SINUSOIDS` to a delay, as Jakes fading's do."""
+    return len(delay) > 0 and np.array_equal(delay, delay[::SINUSOIDS].repeat(SINUSOIDS))
 
 
 @lru_cache(maxsize=4)  # a profile has the same delays in every frame
@@ -86,6 +136,7 @@ class Multipath:
         self._to_discard = HALF_WIDTH
         self._shifted = zeros(2, TILE + 2 * _TAPS)
         self._lines, self._gain, self._doppler = _delay_lines((0.0,)), np.ones(1, complex), np.zeros(1)
+        self._tones: tuple[Signal, ComplexArray] | None = None
 
     def set(self, paths: Paths) -> ComplexArray:
         """Use `paths` from the next input sample, their t = 0. Returns the output that this completes."""
@@ -96,6 +147,7 @@ class Multipath:
         lines = _delay_lines(tuple(paths.delay.tolist()))
         finished = self._convolve_waiting()
         self._lines, self._gain, self._doppler = lines, paths.gain.astype(complex), paths.doppler.astype(float)
+        self._tones = _tones(self._doppler.tobytes()) if _are_sinusoids(paths.delay) else None
         return finished
 
     def push(self, samples: ComplexArray) -> ComplexArray:
@@ -127,8 +179,11 @@ class Multipath:
         lag, fractional, taps, reach = self._lines
         sums = np.zeros(max(len(tiles) + reach, len(self._sums)), np.complex64)
         sums[: len(self._sums)] = self._sums
-        tones, turns = np.empty(len(lag) * LANES, np.complex64), np.empty((len(lag), 2), complex)
-        _scatter(tiles, sums, self._gain, self._doppler, lag, fractional, taps, self._shifted, tones, turns)
+        if self._tones:
+            _scatter_fading(tiles, sums, self._gain, (lag, fractional, taps), *self._tones, self._shifted)
+        else:
+            tones, turns = np.empty(len(lag) * LANES, np.complex64), np.empty((len(lag), 2), complex)
+            _scatter(tiles, sums, self._gain, self._doppler, lag, fractional, taps, self._shifted, tones, turns)
         self._sums = sums[count:].copy()
         discarded = min(self._to_discard, count)
         self._to_discard -= discarded
