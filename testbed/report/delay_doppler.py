@@ -51,7 +51,8 @@ def path_charts(logs: dict[Source, Columns], folder: Path) -> Iterator[Chart]:
             spare.set_visible(False)
     caption = (
         f"The paths estimated in frames from all through the run, down to −{_RANGE_DB} dB. Delays count from the "
-        "first of these, and Dopplers include any carrier offset. Circles are the scenario's explicit paths."
+        "first of these, and Dopplers include any carrier offset. Circles are the scenario's explicit paths, and "
+        "under Jakes fading the two edges of each one's spectrum."
     )
     if len(logs) > len(shown):
         caption += f" Only the first {len(shown)} runs are drawn; the table has all."
@@ -64,7 +65,8 @@ def _injected(source: Source) -> np.ndarray:
     for state in (each.scenario for each in source.measurements if each.scenario.channel.paths):
         delays = state.channel_model().delays
         for path, delay in zip(state.channel.paths, delays - delays.min(), strict=True):
-            places.add((delay / state.waveform.sample_rate_hz, path.doppler_hz + state.impairments.carrier_offset_hz))
+            centre_hz, spread_hz = path.doppler_hz + state.impairments.carrier_offset_hz, state.fading_doppler_hz
+            places |= {(delay / state.waveform.sample_rate_hz, centre_hz + side * spread_hz) for side in (-1, 1)}
     return np.array(sorted(places)).reshape(-1, 2)
 
 

@@ -87,7 +87,8 @@ def _label(source: str, keys: WaveformSection) -> str:
     """ "OFDM 256, QPSK": all that a PAPR depends on."""
     size = f"{keys.m}×{keys.n}" if keys.kind in ("gocdm", "otfs") else keys.m * keys.n
     pulses = f", oversample {keys.oversample}" if keys.oversample > 1 else ""
-    words = f"{keys.kind.upper()} {size}, {keys.modulation.upper()}{pulses}"
+    pilots = f", {100 * keys.pilot_fraction:.3g}% pilots" if keys.pilot_fraction else ""
+    words = f"{keys.kind.upper()} {size}, {keys.modulation.upper()}{pilots}{pulses}"
     return f"{legend_label(source, {})}: {words}" if source else words
 
 

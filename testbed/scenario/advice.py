@@ -8,17 +8,20 @@ import numpy as np
 from dsp.detect.advice import detector_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
-from testbed.scenario.sections import RadioSide
+from testbed.scenario.sections import ChannelSection, RadioSide
 
 Advice = Iterator[tuple[str, str]]
 """Each message comes with its topic, so that a sweep says it for the first point that earns it and not for all."""
+
+_COHERENCE_CYCLES = 0.38
+"""Jakes fading has lost its likeness after this many cycles of its greatest shift: the first zero of J0, over 2π."""
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """The warnings for a scenario, the points of its sweep and the steps of its timeline."""
     found: dict[str, str] = {}
     for where, state in states(scenario):
-        for topic, message in (*_delays(state), *_motion(state), *_detector(state), *_radios(state)):
+        for topic, message in (*_delays(state), *_motion(state), *_jakes(state), *_detector(state), *_radios(state)):
             found.setdefault(topic, where + message)
     return [*found.values(), *_plan(scenario)]
 
@@ -40,9 +43,33 @@ def _motion(scenario: Scenario) -> Advice:
     keys, model = scenario.channel, scenario.channel_model()
     stated = [name for name in ("speed_kmh", "max_doppler_hz") if getattr(keys, name) is not None]
     if stated and not model.is_random:
-        yield "motion", f"channel.{stated[0]} has no effect, because only a fading profile such as 'eva' reads it"
+        readers = "a fading profile such as 'eva', or channel.doppler_spectrum = 'jakes',"
+        yield "motion", f"channel.{stated[0]} has no effect, because only {readers} reads it"
     if not stated and model.is_random and keys.profile not in ("eva", "uwa"):
-        yield "speed", f"channel.speed_kmh is not set, so {keys.profile} runs at 500 km/h"
+        fading, shift_hz = "Jakes fading" if model.is_jakes else keys.profile, scenario.fading_doppler_hz
+        yield (
+            "speed",
+            f"channel.speed_kmh is not set, so {fading} runs at 500 km/h, with shifts up to {shift_hz:.4g} Hz",
+        )
+
+
+def _jakes(scenario: Scenario) -> Advice:
+    if not scenario.is_jakes:
+        return
+    keys, defaults = scenario.channel, ChannelSection()
+    idle = {name: getattr(keys, name) != getattr(defaults, name) for name in ("angles", "fading", "evolve_frames")}
+    reason = "Jakes fading comes from all round, at random phases, and runs on across frames"
+    for name, is_set in idle.items():
+        if is_set:
+            yield f"jakes {name}", f"channel.{name} has no effect, because {reason}"
+    if any(path.phase_deg for path in keys.paths):
+        yield "jakes phase", f"the paths' phase_deg has no effect, because {reason}"
+    if keys.profile == "awgn":
+        fault = "channel.doppler_spectrum = 'jakes' makes the one path of 'awgn' fade"
+        yield "jakes awgn", f"{fault}: for noise alone use 'lines'"
+    if scenario.fading_doppler_hz * scenario.frame_duration_s < _COHERENCE_CYCLES:
+        fault = f"Jakes fading of {scenario.fading_doppler_hz:.4g} Hz outlasts a frame"
+        yield "jakes slow", f"{fault}, so a run's 95% intervals, which take frames as independent, are too narrow"
 
 
 def _detector(scenario: Scenario) -> Advice:

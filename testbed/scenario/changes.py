@@ -42,8 +42,9 @@ def displaced(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
         for other in _REPLACES.get(name, ())
     ]
     if changes.get("channel.profile") == "none":
-        names.append("channel.ebn0_db")
-    if changes.get("channel.ebn0_db") is not None and scenario.channel.profile == "none":
+        names += ["channel.ebn0_db", "channel.doppler_spectrum"]
+    adds = changes.get("channel.ebn0_db") is not None or changes.get("channel.doppler_spectrum") == "jakes"
+    if adds and scenario.channel.profile == "none":
         names.append("channel.profile")
     return {name: KEYS[name].default for name in names}
 

@@ -130,6 +130,8 @@ def _check_channel(scenario: Scenario) -> None:
         raise InputError(
             "channel.profile = 'none' adds nothing, yet channel.ebn0_db is set: for noise alone use 'awgn'"
         )
+    if keys.profile == "none" and scenario.is_jakes:
+        raise InputError("channel.profile = 'none' adds nothing, yet channel.doppler_spectrum = 'jakes': keep one")
     if keys.speed_kmh is not None and keys.max_doppler_hz is not None:
         raise InputError("channel.speed_kmh and channel.max_doppler_hz both set the Doppler shift: keep one")
     if len(keys.paths) > MAX_PATHS:

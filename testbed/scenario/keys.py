@@ -108,6 +108,8 @@ _MEANT = {
     **dict.fromkeys(("type", "waveform"), "kind"),
     "constellation": "modulation",
     "model": "profile",
+    "pilots": "pilot_fraction",
+    "spectrum": "doppler_spectrum",
     "uri": "device",
     "errors": "bit_errors",
 }

@@ -69,15 +69,24 @@ class Scenario(Section, frozen=True):
     def injects_channel(self) -> bool:
         """Whether paths, noise or impairments are asked for. Ahead of a real radio, TX applies them."""
         channel = self.channel
-        has_paths = bool(channel.paths) or channel.profile not in (None, "none")
+        has_paths = bool(channel.paths) or channel.profile not in (None, "none") or self.is_jakes
         return has_paths or channel.ebn0_db is not None or self.impairments != Impairments()
 
     @property
+    def is_jakes(self) -> bool:
+        return self.channel.doppler_spectrum == "jakes"
+
+    @property
     def max_doppler_hz(self) -> float:
-        """The channel's greatest shift. What a fading profile leaves unstated is the paper's, in water or in air."""
+        """The channel's greatest shift."""
+        return self.fading_doppler_hz + max((abs(path.doppler_hz) for path in self.channel.paths), default=0.0)
+
+    @property
+    def fading_doppler_hz(self) -> float:
+        """The greatest shift of the fading, or 0 for fixed paths. What is unstated is the paper's, in water or air."""
         channel = self.channel
-        if channel.profile not in PROFILES or not PROFILES[channel.profile].rayleigh:
-            return max((abs(path.doppler_hz) for path in channel.paths), default=0.0)
+        if not self.is_jakes and (channel.profile not in PROFILES or not PROFILES[channel.profile].rayleigh):
+            return 0.0
         if channel.max_doppler_hz is not None:
             return channel.max_doppler_hz
         if channel.profile == "uwa":
@@ -102,9 +111,8 @@ class Scenario(Section, frozen=True):
 
     def frame_format(self) -> FrameFormat:
         keys = self.waveform
-        return FrameFormat(
-            Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation), keys.data_blocks, keys.oversample
-        )
+        waveform = Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation)
+        return FrameFormat(waveform, keys.data_blocks, keys.oversample, keys.pilot_fraction)
 
     def receiver_settings(self) -> ReceiverSettings:
         keys = self.receiver
@@ -127,12 +135,13 @@ class Scenario(Section, frozen=True):
             profile="awgn" if keys.profile is None or keys.profile == "none" else keys.profile,
             explicit=keys.paths,
             sample_rate_hz=self.waveform.sample_rate_hz,
-            max_doppler_hz=self.max_doppler_hz,
+            max_doppler_hz=self.fading_doppler_hz if self.is_jakes else self.max_doppler_hz,
             angles=keys.angles,
             fading=keys.fading,
             round_delays=self.waveform.oversample == 1 if keys.delays == "auto" else keys.delays == "rounded",
             delay_spread_s=keys.delay_spread_s,
             evolve_frames=keys.evolve_frames,
+            doppler_spectrum=keys.doppler_spectrum,
         )
 
     def noise_variance(self) -> float:

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import msgspec
 
-from dsp.channel.model import ANGLES, FADINGS, PathSpec
+from dsp.channel.model import ANGLES, DOPPLER_SPECTRA, FADINGS, PathSpec
 from dsp.channel.profiles import PROFILES
 from dsp.constellations import MODULATIONS
+from dsp.frame.layout import MOST_PILOT_FRACTION
 from dsp.settings import DETECTORS, DetectorSettings
 from dsp.waveforms import WAVEFORMS
 from testbed.scenario.rules import Rule
@@ -41,6 +42,9 @@ class WaveformSection(Section, frozen=True):
         int, Rule("Radio samples for each symbol. Above 1, pulses are shaped.", low=1, high=16, live=False)
     ] = 1
     data_blocks: Annotated[int, Rule("Data blocks in a frame.", low=1, high=4096)] = 32
+    pilot_fraction: Annotated[
+        float, Rule("The share of each data block's symbols that are pilots.", "ratio", 0, MOST_PILOT_FRACTION)
+    ] = 0.0
 
 
 class ChannelSection(Section, frozen=True):
@@ -53,7 +57,7 @@ class ChannelSection(Section, frozen=True):
         float | None, Rule("Eb/N0 of the added noise. Unset or inf, none is added.", "dB", -100, 300, unset_by_inf=True)
     ] = None
     speed_kmh: Annotated[
-        float | None, Rule("The speed behind a profile's Doppler. Unset: 500, or 40 for uwa.", "km/h", 0, 1e6)
+        float | None, Rule("The speed behind the fading. Unset: 500, or 40 for uwa.", "km/h", 0, 1e6)
     ] = None
     carrier_hz: Annotated[
         float | None,
@@ -63,8 +67,11 @@ class ChannelSection(Section, frozen=True):
         float | None, Rule("The speed of the wave. Unset: 3e8, or 1500 for uwa.", "m/s", 1, 3e8)
     ] = None
     max_doppler_hz: Annotated[
-        float | None, Rule("A profile's greatest Doppler shift, in place of a speed.", "Hz", 0, MAX_HERTZ)
+        float | None, Rule("The fading's greatest Doppler shift, in place of a speed.", "Hz", 0, MAX_HERTZ)
     ] = None
+    doppler_spectrum: Annotated[
+        str, Rule("Each path has one shift, as in the paper, or Jakes fading.", choices=DOPPLER_SPECTRA)
+    ] = "lines"
     angles: Annotated[
         str, Rule("Angles of arrival: ±90° as in the paper (no negative shifts), or all round.", choices=ANGLES)
     ] = "half"

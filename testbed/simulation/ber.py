@@ -13,10 +13,12 @@ from dsp.constellations import bit_errors
 from dsp.metrics.bound import matched_filter_bound
 from dsp.metrics.intervals import ErrorTally
 from dsp.paths import Paths
+from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 from testbed.scenario import Scenario
 from testbed.simulation.engines import Job
+from testbed.simulation.pilots import PilotPlan
 from testbed.simulation.results import BerPoint
 
 _STREAM = 0x626572  # keeps these draws apart from others made with the same seed
@@ -31,11 +33,19 @@ class Setup:
     channel: ChannelModel
     detector: DetectorSettings
     seed: int
+    pilots: PilotPlan | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Setup":
         channel = replace(scenario.channel_model(), round_delays=True)
-        return cls(scenario.frame_format().waveform, channel, scenario.receiver_settings().detector, scenario.seed)
+        format, detector = scenario.frame_format(), scenario.receiver_settings().detector
+        return cls(format.waveform, channel, detector, scenario.seed, PilotPlan.of(format))
+
+    @property
+    def block_bits(self) -> int:
+        """Of payload, which pilots are not."""
+        symbols = self.waveform.block_length - (self.pilots.format.pilots if self.pilots else 0)
+        return symbols * self.waveform.constellation.bits_per_symbol
 
     @property
     def batch_blocks(self) -> int:
@@ -75,12 +85,17 @@ class Counts:
         )
 
 
-def _transmit(waveform: Waveform, rng: np.random.Generator, blocks: int, delay: int) -> tuple[Labels, ComplexArray]:
+def _transmit(
+    setup: Setup, rng: np.random.Generator, batch: int, blocks: int, delay: int
+) -> tuple[Labels, Prior | None, ComplexArray]:
     """Random blocks behind their prefixes, and behind as many earlier blocks as an echo of this `delay` reaches."""
+    waveform = setup.waveform
     earlier = -(-max(delay - waveform.cp, 0) // (waveform.cp + waveform.block_length))
     size = len(waveform.constellation.points)
     labels = rng.integers(size, size=(blocks, earlier + 1, waveform.block_length), dtype=np.uint8)
-    return labels[:, -1], waveform.add_prefix(waveform.modulate(waveform.constellation.map(labels))).reshape(blocks, -1)
+    prior = setup.pilots.insert(labels[:, -1], batch * setup.batch_blocks) if setup.pilots else None
+    sent = waveform.add_prefix(waveform.modulate(waveform.constellation.map(labels)))
+    return labels[:, -1], prior, sent.reshape(blocks, -1)
 
 
 def _interference(setup: Setup) -> float:
@@ -102,7 +117,7 @@ def run_batch(setup: Setup, ebn0s_db: tuple[float, ...], batch: int, blocks: int
     drawn = setup.channel.draw(for_paths, setup.batch_blocks)
     # Ideal timing puts the block's start on the first arrival.
     paths = Paths(drawn.gain[:blocks], drawn.delay[:blocks] - drawn.delay.min(), drawn.doppler[:blocks])
-    labels, sent = _transmit(waveform, for_bits, blocks, int(paths.delay.max()))
+    labels, prior, sent = _transmit(setup, for_bits, batch, blocks, int(paths.delay.max()))
     gains = taps(paths, length)
     faded = through_taps(sent, gains)
     noise = for_noise.standard_normal((blocks, 2 * length), np.float32).view(np.complex64)
@@ -111,9 +126,10 @@ def run_batch(setup: Setup, ebn0s_db: tuple[float, ...], batch: int, blocks: int
     results = []
     for variance, bound in zip(variances, matched_filter_bound(waveform, gains, np.array(variances)), strict=True):
         received = faded + noise * (variance / 2) ** 0.5
-        detection = detect_symbols(waveform, received, paths, variance + _interference(setup), setup.detector)
+        detection = detect_symbols(waveform, received, paths, variance + _interference(setup), setup.detector, prior)
+        decided = detection.labels if prior is None else np.where(prior.known, labels, detection.labels)
         counts = Counts(iterations=int(detection.iterations.sum()), bound_sum=float(bound) * blocks)
-        counts.errors.add(length * waveform.constellation.bits_per_symbol, bit_errors(labels, detection.labels))
+        counts.errors.add(setup.block_bits, bit_errors(labels, decided))
         results.append(counts)
     return results
 

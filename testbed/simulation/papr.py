@@ -8,6 +8,7 @@ import numpy as np
 from dsp.metrics.papr import PaprHistogram, papr_db
 from dsp.waveforms import Waveform
 from testbed.simulation.engines import Job
+from testbed.simulation.pilots import PilotPlan
 
 OVERSAMPLE = 4
 
@@ -17,10 +18,18 @@ _PIECE_SAMPLES = 1 << 16
 """What is transformed at once: it stays in the processor's cache."""
 
 
-def run_batch(waveform: Waveform, seed: int, batch: int, blocks: int) -> tuple[PaprHistogram, PaprHistogram]:
+def _batch_blocks(waveform: Waveform) -> int:
+    return max(1, _BATCH_SAMPLES // waveform.block_length)
+
+
+def run_batch(
+    waveform: Waveform, seed: int, batch: int, blocks: int, pilots: PilotPlan | None = None
+) -> tuple[PaprHistogram, PaprHistogram]:
     """The PAPRs of `blocks` random blocks, at the symbol rate and oversampled."""
     rng = np.random.default_rng([seed, _STREAM, batch])
     labels = rng.integers(len(waveform.constellation.points), size=(blocks, waveform.block_length), dtype=np.uint8)
+    if pilots:
+        pilots.insert(labels, batch * _batch_blocks(waveform))
     plain, oversampled = [], []
     for piece in np.array_split(labels, min(blocks, -(-labels.size // _PIECE_SAMPLES))):
         samples = waveform.modulate(waveform.constellation.map(piece))
@@ -32,8 +41,10 @@ def run_batch(waveform: Waveform, seed: int, batch: int, blocks: int) -> tuple[P
     return histograms
 
 
-def papr_jobs(waveform: Waveform, seed: int, blocks: int) -> Iterator[Job[tuple[PaprHistogram, PaprHistogram]]]:
+def papr_jobs(
+    waveform: Waveform, seed: int, blocks: int, pilots: PilotPlan | None = None
+) -> Iterator[Job[tuple[PaprHistogram, PaprHistogram]]]:
     """Jobs that together run `blocks` blocks."""
-    size = max(1, _BATCH_SAMPLES // waveform.block_length)
+    size = _batch_blocks(waveform)
     for batch, done in enumerate(range(0, blocks, size)):
-        yield partial(run_batch, waveform, seed, batch, min(size, blocks - done))
+        yield partial(run_batch, waveform, seed, batch, min(size, blocks - done), pilots)

@@ -16,6 +16,7 @@ from testbed.scenario.changes import point_scenario, sweep_grid
 from testbed.simulation.ber import Counts, Setup, ber_jobs
 from testbed.simulation.engines import Engine, Job
 from testbed.simulation.papr import papr_jobs
+from testbed.simulation.pilots import PilotPlan
 from testbed.simulation.results import BerResult, Ccdf, PaprResult
 
 INTERRUPTED = "interrupted"
@@ -57,7 +58,7 @@ def left_out(scenario: Scenario, curves: Sequence[Curve]) -> Iterator[str]:
         yield "simulate has an ideal front end, so [impairments] has no effect: `gocdm run` applies it"
     if (scenario.channel_model().delays % 1).any():
         yield "simulate works at the symbol rate, so it rounds the delays to whole samples: `gocdm run` keeps them"
-    if scenario.channel_model().is_random and scenario.channel.fading != "frame":
+    if scenario.channel_model().is_random and not scenario.is_jakes and scenario.channel.fading != "frame":
         yield f"simulate draws new paths for each block, so channel.fading = {scenario.channel.fading!r} has no effect"
     if scenario.timeline:
         yield "simulate has no clock, so the timeline has no effect"
@@ -122,7 +123,8 @@ def simulate_papr(scenario: Scenario, blocks: int, engine: Engine, progress: Pro
 
     def work() -> None:
         nonlocal totals
-        for batch in engine.run(papr_jobs(scenario.frame_format().waveform, scenario.seed, blocks)):
+        format = scenario.frame_format()
+        for batch in engine.run(papr_jobs(format.waveform, scenario.seed, blocks, PilotPlan.of(format))):
             done = batch[0].blocks
             for histogram, earlier in zip(batch, totals, strict=True):
                 histogram.merge(earlier)

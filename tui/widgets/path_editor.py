@@ -77,7 +77,8 @@ class PathEditor(Vertical):
 
     def action_freeze(self) -> None:
         if self._drawn:
-            self._replace(self._drawn)
+            # A draw of Jakes fading is its sinusoids, which must not each fade again.
+            self._replace(self._drawn, {"channel.doppler_spectrum": "lines"})
 
     def _ask(self, title: str, index: int, path: PathSpec) -> None:
         async def submit(values: dict[str, str]) -> None:
@@ -92,12 +93,12 @@ class PathEditor(Vertical):
         self.app.push_screen(Form(title, entries, submit, note="A delay takes a unit, as in 12 us."))
 
     @work
-    async def _replace(self, paths: Sequence[PathSpec]) -> None:
+    async def _replace(self, paths: Sequence[PathSpec], also: dict[str, str] | None = None) -> None:
         try:
-            await self._inject(paths)
+            await self._inject(paths, also)
         except (InputError, LinkError) as error:
             self.notify(str(error), severity="error")
 
-    async def _inject(self, paths: Sequence[PathSpec | dict[str, Any]]) -> None:
-        for warning in await self._change({"channel.paths": list(paths)}):
+    async def _inject(self, paths: Sequence[PathSpec | dict[str, Any]], also: dict[str, str] | None = None) -> None:
+        for warning in await self._change({"channel.paths": list(paths), **(also or {})}):
             self.notify(warning, severity="warning")

@@ -19,11 +19,13 @@ _GROUPS = {
         ("waveform.n", "n", ""),
         ("waveform.cp", "prefix", ""),
         ("waveform.modulation", "modulation", ""),
+        ("waveform.pilot_fraction", "pilot share", ""),
     ),
     "Channel": (
         ("channel.ebn0_db", "Eb/N0 (dB)", "no noise"),
         ("channel.profile", "profile", "fixed paths"),
         ("channel.speed_kmh", "speed (km/h)", "default"),
+        ("channel.doppler_spectrum", "spectrum", ""),
         ("channel.fading", "fading", ""),
     ),
     "Receiver": (

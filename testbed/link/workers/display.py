@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.frame.pilots import pilots
 from dsp.receive.results import ReceivedFrame
 from testbed.link.telemetry import FrameView, Spectrum
 from testbed.scenario import path_specs
@@ -25,7 +26,7 @@ def spectrum_of(samples: ComplexArray, rate_hz: float) -> Spectrum:
 
 
 def view_of(frame: ReceivedFrame, sample_rate_hz: float) -> FrameView:
-    symbols = frame.symbols.ravel()
+    symbols = np.delete(frame.symbols, pilots(frame.format).places)
     # An odd stride visits every position in a block, where an even one might keep to a few.
     shown = symbols[:: len(symbols) // MOST_SYMBOLS | 1][:MOST_SYMBOLS]
     return FrameView(

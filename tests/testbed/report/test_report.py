@@ -144,7 +144,7 @@ def test_simulations_are_overlaid_and_only_reports_are_replaced(tmp_path):
     expected = [("Live", "10"), *(("Ideal", str(point["bit_errors"])) for point in points)]
     assert table(out / "ber.csv", "run", "bit_errors") == expected
     assert {*table(out / "papr.csv", "curve", "oversampled")} == {
-        ("Live: GOCDM 8×32, QPSK", "False"),
+        ("Live: GOCDM 8×32, QPSK, 12.5% pilots", "False"),
         ("Ideal: GOCDM 8×32, QPSK", "False"),
         ("Ideal: GOCDM 8×32, QPSK", "True"),
     }

@@ -93,3 +93,47 @@ def test_papr_matches_the_reference(name):
     # 200 blocks lie above the level, which fixes it to 0.03 dB.
     assert result.papr_db["1e-3"] == pytest.approx(plain_db, abs=0.1)
     assert result.papr_oversampled_db["1e-3"] == pytest.approx(oversampled_db, abs=0.2)
+
+
+FOUR_TAPS = [{"delay_s": 2e-6 * tap, "gain_db": level} for tap, level in enumerate((0, -2, -5, -9))]
+TWELVE_TAPS = [{"delay_s": 3e-6 * tap, "gain_db": -tap} for tap in range(12)]
+
+
+# Exact EP with the true taps, each from a separate generator of Jakes fading, on 1500 to 4000 blocks. The last column
+# is the standard error of such a figure, as a share of it.
+@pytest.mark.parametrize(
+    ("paths", "doppler_hz", "ebn0_db", "ber", "doubt"),
+    [
+        (FOUR_TAPS, 1100, 10, 3.1e-3, 0.1),
+        (FOUR_TAPS, 1100, 14, 1.7e-4, 0.3),
+        (FOUR_TAPS, 2300, 10, 1.7e-3, 0.1),
+        (FOUR_TAPS, 2300, 14, 4e-5, 0.3),
+        (TWELVE_TAPS, 1100, 10, 4.6e-4, 0.1),
+        (TWELVE_TAPS, 2300, 10, 2.0e-4, 0.1),
+    ],
+)
+def test_jakes_fading_gives_the_dense_figures(paths, doppler_hz, ebn0_db, ber, doubt):
+    changes = {"channel.paths": paths, "channel.max_doppler_hz": doppler_hz, "waveform.pilot_fraction": 0}
+    point = point_of("train", ebn0_db, 3000, changes | {"receiver.detector": "ep"})
+    assert point.ber == pytest.approx(ber, abs=2.5 * np.hypot(doubt * ber, point.standard_error))
+    assert point.ber / 10 < point.bound_ber < point.ber + 2 * point.standard_error
+
+
+def test_the_bound_under_jakes_fading_is_rayleighs_for_symbols_too_short_to_see_it_change():
+    point = point_of("train", 5, 3000, {"channel.paths": [{}], "waveform.kind": "sc", "receiver.detector": "mmse"})
+    snr = 10**0.5 * 256 / 296
+    assert point.bound_ber == pytest.approx((1 - np.sqrt(snr / (1 + snr))) / 2, rel=0.06)
+    assert point.ber == pytest.approx(point.bound_ber, rel=0.02)
+
+
+@pytest.mark.parametrize("detector", ["mp", "mmse", "ep"])
+def test_pilots_are_neither_bits_nor_charged_to_eb(detector):
+    changes = {"waveform.pilot_fraction": 0.25, "receiver.detector": detector}
+    assert_on_the_awgn_curve(changes, 4)
+    assert point_of("awgn", 4, 10, changes).bits == 10 * 192 * 2
+
+
+def test_pilots_reach_the_detector():
+    # Known symbols do not interfere, which closes much of the gap to the bound.
+    bare, helped = (point_of("uwa", 6, 600, {"waveform.pilot_fraction": share}) for share in (0, 0.5))
+    assert helped.bound_ber == bare.bound_ber < helped.ber < 0.7 * bare.ber
