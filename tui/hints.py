@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from testbed.link.telemetry import Spectrum
+from testbed.runlog.cautions import cautions
 from tui import units
 from tui.state import State
 
@@ -28,13 +29,23 @@ def hints(state: State) -> list[Hint]:
     """At least one hint, the most pressing first."""
     telemetry = state.telemetry
     if not telemetry.active:
-        return [_between_runs(state)]
+        return [_between_runs(state), *_cautions(state)]
     if any(process.state == "compiling" for process in telemetry.processes.values()):
         return [Hint("primary", "Compiling kernels", "This takes a minute or so, and only the first time.")]
     if telemetry.state != "running":
         return [Hint("primary", telemetry.state.capitalize())]
-    troubles = [*([] if telemetry.locked else [_why_no_lock(state)]), *_troubles(state)]
-    return troubles or [Hint("success", "The link is up", _details(state))]
+    counts = telemetry.counts
+    explained = telemetry.locked or counts.frames_other_scenario
+    troubles = [*([] if explained else [_why_no_lock(state)]), *_troubles(state)]
+    if troubles or counts.frames_other_scenario or counts.frames_other_seed:
+        return [*troubles, *_cautions(state)]
+    return [*_cautions(state), Hint("success", "The link is up", _details(state))]
+
+
+def _cautions(state: State) -> list[Hint]:
+    """They stay for as long as the BER on display holds the frames that they tell of."""
+    found = cautions([(state.telemetry.counts, state.measured)])
+    return [Hint("warning", each.title, f"{each.remedy[0].upper()}{each.remedy[1:]}.") for each in found]
 
 
 def _details(state: State) -> str:
@@ -121,8 +132,9 @@ def _troubles(state: State) -> Iterator[Hint]:
     if beyond > _BEYOND_PREFIX_SHARE:
         late = f"{beyond:.0%} of the power comes after the prefix of {scenario.waveform.cp} samples"
         yield Hint("warning", "Delay beyond the prefix", f"{late}. Lengthen it.")
-    if (telemetry.counts.ber or 0) > _GUESSING_BER:
+    if (telemetry.counts.ber or 0) > _GUESSING_BER and not telemetry.counts.frames_other_seed:
         advice = f"A BER of {units.ber(telemetry.counts)} is mere guessing. Check that TX and RX have the same seed."
         yield Hint("warning", "The bits do not match", advice)
-    if lately("frames_missed") and telemetry.counts.frames_missed and not too_slow:
+    unexplained = telemetry.counts.frames_missed > telemetry.counts.frames_other_scenario and not too_slow
+    if lately("frames_missed") and unexplained:
         yield Hint("warning", "Frames are being missed", "They fade too deeply to be found, or the stream has gaps.")

@@ -118,6 +118,8 @@ def print_outcome(summary: dict[str, Any]) -> None:
         ("frames", f"{sent}{summary['frames_received']} received, {summary['frames_missed']} missed"),
         ("bits", f"{summary['bit_errors']} wrong of {summary['bits']}, in {summary['frame_errors']} frames"),
     ]
+    if flagged := _flagged(summary):
+        lines.append(("flagged", f"{flagged}; they count in the BER"))
     points, configurations = summary.get("points", []), summary.get("configurations", [])
     # One BER over several configurations would describe none of them.
     if points:
@@ -126,13 +128,13 @@ def print_outcome(summary: dict[str, Any]) -> None:
             lines.append(
                 (
                     "BER",
-                    f"{_ber(point['ber'], point['ber_ci95'])} at {_keys(point['values'])}; {ending}{_missed(point)}",
+                    f"{_ber(point['ber'], point['ber_ci95'])} at {_keys(point['values'])}; {ending}{_remarks(point)}",
                 )
             )
     elif len(configurations) > 1:
         for each in configurations:
             start = f"from frame {each['first_frame']}" + (f": {_keys(each['changes'])}" if each["changes"] else "")
-            lines.append(("BER", f"{_ber(each['ber'], each['ber_ci95'])} {start}{_missed(each)}"))
+            lines.append(("BER", f"{_ber(each['ber'], each['ber_ci95'])} {start}{_remarks(each)}"))
     else:
         lines.append(("BER", _ber(summary["ber"], summary["ber_ci95"])))
     if summary["samples"] is not None:
@@ -148,9 +150,16 @@ def print_outcome(summary: dict[str, Any]) -> None:
         stdout.print(f"{label:<10}{text}")
 
 
-def _missed(counts: dict[str, Any]) -> str:
+def _flagged(counts: dict[str, Any]) -> str:
+    names = {"frames_channel_lost": "channel lost", "frames_not_converged": "MP not converged"}
+    received = counts["frames_received"]
+    return ", ".join(f"{words} in {counts[name]} of {received} frames" for name, words in names.items() if counts[name])
+
+
+def _remarks(counts: dict[str, Any]) -> str:
     missed = counts["frames_missed"]
-    return f"; {missed} of {counts['frames_received'] + missed} frames missed" if missed else ""
+    remarks = f"{missed} of {counts['frames_received'] + missed} frames missed" if missed else "", _flagged(counts)
+    return "".join(f"; {remark}" for remark in remarks if remark)
 
 
 def _keys(values: dict[str, Any]) -> str:

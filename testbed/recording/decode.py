@@ -137,7 +137,7 @@ class Decoder:
         verdicts = judge(source.scenario, self._accounts.total.counts, self._dropped, None)
         return summary | {
             "recording": str(source.reader.path),
-            "warnings": source.warnings,
+            "warnings": [*source.warnings, *summary["warnings"]],
             "expectations": msgspec.to_builtins(verdicts),
             "expectations_met": all(verdict.passed for verdict in verdicts),
         }

@@ -1,12 +1,14 @@
 """What our recordings say of themselves, in the `gocdm` fields of their SigMF metadata."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import msgspec
 
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FRAME_VERSION
 from testbed.errors import InputError
+from testbed.scenario import from_toml
 
 FORMAT_VERSION = 1
 """Of these fields. More may be added under one version, but none is removed or changes its meaning."""
@@ -28,7 +30,7 @@ class Notes:
     def as_fields(self) -> dict[str, Any]:
         fields = {
             "gocdm:format_version": FORMAT_VERSION,
-            "gocdm:frame_version": FRAME_VERSION,
+            "gocdm:frame_version": max(map(_frame_version, self.scenarios.values()), default=1),
             "gocdm:origin": self.origin,
             "gocdm:configurations": [{"config": config, "scenario": text} for config, text in self.scenarios.items()],
         }
@@ -38,6 +40,11 @@ class Notes:
                 for config, (first, count) in self.sent.items()
             ]
         return fields
+
+
+@lru_cache(maxsize=1024)  # a recording's fields are made anew at each change
+def _frame_version(scenario: str) -> int:
+    return from_toml(scenario).frame_format().version
 
 
 class _Configuration(msgspec.Struct):
@@ -87,8 +94,8 @@ def _check_versions(versions: _Versions, source: object) -> None:
         ("metadata format", versions.format_version, FORMAT_VERSION),
         ("frame format", versions.frame_version, FRAME_VERSION),
     ):
-        if stored != known:
+        if not 1 <= stored <= known:
             raise InputError(
-                f"{source} has {what} version {stored}, and this release reads version {known}: "
+                f"{source} has {what} version {stored}, and this release reads up to version {known}: "
                 "decode it with the release that made it, which its core:recorder names"
             )

@@ -10,7 +10,7 @@ from typing import Any
 from testbed.report.curves import BerCurve, Bound, draw_ber
 from testbed.report.naming import EBN0, axis_label, described_label, legend_label, value_words
 from testbed.report.sheets import Chart, Table
-from testbed.report.sources import Measurement, Source
+from testbed.report.sources import FLAGS, Measurement, Source
 from testbed.report.style import DASHES, figure
 from testbed.scenario import describe, differences, get_value
 from testbed.simulation.results import BerResult
@@ -22,6 +22,7 @@ _UNSET = (None, ())
 _HEADINGS = (
     *("run", "settings", "ebn0_db", "ber", "ber_ci95_low", "ber_ci95_high", "bit_errors", "bits"),
     *("frames_received", "frames_missed", "frame_errors", "stopped_by", "blocks", "bound_ber"),
+    *FLAGS,
 )
 
 AxisKeys = tuple[str, ...]
@@ -43,6 +44,7 @@ def ber_table(sources: Sequence[Source]) -> Table:
                     *(counts.ber_ci95 or (None, None)),
                     *(counts.bit_errors, counts.bits, counts.frames_received, counts.frames_missed),
                     *(counts.frame_errors, each.stopped_by or ("unfinished" if source.is_sweep else None), None, None),
+                    *source.flags(counts),
                 )
             )
         for result in _simulations(source):
@@ -50,6 +52,7 @@ def ber_table(sources: Sequence[Source]) -> Table:
                 (
                     *(source.label, point.label, point.ebn0_db, point.ber, *point.ber_ci95, point.bit_errors),
                     *(point.bits, None, None, None, result.stopped, point.blocks, point.bound_ber),
+                    *[None] * len(FLAGS),
                 )
                 for point in result.points
             ]
@@ -80,6 +83,8 @@ def ber_charts(sources: Sequence[Source], folder: Path) -> Iterator[Chart]:
             styled = _paired(_distinct(drawn[:_MOST_CURVES]))
             draw_ber(axes, styled, _bounds(styled, bounds) if keys == (EBN0,) else (), x_label)
         caption = "Bars are 95% intervals, with the frame or block as the trial. A run's BER leaves out missed frames."
+        if any(any(curve.flagged) for curve in drawn):
+            caption += " Ringed points hold frames that RX flagged: the table counts them, and the notes give remedies."
         if len(drawn) > _MOST_CURVES:
             caption += f" Only the first {_MOST_CURVES} of {len(drawn)} curves are drawn; the table has all."
         yield Chart(name, f"BER against {', '.join(keys)}" if keys else "BER of each run", caption, "ber")
@@ -105,6 +110,7 @@ class _Family:
                 [x for x, _ in points],
                 [each.counts.ber for _, each in points],
                 [each.counts.ber_ci95 for _, each in points],
+                flagged=[each.counts.flagged for _, each in points],
             )
 
     def _positions(self) -> list[Any]:

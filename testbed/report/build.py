@@ -8,7 +8,8 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.report import ber, delay_doppler, history, page, papr
 from testbed.report.sheets import Table
-from testbed.report.sources import Source, read_sources
+from testbed.report.sources import FLAGS, Source, read_sources
+from testbed.runlog.records import Counts
 from testbed.scenario import from_toml
 
 PAGE = "report.html"
@@ -51,12 +52,14 @@ def _runs_table(sources: Sequence[Source]) -> Table:
         if source.run:
             scenario, summary = source.run.scenario, source.run.summary
             totals = (summary.get(name) for name in _TOTALS)
-            yield source.label, scenario.name, scenario.description, summary.get("state"), *totals
+            flags = source.flags(Counts(**{name: summary.get(name, 0) for name in FLAGS}))
+            yield source.label, scenario.name, scenario.description, summary.get("state"), *totals, *flags
         for result in source.results:
             state = "simulated, stopped early" if result.stopped else "simulated"
-            yield source.label, result.name, from_toml(result.scenario).description, state, *[None] * len(_TOTALS)
+            blanks = [None] * len(_TOTALS + FLAGS)
+            yield source.label, result.name, from_toml(result.scenario).description, state, *blanks
 
-    headings = ("run", "scenario", "description", "state", *_TOTALS)
+    headings = ("run", "scenario", "description", "state", *_TOTALS, *FLAGS)
     return Table("runs", headings, [row for source in sources for row in rows(source)])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from testbed.report.style import line_style, plain
 
 EBN0_LABEL = "$E_b/N_0$ (dB)"
+_RING: dict[str, Any] = {"marker": "o", "markersize": 11, "mfc": "none", "mec": "black", "mew": 0.7, "ls": "none"}
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class BerCurve:
     """BER against numbers or against names. None stands for a point with no bits.
 
     Curves that share a `colour` index, such as one waveform under two detectors, differ by their `dash` index.
+    `flagged` marks the points that hold frames which RX does not trust.
     """
 
     label: str
@@ -27,6 +30,7 @@ class BerCurve:
     ci95: Sequence[Sequence[float] | None]
     colour: int | None = None
     dash: int | None = None
+    flagged: Sequence[bool] = ()
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,17 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
         axes.errorbar(x[seen], ber[seen], reach[:, seen], fmt="none", color=style["color"], capsize=2, elinewidth=0.7)
         if clean.any():
             axes.errorbar(x[clean], high[clean], high[clean] / 2, uplims=True, fmt="_", color=style["color"], lw=0.7)
+        if any(curve.flagged):
+            ringed = np.array(curve.flagged)[order]
+            axes.plot(x[ringed], np.where(clean, high, ber)[ringed], **_RING)
         levels += [*(ber[seen] / 2), *high[seen | clean], *(high[clean] / 3)]
     for index, bound in enumerate(bounds):
         shade = "black" if len(bounds) == 1 else line_style(index if bound.colour is None else bound.colour)["color"]
         axes.plot(bound.x, bound.ber, label=bound.label, color=shade, linestyle=":", linewidth=1)
     if any(0 in curve.ber for curve in curves):
         axes.plot([], [], "k", marker=CARETDOWN, linestyle="none", label="no errors: 95% limit")
+    if any(any(curve.flagged) for curve in curves):
+        axes.plot([], [], label="channel lost, or MP not converged", **_RING)
     log_axis(axes, levels, "Bit error rate")
     axes.set_xlabel(x_label)
     if names:

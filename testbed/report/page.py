@@ -7,6 +7,7 @@ from pathlib import Path
 
 from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Source
+from testbed.runlog import cautions
 from testbed.scenario import to_toml
 
 FILES_TAG = '<meta name="gocdm-report-files" content="{}">'
@@ -67,7 +68,11 @@ def _notes(source: Source) -> Iterator[str]:
     yield from failed[:_MOST_EVENTS]
     if verdicts:
         yield f"{len(verdicts) - len(failed)} of {len(verdicts)} expectations were met"
-    trouble = list(dict.fromkeys(f"{e.level}: {e.message}" for e in source.run.events if e.level != "info"))
+    warnings = summary.get("warnings") or []
+    yield from (f"warning: {message}" for message in warnings)
+    # The events of a caution tell of its first frame, or of a resumed run's earlier part. The summary has the whole.
+    events = [e for e in source.run.events if e.kind not in (*cautions.KINDS, "result") and e.message not in warnings]
+    trouble = list(dict.fromkeys(f"{e.level}: {e.message}" for e in events if e.level != "info"))
     yield from trouble[:_MOST_EVENTS]
     if len(trouble) > _MOST_EVENTS:
         yield f"events.jsonl has {len(trouble) - _MOST_EVENTS} more warnings and errors"

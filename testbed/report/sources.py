@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from testbed.errors import InputError
 from testbed.experiment import Sweep
@@ -18,6 +20,7 @@ from testbed.scenario.reading import read_changes
 from testbed.simulation.results import BerResult, PaprResult, read_results
 
 MAX_SOURCES = 100
+FLAGS = ("frames_channel_lost", "frames_not_converged")
 _DEEPEST = 3
 _MARKS = (records.FRAMES_FILE, f"{BerResult.STEM}.json", f"{PaprResult.STEM}.json")
 
@@ -45,6 +48,14 @@ class Source:
     states: dict[int, Scenario] = field(default_factory=dict)
     measurements: list[Measurement] = field(default_factory=list)
     is_sweep: bool = False
+
+    def flags(self, counts: records.Counts) -> list[int | None]:
+        """The `FLAGS` of some of its counts: unknown, not 0, if RX judged no frame, as in release 0.1."""
+        return [getattr(counts, name) if self._is_judged else None for name in FLAGS]
+
+    @cached_property
+    def _is_judged(self) -> bool:
+        return self.run is not None and bool(np.isfinite(self.run.frames["lost_blocks"]).any())
 
 
 def read_sources(folders: Sequence[Path], labels: Sequence[str] = ()) -> list[Source]:

@@ -5,18 +5,25 @@ from collections.abc import Iterator
 
 from dsp.metrics.intervals import ErrorTally
 from testbed.runlog.records import Counts, FrameRow
+from testbed.scenario import Scenario
+from testbed.scenario.changes import apply_changes
 
 LONGEST_GAP = 1_000_000
 """A greater jump in frame numbers is taken for another transmission, not for so many missed frames."""
 
 
 class Tally:
-    """Running counts of rows. A frame is one trial, since its errors come from one fade."""
+    """Running counts of rows. A frame is one trial, since its errors come from one fade.
+
+    `pilots` is the most in a block of any frame received, or None if none has said.
+    """
 
     def __init__(self) -> None:
         self.first_frame: int | None = None
         self.frames = 0
         self.errors = ErrorTally()
+        self.pilots: int | None = None
+        self._channel_lost = self._not_converged = self._other_seed = self._other_scenario = 0
 
     def add(self, row: FrameRow) -> None:
         if self.first_frame is None:
@@ -24,6 +31,12 @@ class Tally:
         self.frames += 1
         if row.received:
             self.errors.add(row.bits, row.bit_errors)
+        if row.pilots is not None:
+            self.pilots = max(self.pilots or 0, row.pilots)
+        self._channel_lost += bool(row.lost_blocks)
+        self._not_converged += bool(row.unconverged_blocks)
+        self._other_seed += bool(row.other_seed)
+        self._other_scenario += row.status == "other scenario"
 
     @property
     def counts(self) -> Counts:
@@ -37,7 +50,19 @@ class Tally:
             bit_errors=errors.errors,
             ber=errors.ber,
             ber_ci95=errors.ci95,
+            frames_channel_lost=self._channel_lost,
+            frames_not_converged=self._not_converged,
+            frames_other_seed=self._other_seed,
+            frames_other_scenario=self._other_scenario,
         )
+
+    def as_sent(self, scenario: Scenario) -> Scenario:
+        """`scenario` with the pilots that the frames really had: RX reads them from the header, whatever it is told."""
+        format = scenario.frame_format()
+        sent = (
+            format if self.pilots is None else format.with_pilots(min(self.pilots, format.waveform.block_length // 2))
+        )
+        return apply_changes(scenario, {"waveform.pilot_fraction": sent.pilot_fraction})
 
 
 class Accounts:

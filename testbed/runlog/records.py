@@ -23,10 +23,11 @@ Level = Literal["info", "warning", "error"]
 class FrameRow(Struct, frozen=True):
     """One row of frames.csv: a frame that was sent, whatever became of it.
 
-    `time_s` is the air time at which it starts. `status` is "received", "missed" (never found), "cut" or "unknown
-    configuration"; all but the first count as missed. `point` is the sweep point that it counts toward, if any.
+    `time_s` is the air time at which it starts. `status` is "received", "missed" (never found), "cut", "unknown
+    configuration" or "other scenario"; all but the first count as missed. `point` is its sweep point, if any.
     The PAPRs are those of its worst data block, and `iterations` is the mean over its blocks. `latency_s` runs from
-    the arrival of its last sample at RX to its score.
+    the arrival of its last sample at RX to its score. `lost_blocks` and `unconverged_blocks` are RX's own judgement.
+    `pilots` (in a block) and `other_seed` (1 or 0) are from its header. Release 0.1 wrote none of these four.
     """
 
     frame: int
@@ -45,6 +46,10 @@ class FrameRow(Struct, frozen=True):
     iterations: float | None = None
     latency_s: float | None = None
     point: int | None = None
+    lost_blocks: int | None = None
+    unconverged_blocks: int | None = None
+    pilots: int | None = None
+    other_seed: int | None = None
 
     @property
     def received(self) -> bool:
@@ -63,7 +68,11 @@ class Event(Struct, frozen=True):
 
 
 class Counts(Struct, frozen=True):
-    """Frames and errors. Sent is received plus missed; `ber` is over the received frames, and None with no bits."""
+    """Frames and errors. Sent is received plus missed; `ber` is over the received frames, and None with no bits.
+
+    Frames in which RX lost the channel, MP did not converge or TX had another seed are among the received, and count
+    in `ber`. Those of another scenario are among the missed.
+    """
 
     frames_sent: int = 0
     frames_received: int = 0
@@ -73,3 +82,12 @@ class Counts(Struct, frozen=True):
     bit_errors: int = 0
     ber: float | None = None
     ber_ci95: tuple[float, float] | None = None
+    frames_channel_lost: int = 0
+    frames_not_converged: int = 0
+    frames_other_seed: int = 0
+    frames_other_scenario: int = 0
+
+    @property
+    def flagged(self) -> bool:
+        """Whether `ber` holds frames that RX itself does not trust."""
+        return bool(self.frames_channel_lost or self.frames_not_converged)

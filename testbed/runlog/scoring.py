@@ -30,6 +30,10 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
         clock_offset_ppm=float(frame.clock_offset_ppm),
         paths=len(frame.paths),
         iterations=float(np.mean(frame.iterations)),
+        lost_blocks=int(frame.lost_blocks),
+        unconverged_blocks=int(frame.unconverged_blocks),
+        pilots=int(frame.format.pilots),
+        other_seed=int(result.other_seed),
     )
 
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import msgspec
 
-from dsp.frame.layout import FRAME_VERSION
 from testbed.runlog.accounting import Accounts
+from testbed.runlog.cautions import cautions
 from testbed.runlog.records import FORMAT_VERSION
-from testbed.scenario import Scenario
+from testbed.scenario import KEYS, Scenario
+from testbed.scenario.changes import apply_changes
 
 _PACKAGES = ("gocdm-testbed", "numpy", "scipy", "numba", "pyzmq")
 
@@ -25,16 +26,21 @@ def summarise(
     sent_known: bool = True,
     changes: dict[int, dict[str, Any]] | None = None,
 ) -> dict[str, Any]:
-    """The totals, and the counts of each configuration with the `changes` that made it from the one before."""
+    """The totals, and the counts of each configuration with the `changes` that made it from the one before.
+
+    `warnings` are the cautions that the counts call for, and `frame_version` is the newest format that was sent.
+    """
     unknown = {} if sent_known else {"frames_sent": None}
     # A configuration that was replaced before it had a frame is not listed, so the next one inherits its changes.
-    configurations = []
+    configurations, measured, state = [], [], scenario
     carried: dict[str, Any] = {}
     for config in sorted({*accounts.configs, *(changes or ())}):
         carried |= (changes or {}).get(config, {})
         if tally := accounts.configs.get(config):
             counts = msgspec.structs.asdict(tally.counts) | unknown
             configurations.append({"config": config, "first_frame": tally.first_frame, "changes": carried, **counts})
+            state = apply_changes(state, {name: value for name, value in carried.items() if _is_plain(name)})
+            measured.append((tally.counts, tally.as_sent(state)))
             carried = {}
     return {
         "format_version": FORMAT_VERSION,
@@ -45,9 +51,15 @@ def summarise(
         "data_fraction": scenario.frame_format().data_fraction,
         "elapsed_s": elapsed_s,
         "configurations": configurations,
-        "frame_version": FRAME_VERSION,
+        "warnings": [caution.message for caution in cautions(measured)],
+        "frame_version": max(each.frame_format().version for each in [sent for _, sent in measured] or [scenario]),
         "software": software_versions(),
     }
+
+
+def _is_plain(name: str) -> bool:
+    """Whether a key's value is the same once it has been through JSON, as that of a table is not."""
+    return name in KEYS and KEYS[name].kind is not tuple and name != "channel.paths_csv"
 
 
 @cache

@@ -13,6 +13,7 @@ from testbed.errors import LinkError
 from testbed.runlog import records
 from testbed.runlog.events import event_line, new_event, read_events
 from testbed.runlog.folder import RESERVE_FILE, claim, replace_file, run_files
+from testbed.runlog.reader import read_rows
 from testbed.runlog.records import Event, FrameRow, Level
 from testbed.scenario import PathSpec, Scenario, paths_csv, to_toml
 
@@ -39,6 +40,8 @@ class RunWriter:
             self._serial = max((event.serial for event in read_events(folder)), default=0)
             if not resume:
                 replace_file(folder / records.SCENARIO_FILE, to_toml(scenario).encode())
+            else:
+                _update_columns(folder)
             self._frames = self._add_table(records.FRAMES_FILE, FrameRow.__struct_fields__)
             self._paths = self._add_table(records.PATH_LOG_FILE, ("frame", *_PATH_COLUMNS))
             self.flush()
@@ -53,8 +56,7 @@ class RunWriter:
             raise LinkError(f"cannot write to {folder}: {error.strerror}") from None
 
     def row(self, row: FrameRow) -> None:
-        number, time_s, *rest = msgspec.structs.astuple(row)
-        self._frames.add(_line(number, f"{time_s:.6f}", *rest))
+        self._frames.add(_row_line(row))
 
     def event(self, level: Level, kind: str, message: str, **data: Any) -> None:
         self._serial += 1
@@ -132,6 +134,22 @@ class _Log:
     def _cut_back(self) -> None:
         self.file.truncate(self.size)
         self.file.seek(self.size)
+
+
+def _update_columns(folder: Path) -> None:
+    """Give an earlier release's frames.csv the present columns, so that new rows can be added to it."""
+    path, heading = folder / records.FRAMES_FILE, _line(*FrameRow.__struct_fields__)
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        if file.readline() == heading:
+            return
+    replace_file(path, heading + b"".join(map(_row_line, read_rows(folder))))
+
+
+def _row_line(row: FrameRow) -> bytes:
+    number, time_s, *rest = msgspec.structs.astuple(row)
+    return _line(number, f"{time_s:.6f}", *rest)
 
 
 def _whole_lines_end(path: Path) -> int:

@@ -23,6 +23,7 @@ def ended(*verdicts):
 
 
 ONE_MISSED = dict.fromkeys(("counts", "totals"), counts(99, 900, missed=1))
+FLAGGED = replace(counts(99, 900), frames_channel_lost=3, frames_not_converged=1)
 UNLOCKED_PLUTO = {"locked": False, "scenario": ON_PLUTO}
 
 
@@ -51,6 +52,10 @@ UNLOCKED_PLUTO = {"locked": False, "scenario": ON_PLUTO}
         (ONE_MISSED, ["Frames are being missed"]),
         ({"view": replace(running(2).view, beyond_prefix=0.2)}, ["Delay beyond the prefix"]),
         ({"counts": counts(1, 8100)}, ["The bits do not match"]),
+        ({"counts": replace(counts(1, 8100), frames_other_seed=1)}, ["Scored with another seed"]),
+        ({"locked": False, "counts": replace(counts(1, 0, 1), frames_other_scenario=1)}, ["TX has another scenario"]),
+        ({"counts": FLAGGED}, ["Channel lost in 3 frames", "MP did not converge in 1 frame", "The link is up"]),
+        ({"counts": FLAGGED, **ended()}, ["Run ended", "Channel lost in 3 frames", "MP did not converge in 1 frame"]),
     ],
 )
 def test_each_condition_gets_its_hint(changes, expected):

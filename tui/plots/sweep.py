@@ -31,7 +31,10 @@ def abscissa(scenario: Scenario) -> tuple[str, list[float]] | None:
 
 
 class SweepPlot(Panel):
-    """A curve for each combination of the other keys. A point with no errors is drawn at its upper bound."""
+    """A curve for each combination of the other keys. A point with no errors is drawn at its upper bound.
+
+    One that holds frames which RX flagged is a "!" in its curve's colour.
+    """
 
     TITLE = "BER by point"
     EMPTY = "No points yet"
@@ -65,6 +68,7 @@ class SweepPlot(Panel):
             y,
             *((f"{marker} {name}", series) for name, marker, series in looks if name),
             *[("▽ at most", "faint")] * any(not each.ber for each in counts),
+            *[("! flagged", "faint")] * any(each.flagged for each in counts),
         )
         for name, _, series in looks:
             line = sorted((x, log10(point.counts.ber)) for x, point in curves[name] if point.counts.ber)
@@ -75,4 +79,5 @@ class SweepPlot(Panel):
                 ber, (low, high) = point.counts.ber, point.counts.ber_ci95 or (0, 1)
                 if ber:
                     axes.plot([x, x], [log10(low) if low else y.low, log10(high)], axes.ink(series), HiResMode.BRAILLE)
-                axes.scatter([x], [log10(ber or high)], marker if ber else "▽", axes.ink(series))
+                mark = "▽" if not ber else "!" if point.counts.flagged else marker
+                axes.scatter([x], [log10(ber or high)], mark, axes.ink(series))

@@ -29,6 +29,7 @@ _TOPICS = {
         "BER": "Over the frames received since the last change or reset, with its 95% interval. With no errors it is "
         "an upper bound.",
         "Frames": "Counted over the same time. Sent is received plus missed.",
+        "flagged": "A frame in which RX lost the channel or MP did not converge. It counts in the BER.",
         "SNR": "Received power over all that the channel estimate leaves unexplained.",
         "EVM": "The equalised symbols' error against those sent.",
         "PAPR": "Of each frame's worst block, at the symbol rate. The plot counts every block.",

@@ -5,6 +5,7 @@ from textual.containers import Container, Vertical
 from textual.content import Content
 
 from testbed.link.telemetry import Progress
+from testbed.runlog.records import Counts
 from testbed.scenario import Scenario, describe
 from testbed.scenario.changes import show_value
 from testbed.scenario.sections import Step
@@ -59,6 +60,9 @@ class Experiment(Vertical):
             table = [heads, *_point_rows(progress, keys, running=state.telemetry.active)]
             if not wide:  # the plot has the intervals too
                 table = [(*row[:-4], *row[-3:]) for row in table]
+            if any(point.counts.flagged for point in progress.points):
+                flags = [("lost", "unconverged"), *(_flag_cells(point.counts) for point in progress.points)]
+                table = [(*row[:-1], *cells, row[-1]) for row, cells in zip(table, flags, strict=True)]
             self._table.show(table[0], table[1:], words=1)
         elif scenario.timeline:
             steps = sorted(scenario.timeline, key=lambda step: _start_s(step, scenario))
@@ -78,6 +82,10 @@ def _point_rows(progress: Progress, keys: list[str], *, running: bool) -> list[R
         )
         for point in progress.points
     ]
+
+
+def _flag_cells(counts: Counts) -> Row:
+    return units.count(counts.frames_channel_lost), units.count(counts.frames_not_converged)
 
 
 def _start_s(step: Step, scenario: Scenario) -> float:

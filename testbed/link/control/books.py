@@ -13,7 +13,8 @@ from testbed.link.control.schedule import Stretch
 from testbed.link.telemetry import Health
 from testbed.link.wire.reports import Sent
 from testbed.runlog import reader
-from testbed.runlog.accounting import Accounts
+from testbed.runlog.accounting import Accounts, Tally
+from testbed.runlog.cautions import cautions
 from testbed.runlog.events import read_events
 from testbed.runlog.folder import new_folder, run_files
 from testbed.runlog.records import FrameRow
@@ -40,6 +41,8 @@ class Books:
         self._papr: defaultdict[int, PaprCounts] = defaultdict(PaprCounts)
         self._latencies = Latencies()
         self._earlier: dict[str, Any] = {}
+        self._scenarios: dict[int, Scenario] = {}
+        self._cautioned: set[tuple[str, str]] = set()
         if self.resumed:
             check_resumable(reader.read_scenario(folder), scenario)
             self._earlier = reader.read_summary(folder) or {}
@@ -57,10 +60,11 @@ class Books:
         scenario = point.scenario if point else Timeline(self.scenario).initial
         config = max([-1, *self._changes, *self.accounts.configs]) + 1
         first, start_s = (last.frame + 1, last.time_s + scenario.frame_duration_s) if last else (0, 0.0)
+        self._scenarios[config] = scenario
         return Stretch(config, first, start_s, scenario, point.index if point else None)
 
     def add_change(self, stretch: Stretch, changes: dict[str, Any], cause: str) -> None:
-        self._changes[stretch.config] = changes
+        self._changes[stretch.config], self._scenarios[stretch.config] = changes, stretch.scenario
         message = f"from frame {stretch.first}: {describe(changes) or 'no key differs'}"
         self.log("info", "change", message, config=stretch.config, frame=stretch.first, changes=changes, cause=cause)
 
@@ -74,6 +78,8 @@ class Books:
                 self._log_point(point)
         self.accounts.add(row)
         self.writer.row(row)
+        if row.lost_blocks or row.unconverged_blocks or row.other_seed or row.status == "other scenario":
+            self._caution(row)
         if sent:
             self._papr[row.config].add(sent)
         if row.latency_s is not None:
@@ -81,7 +87,7 @@ class Books:
         return ends
 
     def summary(self, health: Health, samples: int, elapsed_s: float, *, sent_known: bool) -> dict[str, Any]:
-        """With a resumed run's earlier figures added, where it lived to write them."""
+        """With a resumed run's earlier figures added, where it lived to write them. Logs its warnings."""
         own = {**msgspec.structs.asdict(health), "samples": samples, "elapsed_s": elapsed_s}
         totals = {name: value + (self._earlier.get(name) or 0) for name, value in own.items()}
         summary = summarise(
@@ -91,6 +97,8 @@ class Books:
             sent_known=sent_known,
             changes=self._changes,
         )
+        for message in summary["warnings"]:
+            self.log("warning", "result", message)
         histograms = {each["config"]: each.get("papr_histogram") for each in self._earlier.get("configurations", ())}
         histograms |= {config: counts.as_json() for config, counts in self._papr.items()}
         for configuration in summary["configurations"]:
@@ -111,6 +119,15 @@ class Books:
             "expectations_met": all(verdict.passed for verdict in verdicts),
         }
 
+    def _caution(self, row: FrameRow) -> None:
+        """Warn at the first frame that calls for it. The summary has how many there were in the end."""
+        tally = Tally()
+        tally.add(row)
+        for caution in cautions([(tally.counts, tally.as_sent(self._scenarios.get(row.config, self.scenario)))]):
+            if (caution.kind, caution.remedy) not in self._cautioned:
+                self._cautioned.add((caution.kind, caution.remedy))
+                self.log("warning", caution.kind, f"by frame {row.frame}, {caution.message}", frame=row.frame)
+
     def _log_point(self, index: int) -> None:
         point = self.sweep.results[index]
         counts = point.counts
@@ -118,4 +135,5 @@ class Books:
             f"point {index + 1} of {self.sweep.total} ({describe(point.values)}) stopped on {point.stopped_by}: "
             f"{counts.bit_errors} errors in {counts.bits} bits, {counts.frames_missed} frames missed"
         )
+        message += "".join(f"; {caution.title}" for caution in cautions([(counts, self.scenario)]))
         self.log("info", "point", message, point=point)

@@ -8,6 +8,10 @@ from typer.testing import CliRunner
 
 from testbed import load_scenario, read_run
 from testbed.cli import app
+from testbed.report.sources import read_sources
+from testbed.runlog.reader import read_rows
+from testbed.runlog.records import FrameRow
+from testbed.runlog.writer import RunWriter
 
 KEPT = Path(__file__).with_name("release-0.1")
 
@@ -38,3 +42,18 @@ def test_its_scenario_and_paths_still_load():
     assert (scenario.channel.ebn0_db, scenario.run.frames, len(scenario.timeline)) == (7, 6, 1)
     replayed = load_scenario("awgn", {"channel.paths_csv": str(KEPT / "paths.csv")}).channel.paths
     assert [path.doppler_hz for path in replayed] == pytest.approx([401.66, -249.62], abs=0.01)
+
+
+def test_what_it_did_not_judge_is_not_reported_as_none_flagged(folder):
+    (source,) = read_sources([folder])
+    assert source.flags(source.measurements[0].counts) == [None, None]
+    assert source.run.summary["frame_version"] == 1
+
+
+def test_rows_can_still_be_added_to_it(folder):
+    before = list(read_rows(folder))
+    added = FrameRow(6, 1.0, 1, "received", 4096, 7, lost_blocks=2)
+    writer = RunWriter(folder, load_scenario(folder), resume=True)
+    writer.row(added)
+    writer.close({})
+    assert list(read_rows(folder)) == [*before, added]
