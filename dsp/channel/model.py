@@ -138,7 +138,7 @@ class ChannelModel:
         """Each tap's power, delay and centre in hertz. Paths that share the last two sum to one such process."""
         centres_hz = [path.doppler_hz for path in self.explicit] or np.zeros(len(self.delays))
         taps, owner = np.unique(np.column_stack([self.delays, centres_hz]), axis=0, return_inverse=True)
-        return np.bincount(owner.ravel(), self.powers), taps[:, 0], taps[:, 1]
+        return np.bincount(owner.ravel(), self.powers).astype(float), taps[:, 0], taps[:, 1]
 
     def _sinusoids(self, gain: ComplexArray, shift: FloatArray) -> Paths:
         """Those of `dsp.channel.jakes`, (..., taps, N), as paths: a tap's N in a row."""

@@ -43,11 +43,11 @@ def print_json(value: Any) -> None:
     sys.stdout.buffer.flush()
 
 
-def open_scenario(source: str, overrides: Sequence[str] | None = None) -> "Scenario":
+def open_scenario(source: str, overrides: Sequence[str] | None = None, *, link: bool = True) -> "Scenario":
     """Load a command's SCENARIO with its --set options, and show its warnings."""
     from testbed.scenario import load_scenario, scenario_warnings
 
     scenario = load_scenario(source, overrides or ())
-    for message in scenario_warnings(scenario):
+    for message in scenario_warnings(scenario, link=link):
         warn(message)
     return scenario

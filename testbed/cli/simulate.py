@@ -81,7 +81,7 @@ def command(
     from testbed.simulation.runs import left_out, plan_curves, simulate_ber
 
     count = monte_carlo.read_blocks(blocks)
-    scenario = open_scenario(source, overrides)
+    scenario = open_scenario(source, overrides, link=False)
     curves = plan_curves(scenario, () if ebn0 is None else read_ebn0s(ebn0))
     for message in left_out(scenario, curves):
         warn(message)

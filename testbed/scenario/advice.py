@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.detect.advice import detector_advice
+from dsp.receive.limits import reach_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
 from testbed.scenario.sections import ChannelSection, RadioSide
@@ -17,11 +18,22 @@ _COHERENCE_CYCLES = 0.38
 """Jakes fading has lost its likeness after this many cycles of its greatest shift: the first zero of J0, over 2π."""
 
 
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """The warnings for a scenario, the points of its sweep and the steps of its timeline."""
+def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
+    """The warnings for a scenario, the points of its sweep and the steps of its timeline.
+
+    Without `link`, those that concern only a stream of frames are left out, as a simulation of lone blocks has none.
+    """
     found: dict[str, str] = {}
     for where, state in states(scenario):
-        for topic, message in (*_delays(state), *_motion(state), *_jakes(state), *_detector(state), *_radios(state)):
+        of_link = (*_slow_fading(state), *_reach(state)) if link else ()
+        for topic, message in (
+            *_delays(state),
+            *_motion(state),
+            *_jakes(state),
+            *_detector(state),
+            *_radios(state),
+            *of_link,
+        ):
             found.setdefault(topic, where + message)
     return [*found.values(), *_plan(scenario)]
 
@@ -67,9 +79,32 @@ def _jakes(scenario: Scenario) -> Advice:
     if keys.profile == "awgn":
         fault = "channel.doppler_spectrum = 'jakes' makes the one path of 'awgn' fade"
         yield "jakes awgn", f"{fault}: for noise alone use 'lines'"
-    if scenario.fading_doppler_hz * scenario.frame_duration_s < _COHERENCE_CYCLES:
+
+
+def _slow_fading(scenario: Scenario) -> Advice:
+    if scenario.is_jakes and scenario.fading_doppler_hz * scenario.frame_duration_s < _COHERENCE_CYCLES:
         fault = f"Jakes fading of {scenario.fading_doppler_hz:.4g} Hz outlasts a frame"
         yield "jakes slow", f"{fault}, so a run's 95% intervals, which take frames as independent, are too narrow"
+
+
+def _reach(scenario: Scenario) -> Advice:
+    keys, model, rate_hz = scenario.channel, scenario.channel_model(), scenario.waveform.sample_rate_hz
+    shifts_hz = np.array([path.doppler_hz for path in keys.paths] or [0.0])
+    sides = 2 if model.is_jakes or keys.angles == "full" else 1
+    spread_hz = np.ptp(shifts_hz) + sides * scenario.fading_doppler_hz
+    # RX locks to the strongest path, and cannot tell its shift from a carrier offset.
+    offset_hz = scenario.impairments.carrier_offset_hz + (shifts_hz[model.powers.argmax()] if keys.paths else 0.0)
+    if all(map(scenario.uses_hardware, SIDES)) and abs(_detuning_hz(scenario)) <= scenario.radio_rate_hz / 2:
+        offset_hz += _detuning_hz(scenario)  # any more is out of the band, and has a warning of its own
+    clock_ppm = scenario.impairments.clock_offset_ppm
+    advice = reach_advice(scenario.frame_format(), spread_hz / rate_hz, model.is_jakes, offset_hz / rate_hz, clock_ppm)
+    yield from advice.items()
+
+
+def _detuning_hz(scenario: Scenario) -> float:
+    """TX's frequency less RX's, or 0 while either is unset."""
+    tx_hz, rx_hz = (scenario.radio_side(side).frequency_hz for side in SIDES)
+    return tx_hz - rx_hz if tx_hz and rx_hz else 0.0
 
 
 def _detector(scenario: Scenario) -> Advice:
@@ -84,7 +119,7 @@ def _radios(scenario: Scenario) -> Advice:
         if all(getattr(section, name) is not None for section in (radio, radio.tx, radio.rx)):
             yield name, f"radio.{name} has no effect, because radio.tx.{name} and radio.rx.{name} both override it"
     tx, rx = (scenario.radio_settings(side) for side in SIDES)
-    if tx.frequency_hz and rx.frequency_hz and abs(tx.frequency_hz - rx.frequency_hz) > scenario.radio_rate_hz / 2:
+    if abs(_detuning_hz(scenario)) > scenario.radio_rate_hz / 2:
         yield "tuning", f"TX at {tx.frequency_hz:.10g} Hz is outside the band of RX at {rx.frequency_hz:.10g} Hz"
     if scenario.device_kind("tx") == "emulator" and (tx.gain_db is not None or rx.gain_db is not None):
         yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"
