@@ -28,7 +28,7 @@ def test_a_script_changes_keys_while_the_link_runs(tmp_path):
         config = link.change({"waveform.modulation": "16-QAM", "waveform.m": 4, "channel.ebn0_db": np.float64(7)})
         assert config == 1
         status = link.wait_for(received(5), PATIENCE_S)
-        assert status.counts.bits == status.counts.frames_received * 8 * 128 * 4
+        assert status.counts.bits == status.counts.frames_received * 8 * (128 - 16) * 4  # less the pilots
         assert sum(status.papr_histogram) == status.counts.frames_sent * 8
         assert status.totals.frames_received > status.counts.frames_received
         link.record()
