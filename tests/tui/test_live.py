@@ -6,6 +6,7 @@ from pathlib import Path
 
 import psutil
 
+from dsp.channel.jakes import SINUSOIDS
 from testbed.link.client import Client
 from testbed.scenario import PathSpec, load_scenario
 from tests.drivers.support import require
@@ -66,7 +67,7 @@ async def test_settings_change_the_running_link_and_a_bad_value_is_refused_in_pl
         await until_shown(pilot, "GOCDM 4×32 BPSK")
         await until_counting(pilot)
         telemetry = app.state.telemetry
-        assert telemetry.counts.bits == telemetry.counts.frames_received * 8 * 4 * 32
+        assert telemetry.counts.bits == telemetry.counts.frames_received * 8 * (4 * 32 - 16)  # less the pilots
         changes = [event.message for event in telemetry.events if event.kind == "change"]
         assert len(changes) == 2 and "waveform.m = 4" in changes[0] and "bpsk" in changes[1]
 
@@ -111,6 +112,24 @@ async def test_paths_are_added_changed_and_removed_and_the_result_is_saved(tmp_p
         await until_closed(pilot)
     saved = load_scenario(kept)
     assert (saved.name, saved.channel.paths, saved.run) == ("mine", remaining, load_scenario("loopback").run)
+
+
+async def test_the_pilot_share_changes_live_and_jakes_fading_freezes_into_its_sinusoids():
+    fading = {"channel.paths": [], "channel.profile": "epa", "channel.doppler_spectrum": "jakes"}
+    async with live(GENTLE | fading | {"channel.max_doppler_hz": 50, "channel.ebn0_db": 25}) as pilot:
+        app = pilot.app
+        await until_counting(pilot)
+        await pilot.press("c", *["down"] * 5)
+        await enter(pilot, "25 %")
+        await until(pilot, lambda: app.state.telemetry.config == 1 and app.state.telemetry.counts.bits)
+        counts = app.state.telemetry.counts
+        assert counts.bits == counts.frames_received * 8 * 192 * 2
+
+        await pilot.press("escape", "5")
+        await until(pilot, lambda: not app.query_one("#freeze").disabled)
+        await pilot.press("f")
+        await until(pilot, lambda: app.state.measured.channel.paths)
+        assert (len(app.state.measured.channel.paths), app.state.measured.is_jakes) == (SINUSOIDS, False)
 
 
 def found_paths(app):

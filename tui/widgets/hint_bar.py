@@ -38,7 +38,7 @@ class HintBar(Readout):
         parts = []
         for hint, title in zip(found, titles, strict=True):
             advice = plain(" ".join(hint.advice.split()), MUTED if hint.level == "success" else "")
-            fits = len(advice) < room or len(found) == 1
+            fits = len(advice) < room or len(found) == 1 or self.grows
             room -= (len(advice) + 1) * fits
             parts.append(Content.assemble(title, " ", advice) if fits else title)
         return Content("  ").join(parts)
