@@ -6,19 +6,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.detect.advice import detector_advice
+from dsp.receive.limits import reach_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
-from testbed.scenario.sections import RadioSide
+from testbed.scenario.sections import ChannelSection, RadioSide
 
 Advice = Iterator[tuple[str, str]]
 """Each message comes with its topic, so that a sweep says it for the first point that earns it and not for all."""
 
+_COHERENCE_CYCLES = 0.38
+"""Jakes fading has lost its likeness after this many cycles of its greatest shift: the first zero of J0, over 2π."""
 
-def scenario_warnings(scenario: Scenario) -> list[str]:
-    """The warnings for a scenario, the points of its sweep and the steps of its timeline."""
+
+def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
+    """The warnings for a scenario, the points of its sweep and the steps of its timeline.
+
+    Without `link`, those that concern only a stream of frames are left out, as a simulation of lone blocks has none.
+    """
     found: dict[str, str] = {}
     for where, state in states(scenario):
-        for topic, message in (*_delays(state), *_motion(state), *_detector(state), *_radios(state)):
+        of_link = (*_slow_fading(state), *_reach(state)) if link else ()
+        for topic, message in (
+            *_delays(state),
+            *_motion(state),
+            *_jakes(state),
+            *_detector(state),
+            *_radios(state),
+            *of_link,
+        ):
             found.setdefault(topic, where + message)
     return [*found.values(), *_plan(scenario)]
 
@@ -40,9 +55,56 @@ def _motion(scenario: Scenario) -> Advice:
     keys, model = scenario.channel, scenario.channel_model()
     stated = [name for name in ("speed_kmh", "max_doppler_hz") if getattr(keys, name) is not None]
     if stated and not model.is_random:
-        yield "motion", f"channel.{stated[0]} has no effect, because only a fading profile such as 'eva' reads it"
+        readers = "a fading profile such as 'eva', or channel.doppler_spectrum = 'jakes',"
+        yield "motion", f"channel.{stated[0]} has no effect, because only {readers} reads it"
     if not stated and model.is_random and keys.profile not in ("eva", "uwa"):
-        yield "speed", f"channel.speed_kmh is not set, so {keys.profile} runs at 500 km/h"
+        fading, shift_hz = "Jakes fading" if model.is_jakes else keys.profile, scenario.fading_doppler_hz
+        yield (
+            "speed",
+            f"channel.speed_kmh is not set, so {fading} runs at 500 km/h, with shifts up to {shift_hz:.4g} Hz",
+        )
+
+
+def _jakes(scenario: Scenario) -> Advice:
+    if not scenario.is_jakes:
+        return
+    keys, defaults = scenario.channel, ChannelSection()
+    idle = {name: getattr(keys, name) != getattr(defaults, name) for name in ("angles", "fading", "evolve_frames")}
+    reason = "Jakes fading comes from all round, at random phases, and runs on across frames"
+    for name, is_set in idle.items():
+        if is_set:
+            yield f"jakes {name}", f"channel.{name} has no effect, because {reason}"
+    if any(path.phase_deg for path in keys.paths):
+        yield "jakes phase", f"the paths' phase_deg has no effect, because {reason}"
+    if keys.profile == "awgn":
+        fault = "channel.doppler_spectrum = 'jakes' makes the one path of 'awgn' fade"
+        yield "jakes awgn", f"{fault}: for noise alone use 'lines'"
+
+
+def _slow_fading(scenario: Scenario) -> Advice:
+    if scenario.is_jakes and scenario.fading_doppler_hz * scenario.frame_duration_s < _COHERENCE_CYCLES:
+        fault = f"Jakes fading of {scenario.fading_doppler_hz:.4g} Hz outlasts a frame"
+        yield "jakes slow", f"{fault}, so a run's 95% intervals, which take frames as independent, are too narrow"
+
+
+def _reach(scenario: Scenario) -> Advice:
+    keys, model, rate_hz = scenario.channel, scenario.channel_model(), scenario.waveform.sample_rate_hz
+    shifts_hz = np.array([path.doppler_hz for path in keys.paths] or [0.0])
+    sides = 2 if model.is_jakes or keys.angles == "full" else 1
+    spread_hz = np.ptp(shifts_hz) + sides * scenario.fading_doppler_hz
+    # RX locks to the strongest path, and cannot tell its shift from a carrier offset.
+    offset_hz = scenario.impairments.carrier_offset_hz + (shifts_hz[model.powers.argmax()] if keys.paths else 0.0)
+    if all(map(scenario.uses_hardware, SIDES)) and abs(_detuning_hz(scenario)) <= scenario.radio_rate_hz / 2:
+        offset_hz += _detuning_hz(scenario)  # any more is out of the band, and has a warning of its own
+    clock_ppm = scenario.impairments.clock_offset_ppm
+    advice = reach_advice(scenario.frame_format(), spread_hz / rate_hz, model.is_jakes, offset_hz / rate_hz, clock_ppm)
+    yield from advice.items()
+
+
+def _detuning_hz(scenario: Scenario) -> float:
+    """TX's frequency less RX's, or 0 while either is unset."""
+    tx_hz, rx_hz = (scenario.radio_side(side).frequency_hz for side in SIDES)
+    return tx_hz - rx_hz if tx_hz and rx_hz else 0.0
 
 
 def _detector(scenario: Scenario) -> Advice:
@@ -57,7 +119,7 @@ def _radios(scenario: Scenario) -> Advice:
         if all(getattr(section, name) is not None for section in (radio, radio.tx, radio.rx)):
             yield name, f"radio.{name} has no effect, because radio.tx.{name} and radio.rx.{name} both override it"
     tx, rx = (scenario.radio_settings(side) for side in SIDES)
-    if tx.frequency_hz and rx.frequency_hz and abs(tx.frequency_hz - rx.frequency_hz) > scenario.radio_rate_hz / 2:
+    if abs(_detuning_hz(scenario)) > scenario.radio_rate_hz / 2:
         yield "tuning", f"TX at {tx.frequency_hz:.10g} Hz is outside the band of RX at {rx.frequency_hz:.10g} Hz"
     if scenario.device_kind("tx") == "emulator" and (tx.gain_db is not None or rx.gain_db is not None):
         yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"
