@@ -1,4 +1,4 @@
-"""The checks behind `gocdm doctor`. None of them transmits, and only `scan` searches for devices."""
+"""The checks behind `gocdm doctor`. None of them transmits, and only `scan` asks a library to search."""
 
 import time
 from collections.abc import Iterator
@@ -95,6 +95,10 @@ def _probe_hardware(radio: HardwareRadio, rate_hz: float, duration_s: float) -> 
         yield Finding("sustained rate", "warning", f"{result}: lower the rate, or use a USB port with no hub")
     else:
         yield Finding("sustained rate", "ok", result)
+    if radio.has_timestamps():
+        yield Finding("timestamps", "ok", "they follow the samples, so gaps are sized exactly")
+    else:
+        yield Finding("timestamps", "ok", "none that follow the samples, so gaps are sized by the host's clock")
     yield from _check_loopback(radio)
 
 

@@ -4,6 +4,7 @@ import threading
 import time
 from abc import abstractmethod
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,10 +21,15 @@ _ROUNDING = {"sample_rate_hz": 2.0, "frequency_hz": 10.0, "bandwidth_hz": 1e3, "
 """A read-back this near to the request is not worth a warning."""
 _CLOCK_TOLERANCE = 20e-6
 """A rate or frequency that is further out than a crystal would be is another experiment, so it is refused."""
+_RATE_STEPS = (1.0, 1.01, 1.03, 1.1, 1.25, 1.5, 2.0)
+"""Multiples of a rate to try, for one that is no lower. A device that divides a clock may round down by up to half."""
 
 
 class HardwareRadio(Radio):
     """A back end supplies access to single settings, by their `RadioSettings` names, and the two streams."""
+
+    lists_every_rate = True
+    """If not, a rate is set first, and then judged by the read-back."""
 
     def __init__(self, device: Device, sides: set[Side]) -> None:
         super().__init__()
@@ -39,6 +45,8 @@ class HardwareRadio(Radio):
         self._stale = False
         self._last_read_s: float | None = None
         self._backlog = 0.0
+        self._tx_peak = 1.0
+        self._rates_found: dict[tuple[Side, float], float] = {}
 
     @abstractmethod
     def identity(self) -> str:
@@ -89,8 +97,16 @@ class HardwareRadio(Radio):
         """Warnings that are particular to the device."""
         return []
 
+    def _lead_in(self) -> int:
+        """How many zeros go ahead of a transmission."""
+        return round(LEAD_IN_S * self.rate_hz("tx"))
+
     def has(self, side: Side) -> bool:
         return True
+
+    def has_timestamps(self) -> bool:
+        """Whether what RX has read so far bore timestamps that can be trusted to size a gap."""
+        return False
 
     def digital_loopback(self, samples: ComplexArray) -> ComplexArray | None:
         """One buffer of `samples`, repeated, as RX hears it through a loop inside the device. None if it has none."""
@@ -101,13 +117,16 @@ class HardwareRadio(Radio):
 
     def tune(self, side: Side, settings: RadioSettings) -> Tuning:
         with self._control:
+            if settings.rate_is_minimum:
+                settings = replace(settings, sample_rate_hz=self._rate_at_least(side, settings.sample_rate_hz))
             wanted, warnings = self._resolve(side, settings)
             before = self._asked[side]
             changes = {key: value for key, value in wanted.items() if before.get(key) != value}
             if "gain_db" in wanted and changes.keys() & {"frequency_hz", "agc"}:
                 changes["gain_db"] = wanted["gain_db"]  # a new band has its own gain table, and AGC has moved the gain
             for key, value in changes.items():
-                if (side, key) != ("rx", "gain_db"):  # its range depends on the frequency, so it is checked after that
+                # RX gain's range depends on the frequency, so it is checked after that is set.
+                if (side, key) != ("rx", "gain_db") and (key != "sample_rate_hz" or self.lists_every_rate):
                     self._check(side, key, value)
             if side == "tx" and not before:
                 self._wake()
@@ -124,9 +143,9 @@ class HardwareRadio(Radio):
 
     def write(self, samples: ComplexArray) -> None:
         samples = np.ascontiguousarray(samples, np.complex64)
-        if clipped := count_clipped(samples, 1.0):
-            self.counters.tx_clipped += clipped
-            samples = np.clip(np.nan_to_num(samples.view(np.float32)), -1, 1).view(np.complex64)
+        if count_clipped(samples, self._tx_peak):
+            self.counters.tx_clipped += count_clipped(samples, 1.0)
+            samples = np.clip(np.nan_to_num(samples.view(np.float32)), -self._tx_peak, self._tx_peak).view(np.complex64)
         if self._silent:
             time.sleep(len(samples) / self.rate_hz("tx"))  # the caller still relies on us for its pace
             return
@@ -134,7 +153,7 @@ class HardwareRadio(Radio):
             if self._silent:
                 return
             if not self._sending:
-                self._send(np.zeros(round(LEAD_IN_S * self.rate_hz("tx")), np.complex64))
+                self._send(np.zeros(self._lead_in(), np.complex64))
                 self._underflows()  # an idle DAC has been running dry all along
                 self._sending = True
             self._send(samples)
@@ -208,6 +227,32 @@ class HardwareRadio(Radio):
             warnings.append(f"{self.device} ignores RX gain_db while AGC is on: set radio.rx.agc = false to use it")
         return {key: value for key, value in wanted.items() if value is not None}, warnings
 
+    def _rate_at_least(self, side: Side, rate_hz: float) -> float:
+        """The lowest rate from `rate_hz` up that the device is found to do. A search leaves it at the rate it had."""
+        if (side, rate_hz) not in self._rates_found:
+            key = "sample_rate_hz"
+            listed = self.limits(side, key)
+            trials = {rate_hz * step for step in _RATE_STEPS} | {listed.at_least(rate_hz) if listed.ranges else rate_hz}
+            results = (self._try_rate(side, trial) for trial in sorted(trials))
+            found = next((each for each in results if each >= rate_hz * (1 - _CLOCK_TOLERANCE)), None)
+            if key in self._asked[side] and not self.lists_every_rate:
+                self._undo(side, {key: self._asked[side][key]})
+                self._stale |= side == "rx"
+            if found is None:
+                raise self._refusal(side, key, rate_hz, "has no rate as high as")
+            self._rates_found[side, rate_hz] = rate_hz if abs(found - rate_hz) <= _ROUNDING[key] else found
+        return self._rates_found[side, rate_hz]
+
+    def _try_rate(self, side: Side, rate_hz: float) -> float:
+        """What the device makes of that rate, or 0 if it refuses."""
+        if self.lists_every_rate:
+            return rate_hz if self.limits(side, "sample_rate_hz").allows(rate_hz) else 0.0
+        try:
+            self._apply(side, {"sample_rate_hz": rate_hz})
+        except RadioSetupError:
+            return 0.0
+        return float(self.get(side, "sample_rate_hz") or 0)
+
     def _apply(self, side: Side, changes: dict[str, Value]) -> None:
         for key, value in changes.items():
             if (side, key) == ("rx", "gain_db"):
@@ -217,6 +262,9 @@ class HardwareRadio(Radio):
                     self._set(side, key, value)
                 except RadioSetupError as error:
                     raise self._refusal(side, key, value, f"refused ({error})") from None
+            # A module may echo a rate that it cannot do. Its list is read now, because UHD's follows the rate set.
+            if key == "sample_rate_hz" and not self.limits(side, key).may_allow(float(value)):
+                raise self._refusal(side, key, value, "cannot do")
 
     def _undo(self, side: Side, before: dict[str, Value]) -> None:
         try:

@@ -24,7 +24,8 @@ class RadioSettings:
 
     `sample_rate_hz` is the radio's rate: the waveform's times its oversampling. `bandwidth_hz` defaults to that rate.
     `agc` is for RX, and defaults to on unless `gain_db` is given. `datatype` is the SigMF type of a raw IQ file, such
-    as "ci16_le".
+    as "ci16_le". With `rate_is_minimum`, a real radio that cannot do `sample_rate_hz` takes the lowest rate above it
+    that it can, and `Tuning.actual["sample_rate_hz"]` says which.
     """
 
     device: str = "emulator"
@@ -35,6 +36,7 @@ class RadioSettings:
     agc: bool | None = None
     antenna: str | None = None
     datatype: str | None = None
+    rate_is_minimum: bool = False
 
     @property
     def wants_agc(self) -> bool:

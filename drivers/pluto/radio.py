@@ -16,8 +16,10 @@ from drivers.device import Device
 from drivers.errors import RadioError, RadioSetupError
 from drivers.hardware import HardwareRadio
 from drivers.limits import Limits, Value
+from drivers.locking import host_lock
+from drivers.pluto import leftovers
 from drivers.pluto.library import connect
-from drivers.radio import Chunk, RadioSettings, Side
+from drivers.radio import Chunk, RadioSettings, Side, Tuning
 from dsp.arrays import ComplexArray
 
 RX_FULL_SCALE = 2048
@@ -25,6 +27,10 @@ TX_FULL_SCALE = 32767
 MIN_TX_GAIN_DB = -89.75
 RATES_HZ = (521e3, 61.44e6)
 USB_RATE_HZ = 5e6
+_RATE_ROUNDING_HZ = 2
+"""The PLL lands this near to the rate asked for."""
+_TUNING_S = 30.0
+"""How long to wait while another process tunes the same unit."""
 
 BUFFER_S = 0.016
 """Smaller buffers leave gaps, because each costs a round trip to the device."""
@@ -51,6 +57,18 @@ class PlutoRadio(HardwareRadio):
         self._unsent = np.empty(0, np.complex64)
         self._pushed = False
         self._after_gap = False
+        self._queues_sized: set[Side] = set()
+        self._unit = self._sdr.ctx.attrs.get("hw_serial") or device.address
+
+    def tune(self, side: Side, settings: RadioSettings) -> Tuning:
+        # A new rate takes several steps, and TX and RX processes that interleave theirs make the chip refuse one.
+        with host_lock(f"pluto {self._unit}", _TUNING_S):
+            if side not in self.tunings:
+                with self._talking():
+                    if leftovers.is_asleep(self._sdr):
+                        self._mute()
+                    leftovers.undo(self._sdr, side)
+            return super().tune(side, settings)
 
     def identity(self) -> str:
         facts = self._sdr.ctx.attrs
@@ -74,6 +92,7 @@ class PlutoRadio(HardwareRadio):
         with self._talking():
             self._mute()
             self._restart_rx()
+            leftovers.undo(self._sdr, "tx")
             self._sdr.loopback = 1  # never 2, which retransmits whatever the antenna hears
             try:
                 self._sdr.tx_cyclic_buffer = True
@@ -97,13 +116,26 @@ class PlutoRadio(HardwareRadio):
     def _set(self, side: Side, key: str, value: Value) -> None:
         with self._talking(setting=True):
             if key == "sample_rate_hz":
-                # Each write reloads the FIR filter and disturbs the other direction, perhaps another process's.
-                if abs(self._sdr.sample_rate - float(value)) > 2:
-                    self._sdr.sample_rate = round(float(value))
+                self._set_rate(float(value))
             elif (attribute := self._attribute(side, key)) is not None:
                 if key == "agc":
                     value = "slow_attack" if value else "manual"
                 attribute.value = str(round(float(value)) if key.endswith("_hz") else value)
+
+    def _set_rate(self, rate_hz: float) -> None:
+        # Each write reloads the FIR filter and disturbs the other direction, perhaps another process's.
+        if abs(self._sdr.sample_rate - rate_hz) <= _RATE_ROUNDING_HZ:
+            return
+        # It also has the chip calibrate TX with a tone, whichever side asked. Nobody has given a go-ahead for that.
+        if "tx" not in self._sides:
+            self._mute()
+        gain_db = self.get("tx", "gain_db") if self._asked["tx"] else None
+        self._set("tx", "gain_db", MIN_TX_GAIN_DB)
+        try:
+            self._sdr.sample_rate = round(rate_hz)
+        finally:
+            if gain_db is not None:
+                self._set("tx", "gain_db", gain_db)
 
     def _cautions(self, side: Side, settings: RadioSettings) -> list[str]:
         cautions = []
@@ -121,8 +153,7 @@ class PlutoRadio(HardwareRadio):
         self._unsent = np.concatenate((self._unsent, codes))
         with self._talking():
             while len(self._unsent) >= size and not self._silent:
-                if not self._sdr._txbuf:
-                    self._sdr._txdac.set_kernel_buffers_count(KERNEL_BUFFERS["tx"])
+                self._size_queue("tx")
                 self._sdr.tx(self._unsent[:size])
                 self._unsent, self._pushed = self._unsent[size:], True
 
@@ -139,7 +170,7 @@ class PlutoRadio(HardwareRadio):
         with self._talking():
             if not self._sdr._rxbuf:
                 self._sdr.rx_buffer_size = self._buffer_size("rx")
-                self._sdr._rxadc.set_kernel_buffers_count(KERNEL_BUFFERS["rx"])
+                self._size_queue("rx")
                 self._sdr._rx_init_channels()
                 self._take_loss_flag("rx")  # an idle ADC has been overflowing all along
             # The buffer already holds I and Q interleaved, which `rx()` would split and rejoin as complex128.
@@ -162,7 +193,7 @@ class PlutoRadio(HardwareRadio):
         with self._talking():
             self._set("tx", "gain_db", MIN_TX_GAIN_DB)
             self._zero_dds()
-            self._tx_lo().attrs["powerdown"].value = "0"  # an earlier silence set it, and pyadi never clears it
+            self._power_tx_lo(True)  # an earlier silence set it, and pyadi never clears it
 
     def _mute(self) -> None:
         with self._talking():
@@ -171,7 +202,7 @@ class PlutoRadio(HardwareRadio):
                 self._sdr.tx_destroy_buffer()
                 self._unsent = self._unsent[:0]
             self._zero_dds()  # with the buffer gone, the DAC is back on the tone generators
-            self._tx_lo().attrs["powerdown"].value = "1"
+            self._power_tx_lo(False)
 
     def _release(self) -> None:
         # Buffers must go before their context, or the garbage collector may free them in an order that segfaults.
@@ -180,9 +211,24 @@ class PlutoRadio(HardwareRadio):
                 getattr(self._sdr, name).cancel()  # or closing would wait on a device that has stalled
         self._sdr.rx_destroy_buffer()
         self._sdr.tx_destroy_buffer()
-        # The context refers to itself in a cycle, and a USB device stays claimed until that has been collected.
         del self._sdr
-        gc.collect()
+        # The context refers to itself in a cycle, and a USB device stays claimed until that has been collected. It is
+        # not done otherwise, because it halts every thread, and another may be streaming.
+        if self.device.is_exclusive:
+            gc.collect()
+
+    def _size_queue(self, side: Side) -> None:
+        """Only once: iiod keeps the count, and before 0.23 it may answer EBUSY to one set just after a destroy."""
+        if side not in self._queues_sized:
+            self._core(side).set_kernel_buffers_count(KERNEL_BUFFERS[side])
+            self._queues_sized.add(side)
+
+    def _core(self, side: Side) -> Any:
+        return self._sdr._txdac if side == "tx" else self._sdr._rxadc
+
+    def _power_tx_lo(self, on: bool) -> None:
+        if switch := self._tx_lo().attrs.get("powerdown"):  # firmware without it has only the gain to silence it
+            switch.value = "0" if on else "1"
 
     def _zero_dds(self) -> None:
         self._sdr.dds_scales = [0.0] * 4
@@ -202,7 +248,7 @@ class PlutoRadio(HardwareRadio):
         return 1 << round(math.log2(BUFFER_S * self.rate_hz(side)))
 
     def _take_loss_flag(self, side: Side) -> bool:
-        core = self._sdr._txdac if side == "tx" else self._sdr._rxadc
+        core = self._core(side)
         with self._talking():
             lost = core.reg_read(STATUS_REGISTER) & LOSS_FLAG[side]
             if lost:

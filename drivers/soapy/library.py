@@ -61,6 +61,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
         f"Device_get{name}Range": (POINTER(Range), *_CHANNEL, _LENGTH)
         for name in ("Frequency", "SampleRate", "Bandwidth")
     },
+    "Device_getNativeStreamFormat": (c_void_p, *_CHANNEL, POINTER(c_double)),
     "Device_setupStream": (c_void_p, c_void_p, c_int, c_char_p, _LENGTH, c_size_t, c_void_p),
     "Device_closeStream": (c_int, *_STREAM),
     "Device_getStreamMTU": (c_size_t, *_STREAM),
@@ -139,9 +140,11 @@ def scan() -> dict[str, str]:
     array = load().SoapySDRDevice_enumerateStrArgs(b"", byref(length))
     found = [array[index].as_dict() for index in range(length.value)]
     load().SoapySDRKwargsList_clear(array, length)
-    return {
-        "soapy:" + ",".join(f"{key}={facts[key]}" for key in ("driver", "serial") if key in facts): facts.get(
-            "label", ""
-        )
-        for facts in found
-    }
+    return {device_string(facts): facts.get("label", "") for facts in found}
+
+
+def device_string(facts: dict[str, str]) -> str:
+    """How to name a device that a search found. A Pluto is better off with its own back end."""
+    if facts.get("driver") == "plutosdr" and "uri" in facts:
+        return f"pluto:{facts['uri']}"
+    return "soapy:" + ",".join(f"{key}={facts[key]}" for key in ("driver", "serial") if key in facts)
