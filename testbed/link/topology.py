@@ -20,6 +20,8 @@ class Topology:
     replay: bool
     radiates: bool
     realtime: bool
+    tx_opens_last: bool = False
+    """Two hosts may be about to set one chip, and no lock reaches from one to the other."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -43,7 +45,9 @@ class Topology:
         emulated = sender.kind == "emulator"
         one_host = scenario.radio_side("tx").node is None and scenario.radio_side("rx").node is None
         realtime = scenario.run.pace == "realtime" or sender.is_hardware or listener.is_hardware
-        return cls(emulated, not emulated and one_host and shares_process(tx, rx), False, sender.is_hardware, realtime)
+        shared = not emulated and one_host and shares_process(tx, rx)
+        tx_opens_last = sender.is_hardware and not sender.is_exclusive and sender == listener and not one_host
+        return cls(emulated, shared, False, sender.is_hardware, realtime, tx_opens_last)
 
     @property
     def wired(self) -> bool:

@@ -33,23 +33,29 @@ class Crew:
         self._pool = pool
         self._scratch = scratch
         self.members: dict[Role, Member] = {}
+        self._postponed: tuple[orders.Setup, Path] | None = None
         self.keyed = False
         """Whether a real transmitter may be radiating."""
 
     def hire(self, setup: orders.Setup, folder: Path) -> None:
         """Start the workers that `setup.scenario` needs, in place of any that have gone."""
-        scenario = setup.scenario
-        topology = Topology.of(scenario)
+        topology = Topology.of(setup.scenario)
         self.members = {}
         for role in topology.roles:
             own = msgspec.structs.replace(setup, role=role, wired=topology.wired)
-            node = None if role == "air" else scenario.radio_side(role).node
-            handle = (
-                RemoteHandle(own, self._pool, node, load_keys(scenario.run.keys))
-                if node
-                else LocalHandle(own, self._pool, self._scratch, folder)
-            )
-            self.members[role] = Member(handle, setup.config)
+            if role == "tx" and topology.tx_opens_last:
+                self._postponed = own, folder
+            else:
+                self._start(own, folder)
+
+    def _start(self, setup: orders.Setup, folder: Path) -> None:
+        node = None if setup.role == "air" else setup.scenario.radio_side(setup.role).node
+        handle = (
+            RemoteHandle(setup, self._pool, node, load_keys(setup.scenario.run.keys))
+            if node
+            else LocalHandle(setup, self._pool, self._scratch, folder)
+        )
+        self.members[setup.role] = Member(handle, setup.config)
 
     def __getitem__(self, role: Role) -> Member:
         return self.members[role]
@@ -75,6 +81,7 @@ class Crew:
                 member.handle.send(order)
 
     def dismiss(self) -> None:
+        self._postponed = None
         for member in self.present:
             member.handle.dismiss()
 
@@ -91,6 +98,9 @@ class Crew:
             case reports.Ready():
                 member.state, member.iq_address = "running", report.iq_address
                 self._connect_air(member)
+                if postponed := self._postponed:
+                    self._postponed = None
+                    self._start(*postponed)
             case reports.Configured():
                 member.config = report.config
             case reports.Tuned() | reports.Recording():

@@ -27,7 +27,7 @@ from testbed.scenario import KEYS, Scenario, differences, scenario_warnings, wit
 from testbed.scenario.changes import point_scenario, sweep_grid
 
 STOP_S = 3.0
-"""How long a stop waits for the frames on their way."""
+"""How long a stop waits for the frames on their way, beyond their time in radios' queues."""
 _SHOWN_POINTS = 500
 _CONTROLLERS_KEYS = ("name", "description", "run.frames", "run.duration_s", "run.endless_in_tui", "sweep.", "expect.")
 """No worker reads these, so a sweep can change them without new workers."""
@@ -73,7 +73,7 @@ class Run:
         if self.stream.deadline is None or silence:
             self._stopped_by = reason
             self.books.log("info", "silence" if silence else "stop", f"stopping: {reason}")
-        self.stream.end_within(0.5 if silence else STOP_S)
+        self.stream.end_within(0.5 if silence else STOP_S + self.stream.transit.seconds)
 
     def change(self, changes: Mapping[str, Any], *, read_files: bool) -> Steps:
         if self.books.sweep.total:

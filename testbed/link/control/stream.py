@@ -16,6 +16,7 @@ from testbed.link.control.ledger import Ledger
 from testbed.link.control.monitor import Monitor
 from testbed.link.control.schedule import Schedule
 from testbed.link.control.steps import Steps
+from testbed.link.control.transit import Transit
 from testbed.link.processes import Every, Watchdog
 from testbed.link.telemetry import Role
 from testbed.link.topology import Topology
@@ -45,6 +46,7 @@ class Stream:
         self.monitor = Monitor(self.schedule.latest)
         self.topology = Topology.of(self.schedule.latest.scenario)
         self.ledger = Ledger(self.schedule, emulated=self.topology.emulated)
+        self.transit = Transit(self.schedule.latest.scenario)
         self.failure: InputError | LinkError | None = None
         self.deadline: float | None = None
         self.recording: str | None = None
@@ -82,11 +84,15 @@ class Stream:
         scenario = msgspec.structs.replace(scenario, run=msgspec.structs.replace(scenario.run, record=record))
         self.topology = Topology.of(scenario)
         self.ledger = Ledger(self.schedule, emulated=self.topology.emulated)
+        self.transit = Transit(scenario)
         self.gauges.carry_over()
+        earlier_samples = self.gauges.samples
         self._granted, self._first_config = stretch.first, stretch.config
         setup = orders.Setup("rx", release(), scenario, stretch.config, stretch.first, self._transmit)
         self.crew.hire(setup, self._books.writer.folder)
         yield from self.until(lambda: self.crew.ready or self.deadline is not None)
+        if scenario.uses_hardware("rx"):  # a radio takes a while to start streaming, and would miss the first frames
+            yield from self.until(lambda: self.gauges.samples > earlier_samples or self.deadline is not None)
         if self.deadline is None:
             self._since_s = time.monotonic()
             self.crew.keyed = self.topology.radiates
@@ -186,7 +192,8 @@ class Stream:
         books = self._books
         match report:
             case reports.Sent():
-                self.ledger.add_sent(report, self.gauges.rx_clock_s)
+                self.transit.add_sent(report.frame)
+                self.ledger.add_sent(report, self.gauges.rx_clock_s + self.transit.seconds)
             case reports.Heard():
                 self._hear(report.row)
             case reports.Passed():
@@ -228,6 +235,7 @@ class Stream:
 
     def _hear(self, row: FrameRow) -> None:
         self.gauges.locked |= row.received  # sooner than RX's next status would say so
+        self.transit.add_heard(row.frame)
         if self.topology.replay:
             for each in self._gaps.rows_through(row):
                 self._count(each, None, measured=False)
