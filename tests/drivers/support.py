@@ -16,7 +16,8 @@ import numpy as np
 import pytest
 from scipy.signal import correlate
 
-from drivers import RadioSettings
+from drivers import RadioSettings, open_radio
+from drivers.soapy import library as soapy
 from tests.simulated.pluto import SimulatedPluto
 from tests.simulated.soapy import SoapyBench, build_module
 
@@ -25,6 +26,8 @@ _IS_INSTALLED = {
     "libiio0": lambda: ctypes.util.find_library("iio"),
     "libiio-utils": lambda: shutil.which("iio_info"),
     "libsoapysdr-dev": lambda: _has_soapy_headers(),
+    "soapysdr0.8-module-hackrf": lambda: "libHackRFSupport.so" in soapy.modules(),
+    "soapysdr0.8-module-rtlsdr": lambda: "librtlsdrSupport.so" in soapy.modules(),
     "g++": lambda: shutil.which("c++"),
 }
 
@@ -94,7 +97,7 @@ def make_bench(request, tmp_path):
         else:
             request.getfixturevalue("soapy_module")
             simulator = SoapyBench(tmp_path)
-            devices = [simulator.device(model, serial, patient) for serial in ("1", "2" if pair else "1")]
+            devices = [simulator.device(model, serial, patient, **options) for serial in ("1", "2" if pair else "1")]
             gains_db = (0.0, 0.0)
         tx, rx = (RadioSettings(device, 1e6, 2.4e9, gain) for device, gain in zip(devices, gains_db, strict=True))
         return Bench(tx, rx, simulator)
@@ -151,6 +154,15 @@ def listening(radio):
         finally:
             done.set()
         listener.result()
+
+
+def cable_gain(bench):
+    """The gain with which a burst crosses the cable, when one process opens both ends."""
+    sent = noise_like(20_000)
+    with open_radio(bench.tx, bench.rx, transmit=True) as radio, listening(radio) as chunks:
+        radio.write(sent)
+        radio.drain()
+    return abs(locate(sent, joined(chunks))[1])
 
 
 def locate(sent, heard):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from drivers import RadioError, RadioSetupError, open_radio, silence_device
-from tests.drivers.support import joined, listening, locate, noise_like, read_samples, wait_until
+from tests.drivers.support import cable_gain, joined, listening, locate, noise_like, read_samples, wait_until
 
 pytestmark = pytest.mark.parametrize("kind", ["pluto", "soapy"])
 
@@ -112,11 +112,7 @@ def test_a_transmitter_that_was_silenced_works_when_opened_again(make_bench, kin
     bench = make_bench(kind)
     silence_device(bench.tx.device)
     assert bench.is_silent
-    sent = noise_like(20_000)
-    with open_radio(bench.tx, bench.rx, transmit=True) as radio, listening(radio) as chunks:
-        radio.write(sent)
-        radio.drain()
-    assert abs(locate(sent, joined(chunks))[1]) == pytest.approx(1, abs=0.02)
+    assert cable_gain(bench) == pytest.approx(1, abs=0.02)
 
 
 def test_samples_from_before_a_retune_are_not_delivered_after_it(make_bench, kind):

@@ -80,9 +80,10 @@ def wait_for_air(bench, process, folder):
         ("pluto", {"pair": True, "ppm": 6.0}, []),
         ("soapy", {}, []),
         ("soapy", {"pair": True, "model": "half"}, []),
+        ("soapy", {"tx_queue": 4 << 20, "stamps": "bytes"}, []),
         ("pluto", {"snr_db": 40}, [f"channel.paths={PATHS}", "channel.ebn0_db=20", "receiver.csi=injected"]),
     ],
-    ids=["pluto", "two plutos", "soapy", "two 8-bit soapys", "injected paths"],
+    ids=["pluto", "two plutos", "soapy", "two 8-bit soapys", "deep queue and wrong timestamps", "injected paths"],
 )
 def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_counts(
     make_bench, start, kind, options, changes

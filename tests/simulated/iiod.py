@@ -4,6 +4,7 @@ import errno
 import socket
 import socketserver
 import threading
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +13,7 @@ from tests.simulated.pluto_chip import ADC, DAC
 
 
 class Iiod(socketserver.ThreadingTCPServer):
-    """`changed` guards the chip, and is notified whenever its queues move."""
+    """`changed` guards the chip, and is notified whenever its queues move. Each write takes `write_s`."""
 
     daemon_threads = True
     allow_reuse_address = True
@@ -24,6 +25,7 @@ class Iiod(socketserver.ThreadingTCPServer):
         self.answering = threading.Event()
         self.answering.set()
         self.connections = set()
+        self.write_s = 0.0
         self.uri = f"ip:127.0.0.1:{self.server_address[1]}"
         self.device = f"pluto:{self.uri}"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -86,7 +88,10 @@ class _Connection(socketserver.StreamRequestHandler):
         return -errno.ENOENT
 
     def on_set(self, device, _, count):
-        self.chip.cores[device].kernel_buffers = int(count)
+        core = self.chip.cores[device]
+        if self.chip.old_firmware and core.has_closed:  # it loses a race with its own thread, which frees the buffer
+            return -errno.EBUSY
+        core.kernel_buffers = int(count)
         return 0
 
     def on_read(self, *words):
@@ -95,6 +100,7 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def on_write(self, *words):
         value = self.rfile.read(int(words[-1])).rstrip(b"\0").decode()
+        time.sleep(self.server.write_s)
         with self.changed:
             self.chip.write(*_locate(words[:-1]), value)
         return int(words[-1])
@@ -113,6 +119,7 @@ class _Connection(socketserver.StreamRequestHandler):
         with self.changed:
             if self.core:
                 self.core.reset()
+                self.core.has_closed = True
                 self.core = None
         return 0
 

@@ -32,10 +32,10 @@ class SimulatedPluto:
     something else; `lag_s` is how far the clock is behind the host's.
     """
 
-    def __init__(self, *, pair=False, ppm=0.0, snr_db=20.0, patient=False, port=0):
+    def __init__(self, *, pair=False, ppm=0.0, snr_db=20.0, patient=False, port=0, old_firmware=False):
         self._changed = threading.Condition()
-        self.tx = Iiod(Chip(ppm), self._changed, port)
-        self.rx = Iiod(Chip(-ppm), self._changed, port and port + 1) if pair else self.tx
+        self.tx = Iiod(Chip(ppm, old_firmware), self._changed, port)
+        self.rx = Iiod(Chip(-ppm, old_firmware), self._changed, port and port + 1) if pair else self.tx
         self.lag_s = 0.0
         self._patient = patient
         self._rng = np.random.default_rng(0)
@@ -88,7 +88,7 @@ class SimulatedPluto:
         if not rx.cores[ADC].size:
             return
         if rx is tx and rx.number(DEBUG, "loopback") == 1:
-            rx.capture(sent)
+            rx.capture(sent * (tx.stream_rate_hz(DAC) == rx.stream_rate_hz(ADC)))
             return
         start = self._rng.integers(len(self._noise) - count)
         heard = self._noise[start : start + count] + self._through_cable(sent)
@@ -100,7 +100,8 @@ class SimulatedPluto:
         tx, rx = self.tx.chip, self.rx.chip
         offset_hz = tx.number(TX_LO, "frequency") * (1 + tx.ppm * 1e-6)
         offset_hz -= rx.number(RX_LO, "frequency") * (1 + rx.ppm * 1e-6)
-        if tx.number(TX_LO, "powerdown") or tx.rate_hz != rx.rate_hz or abs(offset_hz) > rx.rate_hz / 2:
+        rates_agree = tx.stream_rate_hz(DAC) == rx.stream_rate_hz(ADC) == rx.rate_hz
+        if not (tx.is_on(TX_LO) and rx.is_on(RX_LO) and rates_agree) or abs(offset_hz) > rx.rate_hz / 2:
             return np.complex64(0)
         if offset_hz:
             step = 2 * np.pi * offset_hz / rx.rate_hz

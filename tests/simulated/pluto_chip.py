@@ -14,6 +14,8 @@ FIR_NEEDED_BELOW_HZ = 2_083_333
 RX, TX = (PHY, "INPUT", "voltage0"), (PHY, "OUTPUT", "voltage0")
 RX_LO, TX_LO = (PHY, "OUTPUT", "altvoltage0"), (PHY, "OUTPUT", "altvoltage1")
 FIR, DEBUG = (PHY, "INPUT", "out"), (PHY, "DEBUG", "")
+CHIP, STREAMS = (PHY, "", ""), {DAC: (DAC, "OUTPUT", "voltage0"), ADC: (ADC, "INPUT", "voltage0")}
+FPGA_FILTER_FACTOR = 8
 TONES = [(DAC, "OUTPUT", f"altvoltage{index}") for index in range(4)]
 
 
@@ -43,10 +45,11 @@ def _power_on_attributes():
         TX_LO: oscillator | {"frequency": "2450000000"},
         FIR: {"voltage_filter_fir_en": "0"},
         DEBUG: {"loopback": "0"},
-        (PHY, "", ""): {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": ""},
+        CHIP: {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": "", "ensm_mode": "fdd"},
         **{tone: {"raw": "1", "scale": "0.250000"} for tone in TONES},
         **{(DAC, "OUTPUT", f"voltage{index}"): {} for index in range(2)},
         **{(ADC, "INPUT", f"voltage{index}"): {} for index in range(2)},
+        **{place: {"sampling_frequency": "", "sampling_frequency_available": ""} for place in STREAMS.values()},
         (DAC, "DEBUG", ""): {"direct_reg_access": "0x0"},
         (ADC, "DEBUG", ""): {"direct_reg_access": "0x0"},
     }
@@ -54,12 +57,17 @@ def _power_on_attributes():
 
 @dataclass
 class Core:
-    """A DMA core. `queue` holds whole buffers of complex codes, and `part` the one that is being played or filled."""
+    """A DMA core. `queue` holds whole buffers of complex codes, and `part` the one that is being played or filled.
+
+    While `filtered`, the FPGA's filter makes its stream eight times slower than the chip.
+    """
 
     loss_flag: int
     kernel_buffers: int = 4
     size: int = 0
     cyclic: bool = False
+    filtered: bool = False
+    has_closed: bool = False
     pushes: int = 0
     status: int = 0
     register: int = 0
@@ -76,14 +84,31 @@ class Core:
 
 
 class Chip:
-    """One unit. `writes` lists every attribute write as (place, name, value), and `ppm` is its crystal's error."""
+    """One unit. `writes` lists every attribute write as (place, name, value), and `ppm` is its crystal's error.
 
-    def __init__(self, ppm=0.0):
+    `calibrations` has (TX gain, whether the TX oscillator was on) for each tone that a change of rate set off.
+    `old_firmware` has an iiod from before 0.23, and none of the attributes that the testbed can do without.
+    """
+
+    def __init__(self, ppm=0.0, old_firmware=False):
         self.ppm = ppm
+        self.old_firmware = old_firmware
         self.attributes = _power_on_attributes()
         self.cores = {DAC: Core(loss_flag=1), ADC: Core(loss_flag=4)}
         self.writes = []
+        self.calibrations = []
         self.samples_sent = 0
+        if old_firmware:
+            for place in (RX_LO, TX_LO):
+                del self.attributes[place]["powerdown"]
+            for place in STREAMS.values():
+                self.attributes[place].clear()
+
+    def is_on(self, oscillator):
+        return self.attributes[oscillator].get("powerdown", "0") == "0" and self.attributes[CHIP]["ensm_mode"] == "fdd"
+
+    def stream_rate_hz(self, core):
+        return self.rate_hz // (FPGA_FILTER_FACTOR if self.cores[core].filtered else 1)
 
     def number(self, place, name):
         return float(self.attributes[place][name].split()[0])
@@ -103,7 +128,7 @@ class Chip:
             self.number(TX, "hardwaregain") == MIN_TX_GAIN_DB
             and not self.cores[DAC].size
             and not self.tones_on
-            and self.number(TX_LO, "powerdown") == 1
+            and self.attributes[TX_LO].get("powerdown", "1") == "1"
         )
 
     def read(self, place, name):
@@ -113,6 +138,10 @@ class Chip:
         if name == "tx_path_rates":
             rate = round(self.rate_hz)
             return f"BBPLL:{rate * 32} DAC:{rate * 8} T2:{rate * 8} T1:{rate * 4} TF:{rate * 4} TXSAMP:{rate}"
+        if place in STREAMS.values() and name == "sampling_frequency":
+            return f"{self.stream_rate_hz(place[0]):.0f}"
+        if place in STREAMS.values():
+            return f"{self.rate_hz:.0f} {self.rate_hz // FPGA_FILTER_FACTOR:.0f} "
         return self.attributes[place][name]
 
     def write(self, place, name, value):
@@ -125,9 +154,14 @@ class Chip:
         if name not in self.attributes[place] or name.endswith("_available"):
             raise OSError(errno.EACCES, name)
         self.writes.append((place, name, value))
+        if place in STREAMS.values():
+            _require(value in self.read(place, f"{name}_available").split())
+            self.cores[place[0]].filtered = float(value) < self.rate_hz
+            return
         self.attributes[place][name] = self._accept(place, name, value)
         if name == "sampling_frequency":
             self.attributes[RX][name] = self.attributes[TX][name] = self.attributes[place][name]
+            self.calibrations.append((self.number(TX, "hardwaregain"), self.is_on(TX_LO)))
         if (place, name) == (RX_LO, "frequency"):
             self.attributes[RX]["hardwaregain_available"] = "[-1 1 73]" if int(value) <= 1.3e9 else "[-3 1 71]"
 
@@ -143,6 +177,7 @@ class Chip:
             _require(value == "1" or self.rate_hz >= FIR_NEEDED_BELOW_HZ - 1)
             return value
         if name == "filter_fir_config":
+            _require(not self.number(FIR, "voltage_filter_fir_en"))  # taps cannot be loaded into a running filter
             return "FIR Rx: 128,4 Tx: 128,4"
         if not available.startswith("["):
             _require(not available or value in available.split())
@@ -197,7 +232,8 @@ class Chip:
         tag = "debug-attribute" if kind == "DEBUG" else "attribute"
         xml = "".join(f'<{tag} name="{name}" />' for name in self.attributes[place])
         if device != PHY and channel.startswith("voltage"):
-            xml = f'<scan-element index="{channel[-1]}" format="le:S{12 if device == ADC else 16}/16&gt;&gt;0" />'
+            bits = 12 if device == ADC else 16
+            xml = f'<scan-element index="{channel[-1]}" format="le:S{bits}/16&gt;&gt;0" />{xml}'
         return f'<channel id="{channel}" type="{kind.lower()}">{xml}</channel>' if channel else xml
 
 

@@ -22,12 +22,12 @@
 namespace {
 
 using Sample = std::complex<float>;
-constexpr int64_t RING = 1 << 21, MTU = 1020, LOST_AT_START = 2 * MTU;
+constexpr int64_t RING = 1 << 23, MTU = 1020, LOST_AT_START = 2 * MTU, B200_FRAME = 2040;
 constexpr double MIN_TX_GAIN = -60, PATIENCE_S = 1;
 
 // The doubles are in the order of FIELDS in soapy.py.
 struct Bench {
-    std::atomic<double> unplugged, stalled, txStreaming, txGain, txFrequency, samplesSent;
+    std::atomic<double> unplugged, stalled, txStreaming, txGain, txFrequency, samplesSent, mostQueuedS, rxFrames, txFrames;
     std::atomic<double> startS, lastWriteS;
     std::atomic<int64_t> txEnd, rxNext;
     Sample ring[RING];
@@ -50,8 +50,8 @@ bool waitFor(long timeoutUs, Condition ready) {
 class Simulated : public SoapySDR::Device {
 public:
     explicit Simulated(SoapySDR::Kwargs args)
-        : model(args.count("model") ? args["model"] : "duplex"), patient(args["patient"] == "1"),
-          basic(model != "duplex"), fullScale(basic ? 128 : 2048), queueS(patient ? 0.3 : 0.1) {
+        : model(args.count("model") ? args["model"] : "duplex"), stamps(args["stamps"]), patient(args["patient"] == "1"),
+          basic(model == "half" || model == "rxonly"), fullScale(basic ? 128 : 2048) {
         claim = open((args["bench"] + "." + model + args["serial"]).c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0600);
         const int file = open(args["bench"].c_str(), O_RDWR | O_CLOEXEC);
         void *memory = MAP_FAILED;
@@ -63,6 +63,12 @@ public:
             close(claim);
             throw std::runtime_error(memory == MAP_FAILED ? "device is busy" : "no such device");
         }
+        if (model == "b200") {
+            const auto frames = [&](const char *key) { return args.count(key) ? std::stoi(args[key]) : 16; };
+            queueSamples[SOAPY_SDR_RX] = (bench->rxFrames = frames("num_recv_frames")) * B200_FRAME;
+            queueSamples[SOAPY_SDR_TX] = (bench->txFrames = frames("num_send_frames")) * B200_FRAME;
+        }
+        if (args.count("tx_queue")) queueSamples[SOAPY_SDR_TX] = std::stol(args["tx_queue"]);
         double unset = 0;
         bench->startS.compare_exchange_strong(unset, seconds());
         // With both gains at 0 dB, the noise is 20 dB under a signal that is 12 dB under full scale.
@@ -77,6 +83,10 @@ public:
 
     std::string getHardwareKey() const override { return "Simulated " + model; }
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX || model != "rxonly"; }
+    std::string getNativeStreamFormat(int, size_t, double &scale) const override {
+        scale = fullScale;
+        return basic ? SOAPY_SDR_CS8 : SOAPY_SDR_CS16;
+    }
     bool getFullDuplex(int, size_t) const override { return !basic; }
 
     std::vector<std::string> listAntennas(int, size_t) const override { return {"PORT1", "PORT2"}; }
@@ -86,7 +96,7 @@ public:
     // A basic model has neither AGC nor a filter, and lets their setters succeed all the same.
     bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && !basic; }
     void setGainMode(int, size_t, bool on) override { agc = on && !basic; }
-    bool getGainMode(int, size_t) const override { return agc; }
+    bool getGainMode(int, size_t) const override { return agc && model != "b200"; }
     void setBandwidth(int direction, size_t, double hertz) override {
         if (!basic) bandwidth[direction] = std::ceil(hertz / 250e3) * 250e3;
     }
@@ -124,9 +134,16 @@ public:
 
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
         if (model == "rxonly") return {{225e3, 300e3}, {900e3, 3.2e6}};
-        return {{125e3, 4e6}};
+        if (model != "b200") return {{125e3, 4e6}};
+        SoapySDR::RangeList divisions;
+        for (int divisor = 512; divisor; divisor--) divisions.emplace_back(masterClock / divisor, masterClock / divisor);
+        return divisions;
     }
-    void setSampleRate(int, size_t, double hertz) override { rate = 64e6 / std::round(64e6 / hertz); }
+    void setSampleRate(int, size_t, double hertz) override {
+        if (model == "b200") masterClock = std::min(hertz * std::clamp(std::floor(61.44e6 / hertz), 1., 512.), 61.44e6);
+        const double clock = model == "b200" ? masterClock : 64e6;
+        rate = clock / std::max(1., std::round(clock / hertz));
+    }
     double getSampleRate(int, size_t) const override { return rate; }
 
     SoapySDR::Stream *setupStream(int direction, const std::string &format, const std::vector<size_t> &,
@@ -161,7 +178,7 @@ public:
                     long timeoutUs) override {
         if (bench->unplugged) return SOAPY_SDR_STREAM_ERROR;
         bench->lastWriteS = seconds();
-        if (!waitFor(timeoutUs, [&] { return !bench->stalled && bench->txEnd - now() < queueS * rate; }))
+        if (!waitFor(timeoutUs, [&] { return !bench->stalled && bench->txEnd - now() < depth(SOAPY_SDR_TX); }))
             return SOAPY_SDR_TIMEOUT;
         const size_t count = std::min<size_t>(offered, MTU - packet.size());
         const auto *samples = static_cast<const Sample *>(buffers[0]);
@@ -180,7 +197,7 @@ public:
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags, long long &timeNs,
                    long timeoutUs) override {
         if (bench->unplugged) return SOAPY_SDR_STREAM_ERROR;
-        const int64_t excess = now() - bench->rxNext - int64_t(queueS * rate);
+        const int64_t excess = now() - bench->rxNext - depth(SOAPY_SDR_RX);
         if (excess > 0 && patient) {
             bench->startS = bench->startS + excess / rate;
         } else if (excess > 0 && !bench->stalled) {
@@ -199,13 +216,16 @@ public:
             static_cast<Sample *>(buffers[0])[index] = quantise((sent + noise[noiseStart + index]) * gain + dcOffset);
         }
         flags = basic ? 0 : SOAPY_SDR_HAS_TIME;
-        timeNs = basic ? 0 : std::llround(first * 1e9 / rate);
+        timeNs = basic || stamps == "stuck" ? 0 : std::llround(first * (stamps == "bytes" ? 2e9 : 1e9) / rate);
         bench->rxNext = first + count;
         return count;
     }
 
 private:
     int64_t now() const { return (seconds() - bench->startS) * rate; }
+    int64_t depth(int direction) const {
+        return queueSamples[direction] ? queueSamples[direction] : (patient ? 0.3 : 0.1) * rate;
+    }
     bool isTx(SoapySDR::Stream *stream) const { return static_cast<void *>(stream) == &antenna[SOAPY_SDR_TX]; }
     void requirePlugged() const {
         if (bench->unplugged) throw std::runtime_error("no such device");
@@ -222,6 +242,12 @@ private:
         return Sample(code(sample.real()), code(sample.imag())) / fullScale;
     }
 
+    // As a bladeRF's does, this DAC reads the code for +1.0 as that for -1.0.
+    Sample convert(Sample sample) const {
+        const auto wrap = [&](float part) { return std::rint(part * fullScale) >= fullScale ? part - 2 : part; };
+        return quantise({wrap(sample.real()), wrap(sample.imag())});
+    }
+
     void sendPacket() {
         int64_t end = bench->txEnd;
         if (end < now() && !(patient && inBurst && bench->rxNext <= end)) {
@@ -233,23 +259,24 @@ private:
         int64_t sent = 0;
         for (const Sample &sample : packet) {
             const bool lost = toLose-- > 0;
-            bench->ring[end++ % RING] = lost ? 0 : quantise(sample) * cable;
+            bench->ring[end++ % RING] = lost ? 0 : convert(sample) * cable;
             sent += !lost && sample != Sample(0);
         }
         bench->samplesSent = bench->samplesSent + sent;
         bench->txEnd = end;
+        bench->mostQueuedS = std::max(bench->mostQueuedS.load(), (end - now()) / rate);
         inBurst = true;
         packet.clear();
     }
 
-    const std::string model;
+    const std::string model, stamps;
     const bool patient, basic;
     const float fullScale;
-    const double queueS;
+    int64_t queueSamples[2] = {0, 0};
     int claim;
     Bench *bench;
     std::string antenna[2] = {"PORT1", "PORT1"};
-    double bandwidth[2] = {0, 0}, rate = 1e6;
+    double bandwidth[2] = {0, 0}, rate = 1e6, masterClock = 16e6;
     std::atomic<double> rxGain{0}, rxFrequency{100e6};
     std::atomic<bool> agc{false}, underflowed{false}, txOpen{false};
     bool inBurst = false;

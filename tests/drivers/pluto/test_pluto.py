@@ -1,15 +1,18 @@
 import socket
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from drivers import RadioError, RadioSettings, RadioSetupError, open_radio, silence_device
+from drivers import RadioError, RadioSettings, RadioSetupError, open_radio, parse_device, silence_device
+from drivers.opening import connect_hardware
 from drivers.pluto import library
-from tests.drivers.support import joined, listening, locate, noise_like, read_samples, require, wait_until
-from tests.simulated.pluto_chip import DEBUG, TX
+from tests.drivers.support import cable_gain, joined, listening, locate, noise_like, read_samples, require, wait_until
+from tests.simulated.pluto_chip import ADC, CHIP, DAC, DEBUG, FIR, MIN_TX_GAIN_DB, RX_LO, TX, TX_LO
 
 
 def test_iio_info_reads_the_simulated_pluto(make_bench):
@@ -26,13 +29,99 @@ def test_a_second_opener_leaves_the_rate_and_the_other_side_alone(make_bench):
     writes = bench.simulator.tx.chip.writes
     sent = noise_like(20_000)
     with open_radio(rx=bench.rx) as receiver, listening(receiver) as chunks:
-        assert not any(place == TX for place, _, _ in writes)
         writes.clear()
         with open_radio(tx=bench.tx, transmit=True) as transmitter:
             transmitter.write(sent)
             transmitter.drain()
     assert not {name for _, name, _ in writes} & {"sampling_frequency", "filter_fir_config", "gain_control_mode"}
     assert abs(locate(sent, joined(chunks))[1]) == pytest.approx(1, abs=0.02)
+
+
+def test_a_receiver_that_opens_second_leaves_the_transmitter_alone(make_bench):
+    bench = make_bench("pluto")
+    writes = bench.simulator.tx.chip.writes
+    with open_radio(tx=bench.tx, transmit=True):
+        writes.clear()
+        open_radio(rx=bench.rx).close()
+        assert writes
+        assert not [place for place, _, _ in writes if place in (TX, TX_LO) or place[0] == DAC]
+
+
+def test_two_openers_at_once_load_the_filter_once(make_bench):
+    """Slow writes keep the first inside its several steps while the second looks at the rate."""
+    bench = make_bench("pluto")
+    bench.simulator.tx.write_s = 0.02
+    chip, together = bench.simulator.tx.chip, threading.Barrier(2)
+
+    def tune(side):
+        with connect_hardware(parse_device(bench.tx.device), {side}) as radio:
+            together.wait()
+            return radio.tune(side, getattr(bench, side)).actual["sample_rate_hz"]
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(tune, ("tx", "rx"))) == pytest.approx([1e6, 1e6], abs=1)
+    assert [name for _, name, _ in chip.writes].count("filter_fir_config") == 1
+    assert chip.number(FIR, "voltage_filter_fir_en")
+
+
+LEFTOVERS = {
+    "RX oscillator down": lambda chip: chip.attributes[RX_LO].update(powerdown="1"),
+    "RX decimator on": lambda chip: setattr(chip.cores[ADC], "filtered", True),
+    "TX interpolator on": lambda chip: setattr(chip.cores[DAC], "filtered", True),
+    "asleep": lambda chip: chip.attributes[CHIP].update(ensm_mode="sleep"),
+}
+
+
+@pytest.mark.parametrize("leftover", LEFTOVERS)
+def test_what_other_software_left_behind_is_undone(make_bench, leftover):
+    bench = make_bench("pluto")
+    open_radio(rx=bench.rx).close()  # the chip's own rate is then right already, and is not written again
+    LEFTOVERS[leftover](bench.simulator.tx.chip)
+    assert cable_gain(bench) == pytest.approx(1, abs=0.02)
+
+
+def test_a_sleeping_chip_is_muted_before_it_is_woken(make_bench):
+    bench = make_bench("pluto")
+    chip = bench.simulator.tx.chip
+    LEFTOVERS["asleep"](chip)
+    open_radio(rx=bench.rx).close()
+    assert chip.writes.index((TX_LO, "powerdown", "1")) < chip.writes.index((CHIP, "ensm_mode", "fdd"))
+
+
+def test_the_calibration_tone_of_a_new_rate_is_muted_for_a_receiver(make_bench):
+    bench = make_bench("pluto")
+    open_radio(rx=bench.rx).close()
+    assert set(bench.simulator.tx.chip.calibrations) == {(MIN_TX_GAIN_DB, False)}
+
+
+def test_the_calibration_tone_of_a_new_rate_has_the_lowest_gain_for_a_transmitter(make_bench):
+    bench = make_bench("pluto")
+    with open_radio(tx=bench.tx, transmit=True) as radio:
+        assert radio.tune("tx", replace(bench.tx, sample_rate_hz=2e6)).actual["gain_db"] == bench.tx.gain_db
+    assert set(bench.simulator.tx.chip.calibrations) == {(MIN_TX_GAIN_DB, True)}
+
+
+def test_old_firmware_streams_again_after_an_overflow_a_retune_and_a_silence(make_bench):
+    bench = make_bench("pluto", old_firmware=True)
+    adc, sent = bench.simulator.rx.chip.cores[ADC], noise_like(20_000)
+    with open_radio(bench.tx, bench.rx, transmit=True) as radio:
+        read_samples(radio, 1)
+        adc.status |= adc.loss_flag
+        assert any(chunk.gap == 0 for chunk in read_samples(radio, 40_000))
+        radio.tune("rx", replace(bench.rx, bandwidth_hz=2e6))
+        with listening(radio) as chunks:
+            radio.write(noise_like(20_000, seed=1))
+            radio.silence()
+            radio.resume()
+            radio.write(sent)
+            radio.drain()
+    assert abs(locate(sent, joined(chunks))[1]) == pytest.approx(1, abs=0.02)
+    assert bench.is_silent
+
+
+def test_a_rate_that_is_only_a_minimum_rises_to_the_lowest_there_is(make_bench):
+    with open_radio(rx=replace(make_bench("pluto").rx, sample_rate_hz=1e5, rate_is_minimum=True)) as radio:
+        assert radio.tunings["rx"].actual["sample_rate_hz"] == pytest.approx(521e3, abs=1)
 
 
 @pytest.mark.parametrize("rate_hz", [521e3, 2e6, 4e6])

@@ -9,7 +9,7 @@ from drivers.pluto import library as pluto
 from drivers.soapy import library as soapy
 from testbed.cli import app
 from tests.drivers.support import make_bench, soapy_module  # noqa: F401
-from tests.simulated.pluto_chip import DEBUG, TX_LO
+from tests.simulated.pluto_chip import DAC, DEBUG, MIN_TX_GAIN_DB, TX_LO
 
 # ruff: noqa: F811
 
@@ -41,6 +41,7 @@ def test_it_searches_only_when_asked(scans):
 
 def test_a_pluto_is_probed_without_keying_it(make_bench):
     bench = make_bench("pluto")
+    bench.simulator.tx.chip.cores[DAC].filtered = True  # left by other software, it would fail the loopback
     report = doctor(bench.tx.device, "--rate", "1 MHz")
     assert (report["tx.gain_db"], report["rx.frequency_hz"]) == ("-89.75 dB to 0 dB", "325 MHz to 3.8 GHz")
     assert "MS/s at 1 MS/s" in report["sustained rate"]
@@ -48,6 +49,7 @@ def test_a_pluto_is_probed_without_keying_it(make_bench):
     chip = bench.simulator.tx.chip
     assert [value for place, _, value in chip.writes if place == DEBUG] == ["1", "0"]
     assert (TX_LO, "powerdown", "0") not in chip.writes
+    assert set(chip.calibrations) == {(MIN_TX_GAIN_DB, False)}
     assert bench.is_silent
 
 
@@ -64,6 +66,15 @@ def test_a_soapy_receiver_is_probed(make_bench):
     assert "receives only" in report["device"]
     assert report["rx.sample_rate_hz"] == "225 kS/s to 300 kS/s, 900 kS/s to 3.2 MS/s"
     assert not {"tx.gain_db", "digital loopback"} & set(report)
+    assert "host's clock" in report["timestamps"]
+
+
+def test_good_timestamps_are_reported(make_bench):
+    assert "sized exactly" in doctor(make_bench("soapy").rx.device)["timestamps"]
+
+
+def test_a_device_with_no_channels_is_refused(soapy_module):
+    assert "has no channels" in doctor("soapy:driver=null,type=null", status=2)["device"]
 
 
 def test_exit_status_tells_a_bad_name_from_an_absent_radio(make_bench):
