@@ -47,7 +47,8 @@ def test_a_receiver_that_opens_second_leaves_the_transmitter_alone(make_bench):
         assert not [place for place, _, _ in writes if place in (TX, TX_LO) or place[0] == DAC]
 
 
-def test_two_openers_at_once_load_the_filter_once(make_bench):
+@pytest.mark.parametrize("sides", [("tx", "rx"), ("rx", "rx")], ids=" and ".join)
+def test_two_openers_at_once_load_the_filter_once(make_bench, sides):
     """Slow writes keep the first inside its several steps while the second looks at the rate."""
     bench = make_bench("pluto")
     bench.simulator.tx.write_s = 0.02
@@ -59,7 +60,7 @@ def test_two_openers_at_once_load_the_filter_once(make_bench):
             return radio.tune(side, getattr(bench, side)).actual["sample_rate_hz"]
 
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(tune, ("tx", "rx"))) == pytest.approx([1e6, 1e6], abs=1)
+        assert list(pool.map(tune, sides)) == pytest.approx([1e6, 1e6], abs=1)
     assert [name for _, name, _ in chip.writes].count("filter_fir_config") == 1
     assert chip.number(FIR, "voltage_filter_fir_en")
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -185,6 +186,15 @@ def test_a_device_that_another_process_holds_is_an_error_not_a_crash(make_bench)
         result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
     assert result.returncode == 1
     assert "device is busy" in result.stderr
+
+
+def test_other_processes_are_locked_out_while_a_module_looks_through_its_devices(make_bench, monkeypatch, tmp_path):
+    settings, api, locks = make_bench("soapy").rx, library.load(), []
+    make = api.SoapySDRDevice_makeStrArgs
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(api, make.__name__, lambda text: locks.extend(tmp_path.glob("*.lock")) or make(text))
+    open_radio(rx=settings).close()
+    assert len(locks) == 1
 
 
 def test_an_absent_device_lists_the_installed_modules(make_bench):
