@@ -97,6 +97,13 @@ def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_co
     assert_recording_repeats(summary)
 
 
+def test_no_frame_is_sent_before_a_slow_radio_is_listening(make_bench, start):
+    bench = make_bench("pluto")
+    bench.simulator.rx.start_s, bench.simulator.rx.write_s = 0.5, 0.02
+    summary, _ = finish(start(bench, "run.frames=10"))
+    assert (summary["frames_sent"], summary["frames_received"]) == (10, 10)
+
+
 def test_a_usb_drop_in_either_direction_costs_the_frames_that_it_cuts_and_no_bits(make_bench, start):
     bench = make_bench("pluto")
     chip = bench.simulator.tx.chip

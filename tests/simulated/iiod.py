@@ -13,7 +13,10 @@ from tests.simulated.pluto_chip import ADC, DAC
 
 
 class Iiod(socketserver.ThreadingTCPServer):
-    """`changed` guards the chip, and is notified whenever its queues move. Each write takes `write_s`."""
+    """`changed` guards the chip, and is notified whenever its queues move.
+
+    Each write of an attribute takes `write_s`, and RX's stream takes `start_s` to start.
+    """
 
     daemon_threads = True
     allow_reuse_address = True
@@ -25,7 +28,7 @@ class Iiod(socketserver.ThreadingTCPServer):
         self.answering = threading.Event()
         self.answering.set()
         self.connections = set()
-        self.write_s = 0.0
+        self.write_s = self.start_s = 0.0
         self.uri = f"ip:127.0.0.1:{self.server_address[1]}"
         self.device = f"pluto:{self.uri}"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -106,6 +109,7 @@ class _Connection(socketserver.StreamRequestHandler):
         return int(words[-1])
 
     def on_open(self, device, samples, mask, cyclic=None):
+        time.sleep(self.server.start_s if device == ADC else 0)
         with self.changed:
             if self.chip.cores[device].size:
                 return -errno.EBUSY
