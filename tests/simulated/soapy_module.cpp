@@ -159,6 +159,7 @@ public:
             bench->rxNext = now();
             return 0;
         }
+        bench->txEnd = std::min(bench->txEnd.load(), now());  // an earlier stream may have counted at a higher rate
         bench->txStreaming = txOpen = true;
         toLose = LOST_AT_START;
         inBurst = false;
