@@ -16,6 +16,10 @@ from dsp.estimate.tracker.track import Track
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.functions import Signal, stretch_power
+
+_MOST_POWER = 1.5
+"""Times a block's received power: chance does not take that so far below the channel's."""
 
 
 def estimated_span(format: FrameFormat, lead: int) -> tuple[int, int]:
@@ -42,6 +46,13 @@ def _block_means(at_knots: FloatArray, grid: Grid, starts: IntArray, length: int
         for knot in range(first, last + 1):
             sums += at_knots[knot]
         out[block] = sums / (last + 1 - first)
+
+
+@fixed_kernel
+def _limit_power(signal: Signal, starts: IntArray, length: int, power: FloatArray) -> None:
+    """A lost channel's estimate can grow without bound, but no channel brings much more than was received."""
+    for block in range(len(starts)):
+        power[block] = min(power[block], _MOST_POWER * stretch_power(signal, starts[block], length))
 
 
 @fixed_kernel
@@ -146,6 +157,7 @@ class Estimator:
         self._stretches = _stretches(format, self.frame.lead, self.origin)
         self.starts = self._stretches[0, :-2]
         self.power = self._by_block(at_knots)
+        _limit_power(self.frame.signal, self.starts, format.waveform.block_length, self.power)
         self.spill, self.beyond_prefix = _outside_prefix(delays, powers, self.origin, cp, format.waveform.block_length)
 
     def _measure_noise(self) -> None:

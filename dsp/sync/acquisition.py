@@ -88,7 +88,7 @@ class Acquisition:
         self._configurations, self._emit = configurations, emit
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
-        self._version = 1  # of the last header
+        self._expected: Header | None = None
         self._stream = SampleBuffer(0)
 
     def run(self, stream: SampleBuffer) -> Waiting[None]:
@@ -146,8 +146,8 @@ class Acquisition:
                 shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
             sync = sync._replace(carrier=sync.carrier + shift)
             signal = symbols(raw, sync, oversample, training.length, work.lead)
-            if header := find_header(signal, work.lead, training, paths, self._version):
-                self._version = header.version
+            if header := find_header(signal, work.lead, training, paths, self._expected):
+                self._expected = replace(header, number=(header.number + 1) % FRAME_NUMBERS)
                 return Head(header, training, base, sync, paths)
         return None
 

@@ -9,39 +9,56 @@ from dsp.estimate.smoother import Smoother
 from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.estimate.tracker.forward import HEADER_DETECTOR, header_waveform, predicted_header
 from dsp.estimate.tracker.track import Track
-from dsp.frame.header import Header, header_prior
+from dsp.frame.header import Header, header_prior, header_symbols
 from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.functions import Signal, join_planes
 from dsp.sync.viterbi import read_first_half, read_header
 
-_BANDS = (2.5e-3, 2.5e-3, 4e-3, 4e-3, 4e-3, 4e-3)
+_BANDS = (2.5e-3, 2.5e-3, 4e-3, 4e-3, 4e-3)
 """The Doppler shifts allowed for in each turn, in cycles a sample. A frame's start is too short to learn them from."""
+_FIRST_ERROR = 0.02
+"""For each tap, as a share of the received power: about what is wrong with a channel from the header's pilots alone."""
+_MOST_FREEDOM = 0.2
+"""A channel with more degrees of freedom than this share of the header's symbols could be bent to fit a wrong guess."""
 
 
-def _smoothed(signal: Signal, lead: int, training: Training, track: Track) -> Header | None:
-    """A header of format 2, whose own pilots hold the channel, by estimation and detection in turns."""
-    waveform, prior = header_waveform(training), header_prior(training.header, 2)
+def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess: Header | None) -> Header | None:
+    """By estimation and detection in turns, starting from a `guess` or else from the pilots of format 2's header.
+
+    The guess serves only to estimate the channel: the header must still be decoded, and pass its CRC.
+    """
+    waveform, prior = header_waveform(training), header_prior(training.header, guess.version if guess else 2)
+    fitted = first_components(track, lead + PILOT_START, lead + training.length)
+    if guess and len(fitted.delays) * (2 * _BANDS[-1] * training.header + 1) > _MOST_FREEDOM * training.header:
+        return None
     known, origin, noise = np.zeros_like(signal), int(track.status["origin"][0]), float(track.status["noise"][0])
     put(known, lead + GUARD, training_samples(training.pilot))
-    put(known, lead + training.header_start, waveform.add_prefix(prior.mean[0]))
+    first = header_symbols(guess, training.header) if guess else prior.mean[0]
+    put(known, lead + training.header_start, waveform.add_prefix(first))
     soft = SoftFrame.before_detection(known, signal, np.array([lead + training.header_start + training.cp]))
-    smoother = Smoother(soft, first_components(track, lead + PILOT_START, lead + training.length))
-    blocks = join_planes(signal, soft.starts + origin, training.header)
-    for band in _BANDS:
-        smoother.compare()
+    smoother, blocks = Smoother(soft, fitted), join_planes(signal, soft.starts + origin, training.header)
+    variance = noise + (0 if guess else _FIRST_ERROR * len(fitted.delays) * np.mean(abs(blocks) ** 2))
+    for turn, band in enumerate(_BANDS[-1:] if guess else _BANDS):
+        smoother.restart()
         smoother.refit(noise, band)
-        # The error is a mean over the pilot and the header, and nearly all of it lies in the header.
-        variance = np.array([noise + smoother.error * (training.length - PILOT_START) / training.header])
-        channel = smoother.channel.blocks(soft.starts + origin, origin, training.header, variance)
+        if turn:
+            misfit = np.mean(abs(join_planes(smoother.residual, soft.starts + origin, training.header)) ** 2)
+            variance = max(misfit * (1 - soft.lean[0]), variance / 2, noise)
+        channel = smoother.channel.blocks(soft.starts + origin, origin, training.header, np.array([variance], float))
         evidence = detect(blocks, channel, waveform, prior, HEADER_DETECTOR)
-        if header := read_header(evidence.symbols[0] / evidence.variances[0], 2):
+        if header := read_header(evidence.symbols[0] / evidence.variances[0], guess.version if guess else 2):
             return header
         regenerate_blocks(soft, np.zeros(1, np.int64), origin, blocks, channel, waveform, prior, evidence)
     return None
 
 
-def find_header(signal: Signal, lead: int, training: Training, track: Track, likeliest: int) -> Header | None:
-    """The header of the frame that starts `lead` into `signal`, where the format `likeliest` is tried first."""
+def find_header(signal: Signal, lead: int, training: Training, track: Track, expected: Header | None) -> Header | None:
+    """The header of the frame that starts `lead` into `signal`. `expected` is what would follow the last one read."""
     symbols = predicted_header(signal, lead, training, track)
-    return read_header(symbols, likeliest) or read_first_half(symbols) or _smoothed(signal, lead, training, track)
+    return (
+        read_header(symbols, expected.version if expected else 1)
+        or (expected and _smoothed(signal, lead, training, track, expected))
+        or read_first_half(symbols)
+        or _smoothed(signal, lead, training, track, None)
+    )
