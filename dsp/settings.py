@@ -1,6 +1,7 @@
 """What a user can set on the detectors and the receiver."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 DETECTORS = ("mp", "mmse", "ep")
 FRAMES_IN_HAND = 16
@@ -38,6 +39,12 @@ class DetectorSettings:
         for name in ("epsilon", "doppler_taps", "prune"):
             if not getattr(self, name) >= 0:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
+
+
+@cache
+def guide_settings(shortcuts: bool) -> DetectorSettings:
+    """The detector that a channel is learnt from, when the chosen one is not EP."""
+    return DetectorSettings("ep", shortcuts=shortcuts)
 
 
 @dataclass(frozen=True)

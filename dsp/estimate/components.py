@@ -1,10 +1,13 @@
 """Which components a frame's channel is given: those that its start showed, and those worth looking for later."""
 
+import math
+
 import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.tracker.track import Track
+from dsp.kernels.compile import fixed_kernel
 
 SPACING, FADING_SPACING = 64, 32
 """Samples between knots: the second where a tap fades within a block."""
@@ -12,37 +15,47 @@ _STILL = 0.1
 """In cycles a knot: a slower shift is left to the envelope, whose spline follows it to −57 dB, and so needs no tone."""
 _SHARED = 0.25
 """In cycles a knot: shifts of one delay that are this close share a component."""
-_SPILL = 3
-"""How many delays to each side of a path its pulse is sought, when the delay is fractional."""
+_SPILL = (-1, 1, -2, 2, -3, 3)
+"""Where beside a path its pulse is sought, when the delay is fractional."""
+
+
+@fixed_kernel
+def _group(
+    status: np.ndarray, clusters: np.ndarray, own_delays: IntArray, delays: IntArray, dopplers: FloatArray
+) -> tuple[int, int]:
+    """Write the components' delays and Doppler shifts. Returns their number, at least 1, and the spacing."""
+    spacing, count = SPACING, 0
+    for index in range(status[0].clusters):
+        spacing = FADING_SPACING if clusters[index].is_fading else spacing
+    delays[0], dopplers[0] = 0, 0.0
+    for index in range(status[0].clusters):
+        doppler, is_new = clusters[index].doppler / (2 * math.pi * status[0].unit), True
+        for other in range(count):
+            is_new &= delays[other] != own_delays[index] or abs(doppler - dopplers[other]) * spacing > _SHARED
+        if is_new:
+            is_still = abs(doppler) * spacing < (_SHARED if clusters[index].is_fading else _STILL)
+            delays[count], dopplers[count] = own_delays[index], 0.0 if is_still else doppler
+            count += 1
+    return max(count, 1), spacing
 
 
 def first_components(track: Track, start: int, end: int) -> FrameChannel:
     """A channel from `start` to `end`, still silent, with a component for each of the track's taps."""
-    clusters = track.clusters[: track.status["clusters"][0]]
-    fading = clusters["is_fading"].tolist()
-    grid = Grid.covering(start, end, FADING_SPACING if any(fading) else SPACING)
-    dopplers = (clusters["doppler"] / (2 * np.pi * track.status["unit"][0])).tolist()
-    centres: dict[int, list[float]] = {} if len(clusters) else {0: [0.0]}
-    for delay, doppler, is_fading in zip(track.delay.tolist(), dopplers, fading, strict=False):
-        own = centres.setdefault(delay, [])
-        if all(abs(doppler - centre) * grid.spacing > _SHARED for centre in own):
-            own.append(0.0 if abs(doppler) * grid.spacing < (_SHARED if is_fading else _STILL) else doppler)
-    pairs = [(delay, centre) for delay, own in centres.items() for centre in own]
-    return FrameChannel.silent(grid, np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs]))
+    delays, dopplers = np.empty_like(track.delay), np.empty(len(track.delay))
+    count, spacing = _group(track.status, track.clusters, track.delay, delays, dopplers)
+    return FrameChannel.silent(Grid.covering(start, end, spacing), delays[:count], dopplers[:count])
 
 
-def candidates(channel: FrameChannel, everywhere: range, reach: int) -> tuple[IntArray, FloatArray]:
-    """Delays and Doppler shifts that the channel lacks: beside its paths, and with no shift at the delays
-    `everywhere`."""
+def candidates(channel: FrameChannel, suspects: IntArray, reach: int, is_shaped: bool) -> tuple[IntArray, FloatArray]:
+    """Delays and Doppler shifts that the channel lacks: the `suspects` with no shift, and those beside each path that
+    has one, which a search with no shift cannot see. If the signal `is_shaped` in pulses, those beside every path."""
     taken: dict[int, list[float]] = {}
     own = list(zip(channel.delays.tolist(), channel.dopplers.tolist(), strict=True))
     for delay, doppler in own:
         taken.setdefault(delay, []).append(doppler)
-    beside = [
-        (delay + side * step, doppler) for step in range(1, _SPILL + 1) for delay, doppler in own for side in (-1, 1)
-    ]
+    beside = [(delay + step, doppler) for delay, doppler in own if doppler or is_shaped for step in _SPILL]
     pairs = []
-    for delay, doppler in (*beside, *((delay, 0.0) for delay in everywhere)):
+    for delay, doppler in (*((delay, 0.0) for delay in suspects.tolist()), *beside):
         others = taken.setdefault(delay, [])
         if abs(delay) <= reach and all(abs(doppler - other) * channel.grid.spacing > _SHARED for other in others):
             others.append(doppler)

@@ -10,6 +10,7 @@ from dsp.estimate.components import candidates, first_components
 from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin
 from dsp.estimate.noise import block_noise
+from dsp.estimate.search import suspect_delays
 from dsp.estimate.smoother import Smoother
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.track import Track
@@ -116,7 +117,7 @@ class Estimator:
         noise, floor = self.noise, self.floor
         self.smoother.restart()
         moved = self.refit()
-        if (found := self.search(True)) is not None:
+        if (found := self.search()) is not None:
             moved += found + self.refit()
         self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
         return moved
@@ -125,15 +126,23 @@ class Estimator:
         """Fit the channel to what was last compared. Returns the power of its change in each block."""
         return self._changed(self.smoother.refit(self.floor))
 
-    def search(self, everywhere: bool) -> FloatArray | None:
-        """Look for more paths: beside the known ones, and with `everywhere` at every delay in and near the prefix.
-        Returns their power in each block, if there are any."""
-        if self.smoother.given is not None:
+    def search(self) -> FloatArray | None:
+        """Look for more paths, in and near the prefix. Returns their power in each block, if there are any."""
+        smoother, grid, cp, reach = (
+            self.smoother,
+            self.channel.grid,
+            self.frame.format.waveform.cp,
+            self.frame.lead // 2,
+        )
+        if smoother.given is not None:
             return None
-        cp = self.frame.format.waveform.cp
-        margin = cp // 8 + 2
-        delays = range(self.origin - margin, self.origin + cp + margin + 1) if everywhere else range(0)
-        found = self.smoother.search(*candidates(self.channel, delays, self.frame.lead // 2), self.floor)
+        margin = cp // 8 + 4
+        delays = range(max(self.origin - margin, -reach), min(self.origin + cp + margin, reach) + 1)
+        end = grid.start + grid.segments * grid.spacing
+        suspects = suspect_delays(smoother.residual, self.soft.sent, grid.start, end, delays)
+        found = smoother.search(
+            *candidates(self.channel, suspects, reach, self.frame.format.oversample > 1), self.floor
+        )
         return None if found is None else self._changed(found)
 
     def block_channel(self, blocks: IntArray) -> Channel:

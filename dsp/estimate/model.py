@@ -8,6 +8,7 @@ Each envelope g_c is a quadratic B-spline with one knot in the middle of each se
 import cmath
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
-from dsp.kernels.functions import Signal, element, first, tone, unfilled, zeros
+from dsp.kernels.functions import Signal, element, first, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.workspace import per_thread
 
@@ -110,6 +111,11 @@ def _subtract(
         subtract_echo(source, offset, grid, knots[index], used, residual)
 
 
+@lru_cache(maxsize=8)
+def _everywhere(segments: int) -> FloatArray:
+    return np.ones(segments, np.float32)
+
+
 @per_thread
 def echo_scratch(grid: Grid) -> Signal:
     return zeros(2, grid.segments * grid.spacing)
@@ -202,13 +208,13 @@ class FrameChannel:
 
     def power(self) -> tuple[FloatArray, FloatArray]:
         """Each component's mean power, and the whole channel's at each knot."""
-        by_component, by_knot = np.empty(len(self.delays)), zeros(self.grid.knots)
+        by_component, by_knot = np.empty(len(self.delays)), row(self.grid.knots)
         _power(self.knots, self.grid.knots, by_component, by_knot)
         return by_component, by_knot
 
     def subtract(self, sent: Signal, residual: Signal) -> None:
         """Take what the channel makes of `sent` out of `residual`, over the grid."""
-        components, used = (self.delays, self.dopplers, self.knots), np.ones(self.grid.segments, np.float32)
+        components, used = (self.delays, self.dopplers, self.knots), _everywhere(self.grid.segments)
         _subtract(sent, self.grid, components, used, echo_scratch(self.grid), residual)
 
     def output(self, sent: Signal) -> Signal:

@@ -11,6 +11,17 @@ from dsp.kernels.functions import planes
 
 _NEW_COMPONENT = 20.0
 """What a new component must explain, in units of the noise. One of noise alone seldom explains 15."""
+_MOMENTS = 8
+"""Times in the frame at which a given channel's spectrum is looked at."""
+
+
+def _colour(channel: FrameChannel) -> float:
+    """The mean square of the channel's power spectrum over the square of its mean: 1 if flat, and 2 for Rayleigh's."""
+    envelopes = channel.envelopes[:, :: channel.grid.knots // _MOMENTS + 1]
+    response = np.zeros((1 << (2 * int(np.ptp(channel.delays))).bit_length(), envelopes.shape[1]), complex)
+    np.add.at(response, channel.delays % len(response), envelopes)
+    spectrum = abs(np.fft.fft(response, axis=0)) ** 2
+    return float(np.mean(np.mean(spectrum**2, axis=0) / (spectrum.mean(axis=0) ** 2 + 1e-30)))
 
 
 class Smoother:
@@ -26,6 +37,7 @@ class Smoother:
         self.error = self.absorbed = 0.0
         self._soft, self._sent, self._is_cold = soft, soft.sent, True
         self._given_power = None if given is None else given.power()[1]
+        self._colour = 1.0 if given is None else _colour(given)
 
     @property
     def channel(self) -> FrameChannel:
@@ -50,7 +62,9 @@ class Smoother:
     def refit(self, noise: float, band: float = 0.0) -> FloatArray:
         """Fit the channel to what was last compared. Returns the power of its change at each knot."""
         sweeps, self._is_cold = (1 + self._is_cold, MOST_SWEEPS), False
-        moved, errors, self.absorbed = sweep(self.fitted, self._sent, self.residual, noise, sweeps, band=band)
+        moved, errors, self.absorbed = sweep(
+            self.fitted, self._sent, self.residual, noise, sweeps, band=band, colour=self._colour
+        )
         self.error = float(errors.sum())
         if self._given_power is None:
             return moved
@@ -59,6 +73,8 @@ class Smoother:
 
     def search(self, delays: IntArray, dopplers: FloatArray, noise: float) -> FloatArray | None:
         """Add those of these components that the residual shows. Returns their power at each knot, if there are any."""
+        if not len(delays):
+            return None
         old, found = self.fitted, FrameChannel.silent(self.fitted.grid, delays, dopplers)
         moved, errors, absorbed = sweep(found, self._sent, self.residual, noise, (1, 1), _NEW_COMPONENT)
         kept = errors > 0

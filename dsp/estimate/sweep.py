@@ -13,7 +13,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid, echo, echo_scratch, subtract_echo
 from dsp.estimate.wiener import Wiener, smooth_envelope, wiener
 from dsp.kernels.compile import fixed_kernel, routine
-from dsp.kernels.functions import Signal, clear, zeros
+from dsp.kernels.functions import Signal, clear, row, zeros
 from dsp.kernels.simd import LANES, conj, fma, largest, load, maximum, power, splat, store, total, where_above
 from dsp.kernels.workspace import per_thread
 
@@ -59,14 +59,14 @@ def _energy(signal: Signal, start: int, length: int) -> float:
 
 
 @routine
-def _weigh(residual: Signal, grid: Grid, noise: float, work: _Workspace) -> tuple[int, float]:
+def _weigh(residual: Signal, grid: Grid, noise: float, colour: float, work: _Workspace) -> tuple[int, float]:
     """Set the weights and the evenness. Returns the number of segments in use, and the sum of their precisions."""
     used, highest, sums = 0, splat(1e-30), splat(0.0)
     for segment in range(grid.segments):
         work.weights[segment] = 0
         if work.energy[segment] > 0:
             misfit = _energy(residual, grid.start + segment * grid.spacing, grid.spacing) / grid.spacing
-            work.weights[segment] = 1 / max(misfit, CHANCE * noise)
+            work.weights[segment] = 1 / (max(misfit, CHANCE * noise) + (colour - 1) * max(misfit - noise, 0.0))
             used += 1
     for i in range(0, grid.segments, LANES):
         precision = load(work.weights, i) * load(work.energy, i)
@@ -106,16 +106,21 @@ def _sweeps(
     residual: Signal,
     grid: Grid,
     components: tuple[IntArray, FloatArray, Signal],
-    limits: tuple[float, float, float],
+    limits: tuple[float, float, float, float],
     sweeps: tuple[int, int],
     space: _Workspace,
     out: tuple[FloatArray, FloatArray],
 ) -> float:
-    (delays, dopplers, knots), (noise, least, band), (moved, errors), work = components, limits, out, space.wiener
+    (delays, dopplers, knots), (noise, least, band, colour), (moved, errors), work = (
+        components,
+        limits,
+        out,
+        space.wiener,
+    )
     for segment in range(grid.segments):
         space.energy[segment] = _energy(sent, grid.start + segment * grid.spacing, grid.spacing)
     for done in range(1, sweeps[1] + 1):
-        (used, precision), gained, error = _weigh(residual, grid, noise, space), splat(0.0), 0.0
+        (used, precision), gained, error = _weigh(residual, grid, noise, colour, space), splat(0.0), 0.0
         for index in range(len(delays)):
             own, held = knots[index], splat(0.0)
             source, offset = echo(sent, grid, delays[index], dopplers[index], space.echo)
@@ -149,14 +154,16 @@ def sweep(
     sweeps: tuple[int, int] = (1, MOST_SWEEPS),
     least: float = 0.0,
     band: float = 0.0,
+    colour: float = 1.0,
 ) -> Refit:
     """Refit `channel`, and keep `residual` in step, both in place. `sweeps` are the fewest and the most to make.
 
     Segments in which nothing is known to have been sent are passed over. A component that explains no more than
     `least`, in units of the noise, is set to zero. With a `band`, in cycles a sample, spectra are taken to be that wide
-    to each side, and are not learnt.
+    to each side, and are not learnt. If `sent` is not white, misfit beyond the `noise` shares its spectrum, and so
+    disturbs a measurement `colour` times as much.
     """
-    grid, moved, errors = channel.grid, zeros(channel.grid.knots), np.empty(len(channel.delays))
-    components, limits = (channel.delays, channel.dopplers, channel.knots), (noise, least, band * grid.spacing)
+    grid, moved, errors = channel.grid, row(channel.grid.knots), np.empty(len(channel.delays))
+    components, limits = (channel.delays, channel.dopplers, channel.knots), (noise, least, band * grid.spacing, colour)
     absorbed = _sweeps(sent, residual, grid, components, limits, sweeps, _workspace(grid), (moved, errors))
     return Refit(moved, errors, absorbed)

@@ -48,6 +48,8 @@ DEVIATIONS = 3.5
 """How far an average must stand above the noise. Noise alone passes somewhere in about one envelope in ten."""
 LINE_MARGIN = 4.0
 """A line must pass the highest that noise gives, ln(bins), by this much, which noise does once in 50 envelopes."""
+LINE_FREEDOM = 1.5
+"""A line's three real parameters take as much noise as this many complex ones."""
 NEWTON_STEPS = 3
 SOLVED = 0.5
 """Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise."""
@@ -242,7 +244,7 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) ->
     Returns how much the new envelope explains, in units of one measurement's noise, and the variance of its error.
     """
     count, size, evened, remainder = work.count, work.plan.length, work.signals[0], work.signals[1]
-    weights, mass, noises = work.spectrum, splat(1e-30), splat(0.0)
+    weights, mass, noises, precisions = work.spectrum, splat(1e-30), splat(0.0), splat(1e-30)
     clear(evened, size)
     for i in range(0, count, LANES):
         scale, sums = load(work.evenness, i), fma(load(before, i), load(work.precision, i), load(work.sums, i))
@@ -250,7 +252,7 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) ->
         store(work.sums, i, sums)
         store(evened, i, sums * scale)
         store(weights, i, weight)
-        mass, noises = mass + weight, fma(weight, scale, noises)
+        mass, noises, precisions = mass + weight, fma(weight, scale, noises), precisions + load(work.precision, i)
     line, frequency = strongest_line(evened, weights, count, work.plan, remainder)
     line_variance, typical = total(noises) / total(mass) ** 2, total(mass) / count
     if band or squared(line) < (math.log(count) + LINE_MARGIN) * line_variance:
@@ -266,15 +268,22 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) ->
         carrier *= step
     noise, level = _assume_spectrum(work, evened, typical, band) if band else _learn_spectrum(work, evened, typical)
     clear(work.envelope, size)
-    if line == 0 and level == 0:
+    error = 0.0
+    if level > 0:
+        errors = splat(0.0)
+        for k in range(0, size, LANES):
+            errors += load(work.spectrum, k) / fma(load(work.spectrum, k), typical, 1.0)
+        error = total(errors) / size
+        if line != 0:  # the line is itself unsure, which the best-known stretches can mend
+            error += LINE_FREEDOM * line_variance
+            for k in (size - 1, 0, 1):
+                work.spectrum[k] += noise
+        _solve(work, remainder, typical)
+    elif line != 0:  # a lone line, to which each stretch can count for all that it is worth
+        line, frequency = refine_line(work.sums, work.precision, count, frequency)
+        error = LINE_FREEDOM / total(precisions)
+    else:
         return 0.0, 0.0
-    errors = splat(0.0)
-    for k in range(0, size, LANES):
-        errors += load(work.spectrum, k) / fma(load(work.spectrum, k), typical, 1.0)
-    if line != 0:  # the line is itself unsure, which the best-known stretches can mend
-        for k in (size - 1, 0, 1):
-            work.spectrum[k] += noise
-    _solve(work, remainder, typical)
     carrier, step = tone(0.0, frequency)
     explained = splat(0.0)
     for i in range(0, count, LANES):
@@ -282,4 +291,4 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) ->
         store(work.envelope, i, where_above(splat(count - i), lane_numbers(), value, 0j))
         explained += power(value) * load(work.precision, i)
         carrier *= step
-    return total(explained), total(errors) / size + (1.5 * line_variance if line != 0 else 0.0)
+    return total(explained), error

@@ -110,12 +110,18 @@ def header_prior(length: int, version: int) -> Prior:
 
 
 @cache
-def _codewords(length: int, version: int) -> list[int]:
-    """For each bit of the message, lowest first, the bits of the block that it flips, as one number."""
+def _codewords(length: int, version: int) -> list[list[int]]:
+    """For each byte of the message and each of its values, the bits of the block that it flips, as one number."""
     size = MESSAGE_BITS[version]
     coded = np.array([[np.convolve(bit, taps) for taps in _TAPS] for bit in np.eye(size, dtype=np.uint8)])
-    spread = np.pad(coded.transpose(0, 2, 1).reshape(size, -1), ((0, 0), (0, 1)))[::-1, spreading(length, version)[0]]
-    return [int.from_bytes(np.packbits(row).tobytes()) for row in spread]
+    spread = np.pad(coded.transpose(0, 2, 1).reshape(size, -1), ((0, 0), (0, 1)))[:, spreading(length, version)[0]]
+    tables = []
+    for rows in np.packbits(spread, axis=1).reshape(size // 8, 8, -1):
+        table = [0]
+        for row in rows[::-1]:  # the code is linear
+            table += [flipped ^ int.from_bytes(row.tobytes()) for flipped in table]
+        tables.append(table)
+    return tables
 
 
 def header_symbols(header: Header, length: int) -> ComplexArray:
@@ -124,10 +130,9 @@ def header_symbols(header: Header, length: int) -> ComplexArray:
     values = header.number, header.config, header.pilots, header.layout_check or 0, header.seed_check or 0
     for value, size in zip(values, _FIELD_BITS[version], strict=False):
         fields = fields << size | value
-    message = _with_crc(fields, version)
-    for place, codeword in enumerate(_codewords(length, version)):  # the code is linear
-        if message >> place & 1:
-            flipped ^= codeword
+    message = _with_crc(fields, version).to_bytes(MESSAGE_BITS[version] // 8)
+    for byte, table in zip(message, _codewords(length, version), strict=True):
+        flipped ^= table[byte]
     flips = np.unpackbits(np.frombuffer(flipped.to_bytes(length // 4), np.uint8))
     return (_SIGNS.take(flips) * spreading(length, version)[1]).view(np.complex64)
 

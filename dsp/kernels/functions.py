@@ -48,6 +48,11 @@ def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray]
     return aligned(*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING, dtype=dtype, make=make)
 
 
+def row(length: int) -> FloatArray:
+    """`zeros` without the alignment, which takes longer to get than a row that is read once or twice would gain."""
+    return np.zeros(length + _PADDING, np.float32)
+
+
 def unfilled(*shape: int) -> np.ndarray:
     """`zeros` without the zeroing, for a kernel that writes all that is later read."""
     return zeros(*shape, make=np.empty)

@@ -13,7 +13,7 @@ from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
-from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.tracker.track import Track, recycle, track
 from dsp.estimate.training import SOUGHT, most_paths, reach, train, trainer
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
@@ -96,6 +96,7 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
     reading = _read(frame, soft, start, given, settings)
     if is_tracked and given is None and reading.verdict.lost_blocks:
         reading = min(reading, _read_levelled(frame, settings), key=lambda reading: reading.verdict)
+    recycle(head.track)
     estimator, outcome, verdict = reading
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")

@@ -15,7 +15,7 @@ from dsp.paths import Paths
 from dsp.receive.decoder import decode
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.receive.scoring import score
-from dsp.settings import FRAMES_IN_HAND, ReceiverSettings
+from dsp.settings import FRAMES_IN_HAND, DetectorSettings, ReceiverSettings
 from dsp.sync.acquisition import Acquisition, Found
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.configurations import Configurations
@@ -143,8 +143,10 @@ class Receiver:
 def warm_up() -> None:
     """Compile every kernel of the receiver, or load it from the cache, so that no live frame waits for that."""
     format, direct = FrameFormat(data_blocks=1, oversample=2), Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
-    receiver = Receiver(format, ReceiverSettings(injected=True), true_paths=lambda number, config: direct)
-    for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
-        if isinstance(frame, ReceivedFrame):
-            score(frame, 0)
+    for injected in (True, False):
+        settings = ReceiverSettings(DetectorSettings(shortcuts=False), injected)
+        receiver = Receiver(format, settings, true_paths=lambda number, config: direct)
+        for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
+            if isinstance(frame, ReceivedFrame):
+                score(frame, 0)
     mark_cached()

@@ -15,14 +15,14 @@ from dsp.detect.evidence import Evidence
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.soft import regenerate_blocks
 from dsp.prior import Prior
-from dsp.settings import DetectorSettings
+from dsp.settings import DetectorSettings, guide_settings
 
 _MOST_TURNS = 10
 _SURE = 0.005
 """A block whose posterior variances sum to less, in units of QPSK's, has no symbol near a boundary."""
 _STALE_IF_SURE, _STALE_IF_UNSURE = 0.3, 0.04
 """A block is detected again once its channel has changed by this share of its noise."""
-_WORTH_REFITTING = 0.15
+_WORTH_REFITTING = 0.25
 """Decisions made on a channel that was off by less than this share of the noise taught as much as new ones would."""
 _NOISE_CHANGED = 1.4
 """Detectors hardly feel a noise that is misjudged by less than this factor."""
@@ -30,8 +30,10 @@ _ASTRAY = 1.0
 """A slip in phase or timing can give decisions that fit all but the pilots, and outvote them. A block whose pilots are
 heard with an error of this power, and of three times what the detector expects, starts again from its pilots alone."""
 _FORGETTING_TURNS = (1, 5)
-_WORTH_SEARCHING = 1.0
-"""Paths are sought at every delay once the frame's posterior variances sum to this: an error or so is then likely."""
+_UNEXPECTED = 1.1
+"""A noise floor that is this many times what the frame's start showed points to an error in the channel."""
+_TROUBLED = 2.0
+"""Once posterior variances sum to this, an error or so is likely, and paths are worth seeking at every delay."""
 
 
 class Decisions:
@@ -94,32 +96,36 @@ def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -
     format, soft, thorough = estimator.frame.format, estimator.soft, not settings.shortcuts
     chosen = guide = Decisions(settings, estimator, prior)
     if settings.kind != "ep":
-        guide = Decisions(DetectorSettings("ep", shortcuts=settings.shortcuts), estimator, prior)
-    is_close = estimator.error < _STALE_IF_SURE * estimator.floor
-    (chosen if is_close and settings.kind == "mp" else guide).detect(np.arange(format.data_blocks), True)
-    expected, may_search = _NOISE_CHANGED * estimator.floor, True
+        guide = Decisions(guide_settings(settings.shortcuts), estimator, prior)
+    is_known = estimator.error < _STALE_IF_UNSURE * estimator.floor and format.oversample == 1 and not thorough
+    (chosen if is_known and settings.kind == "mp" else guide).detect(np.arange(format.data_blocks), True)
+    expected, may_search = _UNEXPECTED * estimator.floor, True
     for turn in range(_MOST_TURNS):
         estimator.compare()
         uncertainty = soft.uncertainty * (len(format.waveform.constellation.points) / 4)
-        is_disturbed = estimator.noise > min(expected, _NOISE_CHANGED * estimator.floor)
-        is_unsure = (uncertainty > _SURE) | is_disturbed | thorough
+        is_disturbed = estimator.noise > _NOISE_CHANGED * estimator.floor
+        is_troubled = thorough or uncertainty.sum() > _TROUBLED or is_disturbed.any() or estimator.floor > expected
+        if is_known and not is_troubled:
+            if not chosen.is_detected[0]:
+                chosen.detect(np.arange(format.data_blocks), False)
+            return Outcome(chosen, guide)
+        is_known, is_unsure = False, (uncertainty > _SURE) | is_disturbed | thorough
         tolerance = np.where(is_unsure, _STALE_IF_UNSURE, _STALE_IF_SURE)
-        if estimator.error < _STALE_IF_UNSURE * estimator.floor and format.oversample == 1 and not is_unsure.any():
-            break
         moved, found = estimator.refit(), None
         if format.pilots and turn in _FORGETTING_TURNS and (is_astray := guide.is_astray() & is_disturbed).any():
             moved += estimator.forget(is_astray)
             guide.distance[is_astray] = np.inf
-        is_troubled = thorough or uncertainty.sum() > _WORTH_SEARCHING or is_disturbed.any()
         if may_search and (is_troubled or format.oversample > 1):
-            found = estimator.search(is_troubled)
+            found = estimator.search()
         distance = np.sqrt(moved if found is None else moved + found)
         for decisions in {chosen, guide}:
             decisions.distance += distance
         staleness = np.where(guide.is_detected, guide.staleness(), chosen.staleness())
-        guide.detect(np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected), True)
-        if staleness.max() < _WORTH_REFITTING and not (turn < _FORGETTING_TURNS[0] and is_disturbed.any()):
+        is_last = staleness.max() < _WORTH_REFITTING and not (turn < _FORGETTING_TURNS[0] and is_disturbed.any())
+        if is_last:
+            guide.detect(np.flatnonzero(is_unsure & ~guide.is_detected & (uncertainty > _TROUBLED)), True)
             break
+        guide.detect(np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected), True)
         # Paths that stayed hidden show only once the misfit has fallen.
         may_search = found is not None or moved.mean() > _WORTH_REFITTING * estimator.floor
     chosen.detect(np.flatnonzero(chosen.staleness() > tolerance), False)

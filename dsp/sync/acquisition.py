@@ -33,6 +33,8 @@ Waiting = Generator[None, None, Result]
 _CARRIERS = (0.0, -0.15, 0.15)
 """Where a cold start looks for the carrier, in cycles a symbol. Each look covers about 0.08 either side."""
 _LEAST_HEIGHT = 13.0
+_MOVED = 0.6
+"""Paths that fit the postamble only this well where it is due, beside a sample away, have moved."""
 _SLACK = 48
 """Symbols read past what is needed, for the matched filter and for whole vectors."""
 
@@ -196,7 +198,7 @@ class Acquisition:
         if not highest > threshold:
             return None, False, head
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
-            return True, late != 0, head
+            return True, on_time < _MOVED * highest, head
         clusters = head.track.clusters[: head.track.status["clusters"][0]]
         strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * work.unit)
         along = sync._replace(carrier=sync.carrier + strongest)

@@ -23,7 +23,7 @@ from dsp.kernels.functions import Signal, copy, join_planes, mean_power, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
-from dsp.settings import DetectorSettings
+from dsp.settings import DetectorSettings, guide_settings
 from dsp.waveforms import Waveform
 
 _MOST_PASSES = 4
@@ -37,7 +37,7 @@ _TELLING_LEAN = 0.6
 """A block with a greater ᾱ says little of the noise, or of paths that the track lacks."""
 _UNKNOWN, _KNOWN, _DETECT_ONLY = range(3)
 """What to do with blocks: detect them and learn, only learn, or only detect the first and leave its evidence."""
-_WELL_PREDICTED, _MOST_SKIPPED = 0.1, 3
+_WELL_PREDICTED, _MOST_SKIPPED = 0.1, 4
 """While the prediction's error is under this share of the noise, up to this many blocks in a row are left to the
 smoother's estimate."""
 HEADER_DETECTOR = DetectorSettings("ep", iterations=4)
@@ -208,9 +208,12 @@ def first_decisions(
         _follow(frame.signal, blocks, origin, track, work, (before.mean, before.variance), channel, mode)
 
     header = _header_block(frame.signal, frame.lead, training)
-    known = Prior(join_planes(soft.sent, header.starts, training.header), _no_prior(training.header).variance * 0)
+    known = Prior(join_planes(soft.sent, header.starts, training.header), np.zeros((1, training.header), np.float32))
     follow(header_waveform(training), HEADER_DETECTOR, header, known, _KNOWN)
-    settings = DetectorSettings("ep", shortcuts=shortcuts)
-    count = len(soft.starts) if given is None else blocks_in_window(len(given.delays), waveform.block_length)
+    settings = guide_settings(shortcuts)
+    if given is None:
+        follow(waveform, settings, soft, prior, _UNKNOWN)
+        return
+    count = blocks_in_window(len(given.delays), waveform.block_length)
     for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
         follow(waveform, settings, soft._replace(starts=soft.starts[window]), prior[window], _UNKNOWN)

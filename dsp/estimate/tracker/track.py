@@ -5,6 +5,8 @@ The channel is a sum of clusters, each with one delay and a gain that `kalman` f
 """
 
 import math
+from collections import defaultdict
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +66,20 @@ class Track(NamedTuple):
     fading: Fading
 
 
+_spare: defaultdict[int, list[Track]] = defaultdict(list)
+
+
 def track(clusters: int) -> Track:
-    """Room for so many clusters."""
+    """Room for so many clusters, to be started by `dsp.estimate.training.train`."""
+    with suppress(IndexError):
+        return _spare[clusters].pop()
     records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER), np.zeros(clusters, np.int64)
     return Track(*records, aligned(2, clusters, kalman.STATE_SIZE, dtype=float), fading.fading(clusters))
+
+
+def recycle(done: Track) -> None:
+    """Keep a track that is no longer used, from any thread: making one takes as long as detecting several blocks."""
+    _spare[len(done.delay)].append(done)
 
 
 @inline
