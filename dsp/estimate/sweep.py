@@ -117,8 +117,11 @@ def _sweeps(
         out,
         space.wiener,
     )
+    gap = silent = 0
     for segment in range(grid.segments):
         space.energy[segment] = _energy(sent, grid.start + segment * grid.spacing, grid.spacing)
+        silent = 0 if space.energy[segment] > 0 else silent + 1
+        gap = max(gap, silent)
     for done in range(1, sweeps[1] + 1):
         (used, precision), gained, error = _weigh(residual, grid, noise, colour, space), splat(0.0), 0.0
         for index in range(len(delays)):
@@ -127,7 +130,7 @@ def _sweeps(
             _measure(source, offset, grid, residual, space.weights, work)
             for i in range(0, work.count, LANES):
                 held += power(load(own, i))
-            explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band)
+            explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band, gap)
             if not explained > least:
                 errors[index] = 0
                 if total(held) == 0:

@@ -21,6 +21,7 @@ from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
 from dsp.kernels.functions import Signal, clear, first, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
+    Vec,
     conj,
     fma,
     lane_numbers,
@@ -146,8 +147,14 @@ def threshold(cells: float) -> float:
     return (1 - 1 / (9 * cells) + DEVIATIONS / (3 * math.sqrt(cells))) ** 3
 
 
+@inline
+def _frequencies(k: int, size: int) -> Vec:
+    """Of bins k to k + 15, in cycles a knot and without their signs."""
+    return minimum(lane_numbers() + k, size - k - lane_numbers()) * (1 / size)
+
+
 @routine
-def _learn_spectrum(work: Wiener, evened: Signal, typical: float) -> tuple[float, float]:
+def _learn_spectrum(work: Wiener, evened: Signal, typical: float, widest: float) -> tuple[float, float]:
     """Set `work.spectrum` from `evened`, the remainder as measured with the even weight `typical`. Returns the
     periodogram's noise level, and the spectrum's mean."""
     size, tapered, spectrum = work.plan.length, work.signals[2], work.signals[3]
@@ -178,6 +185,7 @@ def _learn_spectrum(work: Wiener, evened: Signal, typical: float) -> tuple[float
                 mean += load(old, _WRAP + k + (step - width // 2) * stride)
             mean *= 1 / width
             level = maximum(where_above(mean, limit, (mean - 1) * noise, 0.0), load(work.spectrum, k))
+            level = where_above(_frequencies(k, size), widest, 0.0, level)
             store(work.spectrum, k, level)
             store(new, _WRAP + k, minimum(mean, limit))  # or a strong line would light up the next, wider average
             found += level
@@ -231,15 +239,15 @@ def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) 
         energy += power(load(evened, i))
     level = max(total(energy) / (work.count * typical) - 1, 0.1) / typical
     for k in range(0, size, LANES):
-        frequency = minimum(lane_numbers() + k, size - k - lane_numbers()) * (1 / size)
-        store(work.spectrum, k, where_above(frequency, band, 0.0, level / (2 * band)))
+        store(work.spectrum, k, where_above(_frequencies(k, size), band, 0.0, level / (2 * band)))
     return 1 / typical, level
 
 
 @routine
-def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) -> tuple[float, float]:
+def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float, gap: int) -> tuple[float, float]:
     """Improve on the envelope `before`, which the sums are the residual of. It is zero unless `is_held`. With a `band`,
-    the spectrum is assumed and not learnt.
+    the spectrum is assumed and not learnt. Measurements with a `gap` of so many knots cannot tell what varies faster
+    than that from its aliases, so it is left out.
 
     Returns how much the new envelope explains, in units of one measurement's noise, and the variance of its error.
     """
@@ -266,7 +274,11 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float) ->
         store(remainder, i, sums)
         store(evened, i, first(sums * load(work.evenness, i) + known * (typical - load(weights, i)), count - i))
         carrier *= step
-    noise, level = _assume_spectrum(work, evened, typical, band) if band else _learn_spectrum(work, evened, typical)
+    noise, level = (
+        _assume_spectrum(work, evened, typical, band)
+        if band
+        else _learn_spectrum(work, evened, typical, 0.5 / (gap + 1))
+    )
     clear(work.envelope, size)
     error = 0.0
     if level > 0:

@@ -20,10 +20,9 @@ from dsp.settings import DetectorSettings, guide_settings
 _MOST_TURNS = 10
 _SURE = 0.005
 """A block whose posterior variances sum to less, in units of QPSK's, has no symbol near a boundary."""
-_STALE_IF_SURE, _STALE_IF_UNSURE = 0.3, 0.04
-"""A block is detected again once its channel has changed by this share of its noise."""
-_WORTH_REFITTING = 0.25
-"""Decisions made on a channel that was off by less than this share of the noise taught as much as new ones would."""
+_STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
+"""A block is detected again once its channel has changed by this share of its noise. Short of the first, its
+decisions have taught as much as new ones would."""
 _NOISE_CHANGED = 1.4
 """Detectors hardly feel a noise that is misjudged by less than this factor."""
 _ASTRAY = 1.0
@@ -121,12 +120,12 @@ def take_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) -
         for decisions in {chosen, guide}:
             decisions.distance += distance
         staleness = np.where(guide.is_detected, guide.staleness(), chosen.staleness())
-        is_last = staleness.max() < _WORTH_REFITTING and not (turn < _FORGETTING_TURNS[0] and is_disturbed.any())
+        is_last = staleness.max() <= _STALE_IF_SURE and not (turn < _FORGETTING_TURNS[0] and is_disturbed.any())
         if is_last:
             guide.detect(np.flatnonzero(is_unsure & ~guide.is_detected & (uncertainty > _TROUBLED)), True)
             break
         guide.detect(np.flatnonzero((staleness > tolerance) | is_unsure & ~guide.is_detected), True)
         # Paths that stayed hidden show only once the misfit has fallen.
-        may_search = found is not None or moved.mean() > _WORTH_REFITTING * estimator.floor
+        may_search = found is not None or moved.mean() > _STALE_IF_SURE * estimator.floor
     chosen.detect(np.flatnonzero(chosen.staleness() > tolerance), False)
     return Outcome(chosen, guide)
