@@ -1,0 +1,113 @@
+"""Why no frame is received, as far as the samples themselves can tell."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.condition.search import WIDEST, Carrier, FrameSearch, Sighting
+from dsp.frame.layout import FrameFormat
+
+Kind = Literal["silence", "not samples", "noise", "tone", "other signal", "other rate", "other pilot", "frames"]
+
+MOST_SAMPLES = 1 << 21
+"""Of an excerpt: a second's work to search."""
+
+_BINS = 512
+_STANDS_OUT = 1.6  # 2 dB over the floor, which the averaged spectrum of an excerpt of noise does not reach
+_TONE_BINS = 8  # the main lobe of a Hann window, with room for drift
+_ABSURD = 1e12  # other bytes read as floats spread over 76 decades, and no converter spans 12
+_LINE = 25.0  # times the mean near it: noise reaches that once in 10^11 bins
+_COMMON_RATIOS = (1, 2, 4)  # samples a symbol at which an unshaped signal, which has no line, is often saved
+
+
+@dataclass(frozen=True)
+class Cause:
+    """What an excerpt holds, at a power of `level_db` against full scale.
+
+    | `kind` | Means | With |
+    |---|---|---|
+    | frames | Preamble and pilot are there | `carrier` |
+    | other pilot | The preamble is followed by another format's pilot | |
+    | other rate | Frames are there if the samples are taken to have another rate | `rate_hz` |
+    | other signal, tone | Something stands out from the noise | `carrier`, `width_hz` |
+    | noise, silence | A flat spectrum; one value throughout | |
+    | not samples | Values that no converter gives | |
+    """
+
+    kind: Kind
+    level_db: float = -np.inf
+    carrier: Carrier = Carrier()  # noqa: RUF009
+    rate_hz: float = 0.0
+    width_hz: float = 0.0
+
+
+def excerpt_length(rate_hz: float, symbol_rate_hz: float, format: FrameFormat) -> int:
+    """The samples that `diagnose` wants: enough for a preamble and its line even if the true rate is 4 times higher."""
+    return min(round(5 * format.length * rate_hz / symbol_rate_hz), MOST_SAMPLES)
+
+
+def best_sighting(samples: ComplexArray, rate_hz: float, symbol_rate_hz: float, format: FrameFormat) -> Sighting | None:
+    """The preamble whose pilot matches best."""
+    if not 0.999 < rate_hz / symbol_rate_hz <= WIDEST:
+        return None
+    finite = np.where(np.isfinite(samples), samples, np.complex64(0))
+    search = FrameSearch(max(rate_hz, symbol_rate_hz), symbol_rate_hz, format)
+    return max(search.scan(finite), key=lambda sighting: sighting.match, default=None)
+
+
+def diagnose(samples: ComplexArray, rate_hz: float, symbol_rate_hz: float, format: FrameFormat) -> Cause:
+    """Say what these samples hold, which were meant to be frames of this format."""
+    is_finite = np.isfinite(samples)
+    finite = np.where(is_finite, samples, np.complex64(0)).astype(complex)
+    sizes = np.abs(finite[finite != 0])
+    if len(sizes) and (sizes.max() > _ABSURD or np.median(sizes) < _ABSURD**-2):
+        return Cause("not samples")
+    if not len(samples) or (finite == finite[0]).all():
+        return Cause("silence" if is_finite.all() else "not samples")
+    level_db = float(10 * np.log10(np.mean(np.abs(finite) ** 2)))
+    sighting = best_sighting(samples, rate_hz, symbol_rate_hz, format)
+    if sighting and sighting.has_pilot:
+        return Cause("frames", level_db, sighting.carrier)
+    finite -= finite.mean()
+    for per_symbol in _samples_per_symbol(finite):
+        other = best_sighting(samples, per_symbol * symbol_rate_hz, symbol_rate_hz, format)
+        if other and other.has_pilot:
+            return Cause("other rate", level_db, rate_hz=per_symbol * symbol_rate_hz)
+    if sighting:
+        return Cause("other pilot", level_db)
+    return _describe_spectrum(finite, rate_hz, level_db)
+
+
+def _samples_per_symbol(samples: ComplexArray) -> list[float]:
+    """Guesses. The power of shaped pulses has a line at their symbol rate, or at its alias below 2 samples a symbol."""
+    power = np.abs(samples) ** 2
+    groups = len(power) // (2 * _BINS)
+    if not groups:
+        return []
+    spectrum = np.abs(fft.fft(power - power.mean(), 2 * len(power))[: len(power) + 1]) ** 2
+    size = len(spectrum) // groups
+    floor = np.median(spectrum[: groups * size].reshape(groups, size), axis=1).repeat(size) / np.log(2)
+    heights = spectrum / (np.pad(floor, (0, len(spectrum) - len(floor)), "edge") + 1e-300)
+    heights[: len(heights) // 64] = 0  # frames and blocks repeat, and put lines of their own there
+    line = int(heights.argmax()) / (2 * len(power))
+    guesses = [1 / line, 1 / (1 - line)] if heights.max() > _LINE else []
+    return [*dict.fromkeys(guesses), *_COMMON_RATIOS]
+
+
+def _describe_spectrum(samples: ComplexArray, rate_hz: float, level_db: float) -> Cause:
+    if len(samples) < 16 * _BINS:  # too few to average
+        return Cause("noise", level_db)
+    segments = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS) * np.hanning(_BINS)
+    power: FloatArray = fft.fftshift(np.mean(np.abs(fft.fft(segments)) ** 2, axis=0))
+    # The outer tenth is left out of the floor, since a radio's own filter falls away there.
+    floor = np.quantile(power[_BINS // 10 : -_BINS // 10], 0.1)
+    excess = np.where(power > _STANDS_OUT * floor * (1 + 4 / np.sqrt(len(segments))), power - floor, 0)
+    if not excess.any():
+        return Cause("noise", level_db)
+    low, high = np.searchsorted(np.cumsum(excess) / excess.sum(), [0.01, 0.99])
+    centre = Carrier(float((low + high) / 2 / _BINS - 0.5) * rate_hz)
+    kind: Kind = "tone" if high - low < _TONE_BINS else "other signal"
+    return Cause(kind, level_db, centre, width_hz=float(high - low + 1) / _BINS * rate_hz)
