@@ -1,1 +1,1 @@
-"""SigMF recordings and raw IQ files, streamed in constant memory."""
+"""IQ files: SigMF, WAV, NumPy, MATLAB, GNU Radio's and raw ones, streamed in constant memory."""

@@ -1,20 +1,20 @@
-"""SigMF's complex sample types."""
+"""Complex sample types, by their SigMF names."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
-from sigmf.sigmffile import dtype_info
 
-from dsp.arrays import ComplexArray
+from dsp.arrays import ComplexArray, FloatArray
 
 _OTHER_NAMES = {"complex64": "cf32", "cfile": "cf32", "complex128": "cf64"}
-_PATTERN = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(?:_?([lb]e))?")
+_PATTERN = re.compile(r"([cr])(f16|f32|f64|[iu]32|i24|[iu]16|[iu]8)(?:_?([lb]e))?")
+_PACKED = np.dtype("V3")
 
 
 @dataclass(frozen=True)
 class Datatype:
-    """A sample type. Integers are scaled here and nowhere else, so that full scale is 1.0 however a file is reached."""
+    """A sample type, and the type of its I and of its Q. NumPy has no 24-bit integer, so that is three plain bytes."""
 
     name: str
     component: np.dtype
@@ -23,14 +23,46 @@ class Datatype:
     def sample_bytes(self) -> int:
         return 2 * self.component.itemsize
 
+    @property
+    def is_integer(self) -> bool:
+        return self.component.kind != "f"
+
     def to_complex(self, data: bytes | bytearray) -> ComplexArray:
-        with np.errstate(over="ignore", invalid="ignore"):  # a damaged sample stays one, as infinity or NaN
-            parts = np.frombuffer(data, self.component).astype(np.float32, copy=False)
-        if self.component.kind != "f":
-            parts *= np.float32(2.0 ** (1 - 8 * self.component.itemsize))
-            if self.component.kind == "u":
-                parts -= 1
-        return parts.view(np.complex64)
+        if self.component != _PACKED:
+            return full_scale(np.frombuffer(data, self.component)).view(np.complex64)
+        triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
+        widened = np.zeros((len(triples), 4), np.uint8)
+        widened[:, 1:] = triples[:, ::-1] if self.name.endswith("be") else triples
+        return full_scale(widened.view("<i4").ravel()).view(np.complex64)
+
+    def from_complex(self, samples: ComplexArray) -> np.ndarray:
+        """I and Q in turn, rounded, and clipped at full scale if they are integers."""
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if not self.is_integer:
+            return parts.astype(self.component, copy=False)
+        limits = np.iinfo(self.component)
+        codes = (parts.astype(float) + (self.component.kind == "u")) * 2 ** (limits.bits - 1)
+        return np.rint(codes).clip(limits.min, limits.max).astype(self.component)
+
+
+CF32 = Datatype("cf32_le", np.dtype("<f4"))
+
+
+def full_scale(values: np.ndarray) -> FloatArray:
+    """As float32. Integers are scaled here and nowhere else, so that full scale is 1.0 however a file is reached."""
+    with np.errstate(over="ignore", invalid="ignore"):  # a damaged sample stays one, as infinity or NaN
+        parts = values.astype(np.float32, copy=False)
+    if values.dtype.kind != "f":
+        parts *= np.float32(2.0 ** (1 - 8 * values.dtype.itemsize))
+        if values.dtype.kind == "u":
+            parts -= 1
+    return parts
+
+
+def datatype_of(component: np.dtype) -> Datatype:
+    """The type whose I and Q are each of this NumPy type."""
+    order = "" if component.itemsize == 1 else "_be" if component.str.startswith(">") else "_le"
+    return Datatype(f"c{component.kind}{8 * component.itemsize}{order}", component)
 
 
 def parse_datatype(text: object) -> Datatype:
@@ -47,9 +79,14 @@ def parse_datatype(text: object) -> Datatype:
         )
     kind, component, order = match.groups(default="le")
     if kind == "r":
-        raise ValueError(
-            f"datatype {text} is real-valued, and the receiver needs complex baseband: "
-            "mix it down to I and Q, and save that as cf32_le"
-        )
-    name = f"c{component}" if component.endswith("8") else f"c{component}_{order}"
-    return Datatype(name, dtype_info(name)["component_dtype"])
+        raise real_valued(f"datatype {text}")
+    if component == "i24":
+        return Datatype(f"ci24_{order}", _PACKED)
+    return datatype_of(np.dtype(f"{'>' if order == 'be' else '<'}{component[0]}{int(component[1:]) // 8}"))
+
+
+def real_valued(what: str, otherwise: str = "") -> ValueError:
+    return ValueError(
+        f"{what} is real-valued, and the receiver needs complex baseband: "
+        f"mix it down to I and Q, and save that as cf32_le{otherwise}"
+    )

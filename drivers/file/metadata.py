@@ -9,9 +9,11 @@ import json
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from drivers.file.code_pages import decode_legacy
 from drivers.file.datatypes import Datatype, parse_datatype
 
 MAX_BYTES = 256_000_000
@@ -23,17 +25,24 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 @dataclass(frozen=True)
 class Capture:
-    """The samples from `start` on, after `header_bytes` that are not samples. `gap` and `dropped` are a Chunk's."""
+    """The samples from `start` on, after `header_bytes` that are not samples. `gap` and `dropped` are a Chunk's.
+
+    `frequency_hz` is the frequency at the centre of their band.
+    """
 
     start: int = 0
     header_bytes: int = 0
     gap: int | None = None
     dropped: int = 0
+    frequency_hz: float | None = None
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """`fields` is the whole global object, with its keys in lower case and SigMF's own without their "core:"."""
+    """`fields` is the whole global object, with its keys in lower case and SigMF's own without their "core:".
+
+    `format` names the kind of file, and each of the `warnings` continues a sentence that begins with the file's name.
+    """
 
     datatype: Datatype
     sample_rate_hz: float | None = None
@@ -41,26 +50,50 @@ class Metadata:
     trailing_bytes: int = 0
     captures: tuple[Capture, ...] = (Capture(),)
     fields: dict[str, Any] = field(default_factory=dict)
+    format: str = "raw IQ"
+    warnings: tuple[str, ...] = ()
 
 
-def parse_metadata(data: bytes) -> Metadata:
-    document = _load_json(data)
+def overridden(stated: Datatype | None, asked: Datatype | None) -> tuple[Datatype, tuple[str, ...]]:
+    """The type to read, of which there must be one, and a warning if it is not the one that the file states."""
+    if asked and stated and asked != stated:
+        return asked, (f"states the datatype {stated.name}: --datatype overrides it with {asked.name}",)
+    datatype = asked or stated
+    assert datatype
+    return datatype, ()
+
+
+def parse_metadata(data: bytes, datatype: Datatype | None = None, rate_hz: float | None = None) -> Metadata:
+    """A `datatype` overrides the stated one. With that or `rate_hz`, the field that it stands for may be wrong."""
+    document, warnings = _load_json(data)
     fields = document.get("global") if isinstance(document, dict) else None
     if not isinstance(fields, dict):
         raise ValueError('it has no "global" object, so it is not SigMF metadata')
-    if "datatype" not in fields:
+    if "datatype" not in fields and not datatype:
         near = difflib.get_close_matches("datatype", fields, n=1)
         hint = f" (is {near[0]!r} meant to be it?)" if near else ""
         raise ValueError(f'it has no core:datatype{hint}: add one to "global", such as "cf32_le"')
-    if "sample_rate" not in fields and (near := difflib.get_close_matches("sample_rate", fields, n=1, cutoff=0.85)):
+    near = difflib.get_close_matches("sample_rate", fields, n=1, cutoff=0.85)
+    if near and "sample_rate" not in fields and not rate_hz:
         raise ValueError(f"its key {near[0]!r} is unknown: did you mean core:sample_rate?")
+    stated: dict[str, Any] = {}
+    for key, parse, option in (("datatype", parse_datatype, datatype), ("sample_rate", parse_rate, rate_hz)):
+        try:
+            stated[key] = parse(fields[key]) if key in fields else None
+        except ValueError:
+            if not option:
+                raise
+            warnings += (f"states the {key} {fields[key]!r:.40}: --{key.removeprefix('sample_')} overrides it",)
+    datatype, override = overridden(stated.get("datatype"), datatype)
     return Metadata(
-        parse_datatype(fields["datatype"]),
-        parse_rate(fields["sample_rate"]) if "sample_rate" in fields else None,
+        datatype,
+        stated.get("sample_rate"),
         whole_number(fields, "num_channels") or 1,
         whole_number(fields, "trailing_bytes") or 0,
         _captures(document.get("captures", []), whole_number(fields, "offset") or 0),
         fields,
+        "SigMF",
+        warnings + override,
     )
 
 
@@ -101,18 +134,23 @@ def _number(value: object) -> float:
         return math.nan
 
 
-def _load_json(data: bytes) -> Any:
+def _load_json(data: bytes) -> tuple[Any, tuple[str, ...]]:
+    encoding, warnings = json.detect_encoding(data), []
     try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if not encoding.startswith("utf-8"):
+            raise ValueError(f"it is not valid {encoding} text at byte {error.start}: save it as UTF-8") from None
+        text, how = decode_legacy(data)
+        warnings.append(f"has metadata that {how}")
     text = text.strip("\ufeff\0\x1a")
     if not text.strip():
         raise ValueError("it is empty")
     try:
-        return json.loads(text, object_pairs_hook=_tidy_object, strict=False)
+        return json.loads(text, object_pairs_hook=_tidy_object, strict=False), tuple(warnings)
     except json.JSONDecodeError as error:
-        raise ValueError(f"it is not valid JSON ({error.msg}, line {error.lineno}, column {error.colno})") from None
+        fault = f"it is not valid JSON ({error.msg}, line {error.lineno}, column {error.colno})"
+        raise ValueError(", and ".join([fault, *warnings])) from None
     except RecursionError:
         raise ValueError("it is nested too deeply to be SigMF metadata") from None
 
@@ -150,5 +188,12 @@ def _captures(entries: object, offset: int) -> tuple[Capture, ...]:
             missing_so_far = index - start
         position = max(0, start - offset) if captures else 0
         dropped = whole_number(entry, "gocdm:dropped") or gap or 0
-        captures.append(Capture(position, whole_number(entry, "header_bytes") or 0, gap, dropped))
+        captures.append(Capture(position, whole_number(entry, "header_bytes") or 0, gap, dropped, _frequency(entry)))
     return tuple(captures) or (Capture(),)
+
+
+def _frequency(entry: dict[str, Any]) -> float | None:
+    """It only says where to look first, so one that cannot be read is left out."""
+    with suppress(ValueError):
+        return parse_rate(entry.get("frequency"))
+    return None

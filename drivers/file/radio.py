@@ -1,4 +1,4 @@
-"""A file as a Radio: RX replays one, and TX writes one."""
+"""A file as a Radio: RX replays one at its own rate, which its `Tuning` states, and TX writes one."""
 
 from pathlib import Path
 
@@ -22,13 +22,12 @@ class FileRadio(Radio):
             self._file = SigmfWriter(Path(device.address), settings.sample_rate_hz, frequency_hz=settings.frequency_hz)
             return
         self._file = reader = IqReader(Path(device.address), settings.datatype)
-        try:
-            reader.check_rate(settings.sample_rate_hz)
-        except RadioSetupError:
-            reader.close()
-            raise
         self._chunks = reader.chunks()
-        self.tunings["rx"] = Tuning({"datatype": reader.metadata.datatype.name}, tuple(reader.warnings))
+        actual: dict[str, float | bool | str] = {"datatype": reader.metadata.datatype.name}
+        actual["sample_rate_hz"] = reader.rate_or(settings.sample_rate_hz)
+        if centre_hz := reader.metadata.captures[0].frequency_hz:
+            actual["frequency_hz"] = centre_hz
+        self.tunings["rx"] = Tuning(actual, tuple(reader.warnings))
 
     def write(self, samples: ComplexArray) -> None:
         if isinstance(self._file, SigmfWriter) and not self._silent:

@@ -14,19 +14,23 @@ import numpy as np
 from sigmf import SigMFFile
 
 from drivers.errors import RadioError, RadioSetupError
-from drivers.file.containers import pair_paths
+from drivers.file import wav
+from drivers.file.datatypes import CF32, Datatype
+from drivers.file.sigmf_files import pair_paths
 from dsp.arrays import ComplexArray
 
-SAMPLE = np.dtype("<c8")
 EXTENSION = {"name": "gocdm", "version": "1.0.0", "optional": True}
 SAVE_EVERY_S = 0.5
 
 
 class SigmfWriter:
-    """A `cf32_le` recording. `fields` is its global object, and a change to that reaches the disk at the next `save`.
+    """A recording. `fields` is its global object, and a change to that reaches the disk at the next `save`.
 
     Samples go straight to the operating system, and the metadata is replaced in one step. Annotations wait in a
     temporary file until `close`, so that neither memory nor the time a save takes grows with them.
+
+    A `plain` recording has its samples in `path` itself, for tools that do not know SigMF: as WAV if it is named so.
+    Its metadata lies beside it, in a file that adds .sigmf-meta to that name.
     """
 
     def __init__(
@@ -37,19 +41,25 @@ class SigmfWriter:
         *,
         frequency_hz: float | None = None,
         overwrite: bool = False,
+        datatype: Datatype = CF32,
+        plain: bool = False,
     ) -> None:
-        self.meta_path, self.data_path = check_free(path, overwrite)
+        self.meta_path, self.data_path = check_free(path, overwrite, plain=plain)
         self.samples = 0
+        self._datatype, self._rate_hz = datatype, sample_rate_hz
+        self._header_bytes = wav.HEADER_BYTES if plain and path.suffix.lower() == ".wav" else 0
         core = {
-            "core:datatype": "cf32_le",
+            "core:datatype": datatype.name,
             "core:sample_rate": sample_rate_hz,
             "core:recorder": f"gocdm-testbed {metadata.version('gocdm-testbed')}",
             "core:extensions": [EXTENSION],
+            **({"core:dataset": self.data_path.name} if plain else {}),
         }
         self.fields = SigMFFile(global_info=core | (fields or {})).get_global_info() | {"gocdm:unfinished": True}
         self._frequency = {} if frequency_hz is None else {"core:frequency": frequency_hz}
         now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         self._captures: list[dict[str, Any]] = [{"core:sample_start": 0, "core:datetime": now, **self._frequency}]
+        self._captures[0] |= {"core:header_bytes": self._header_bytes} if self._header_bytes else {}
         self._missing = 0
         self._save_due_s: float | None = None
         try:
@@ -58,10 +68,12 @@ class SigmfWriter:
             self._annotations = tempfile.TemporaryFile("w+", encoding="ascii", dir=self.data_path.parent)  # noqa: SIM115
         except OSError as error:
             raise RadioSetupError(f"cannot create {self.data_path}: {error.strerror}") from None
+        with self._explaining():
+            self._write_header()
         self.save()
 
     def write(self, samples: ComplexArray) -> None:
-        data = np.ascontiguousarray(samples, SAMPLE).view(np.uint8)
+        data = self._datatype.from_complex(samples).view(np.uint8)
         with self._explaining():
             while data.size:
                 data = data[self._data.write(data.data) :]
@@ -99,7 +111,9 @@ class SigmfWriter:
             return
         try:
             with self._explaining():
-                self._data.truncate(self.samples * SAMPLE.itemsize)  # a full disk may have cut the last write short
+                # A full disk may have cut the last write short.
+                self._data.truncate(self._header_bytes + self.samples * self._datatype.sample_bytes)
+                self._write_header()
                 self._annotations.seek(0)
             del self.fields["gocdm:unfinished"]
             self.fields["gocdm:samples"] = self.samples
@@ -108,6 +122,11 @@ class SigmfWriter:
             self._data.close()
             with suppress(OSError):
                 self._annotations.close()
+
+    def _write_header(self) -> None:
+        if self._header_bytes:
+            self._data.seek(0)
+            self._data.write(wav.wav_header(self._datatype, self._rate_hz, self.samples))
 
     def _capture_here(self) -> dict[str, Any]:
         if self._captures[-1]["core:sample_start"] != self.samples:
@@ -139,11 +158,11 @@ class SigmfWriter:
             raise RadioError(f"cannot write {self.data_path}: {error.strerror}") from None
 
 
-def check_free(path: Path, overwrite: bool = False) -> tuple[Path, Path]:
+def check_free(path: Path, overwrite: bool = False, *, plain: bool = False) -> tuple[Path, Path]:
     """The metadata and data files that `path` stands for, unless a recording is there already."""
     if path.is_dir():
         raise RadioSetupError(f"{path} is a folder: name a file, such as {path / 'capture.sigmf-meta'}")
-    paths = pair_paths(path.expanduser())
+    paths = pair_paths(path.expanduser(), plain=plain)
     if blocker := next((each for each in paths[0].parents if each.is_file()), None):
         raise RadioSetupError(f"cannot create {paths[0]}: {blocker} is a file, not a folder")
     for taken in paths:

@@ -21,6 +21,9 @@ class ChannelFilter:
     It has no delay and a gain of 1, so it can come and go within a frame. Other blocks pass untouched.
     """
 
+    _held: ComplexArray
+    _index: int
+
     def __init__(self, oversample: int) -> None:
         self._oversample = oversample
         self._reach, self._block, self._probe = (count * oversample for count in (_REACH, _BLOCK, _PROBE))
@@ -66,7 +69,7 @@ class ChannelFilter:
         return held[self._reach : at]
 
     def _restart(self) -> None:
-        self._held: ComplexArray = np.zeros(self._reach, np.complex64)
+        self._held = np.zeros(self._reach, np.complex64)
         self._index = 0
         self._coming = [(0, carrier) for _, carrier in self._coming[-1:]]
 

@@ -21,7 +21,7 @@ class ClipMeter:
 
     @property
     def clipped(self) -> int:
-        """0 where the extremes are no rails: values that are reached once each, or are the points of a constellation."""
+        """0 where the extremes are no rails: values reached once each, or the points of a constellation."""
         at_full_scale = _FULL_SCALE <= np.abs(self._rails).min() <= 1
         is_continuous = self._near_rail > _CONTINUOUS * self._on_rail
         return self._on_rail if self._on_rail > self._rails.size and (at_full_scale or is_continuous) else 0

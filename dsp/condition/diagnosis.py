@@ -25,7 +25,7 @@ _COMMON_RATIOS = (1, 2, 4)  # samples a symbol at which an unshaped signal, whic
 
 @dataclass(frozen=True)
 class Cause:
-    """What an excerpt holds, at a power of `level_db` against full scale.
+    """What an excerpt holds, at a power of `level_db` against full scale. `match` is a `Sighting`'s, if it has frames.
 
     | `kind` | Means | With |
     |---|---|---|
@@ -42,6 +42,39 @@ class Cause:
     carrier: Carrier = Carrier()  # noqa: RUF009
     rate_hz: float = 0.0
     width_hz: float = 0.0
+    match: float = 0.0
+
+
+class Excerpt:
+    """Keeps the loudest stretch of a stream, and the index at which it starts."""
+
+    def __init__(self, length: int) -> None:
+        self.length, self.start = length, 0
+        self._best: ComplexArray = np.empty(0, np.complex64)
+        self._energy = -1.0
+        self._filling: list[ComplexArray] = []
+        self._taken = self._filled = 0
+
+    @property
+    def samples(self) -> ComplexArray:
+        self._compare()
+        return self._best
+
+    def push(self, samples: ComplexArray) -> None:
+        self._filling.append(samples)
+        self._filled += len(samples)
+        if self._filled >= self.length:
+            self._compare()
+
+    def _compare(self) -> None:
+        if self._filled:
+            samples = np.concatenate(self._filling)
+            parts = samples.view(np.float32)
+            with np.errstate(over="ignore", invalid="ignore"):
+                energy = float(np.nan_to_num(np.einsum("i,i", parts, parts)))
+            if energy > self._energy:
+                self._best, self._energy, self.start = samples, energy, self._taken
+        self._taken, self._filling, self._filled = self._taken + self._filled, [], 0
 
 
 def excerpt_length(rate_hz: float, symbol_rate_hz: float, format: FrameFormat) -> int:
@@ -70,12 +103,12 @@ def diagnose(samples: ComplexArray, rate_hz: float, symbol_rate_hz: float, forma
     level_db = float(10 * np.log10(np.mean(np.abs(finite) ** 2)))
     sighting = best_sighting(samples, rate_hz, symbol_rate_hz, format)
     if sighting and sighting.has_pilot:
-        return Cause("frames", level_db, sighting.carrier)
+        return Cause("frames", level_db, sighting.carrier, match=sighting.match)
     finite -= finite.mean()
-    for per_symbol in _samples_per_symbol(finite):
-        other = best_sighting(samples, per_symbol * symbol_rate_hz, symbol_rate_hz, format)
-        if other and other.has_pilot:
-            return Cause("other rate", level_db, rate_hz=per_symbol * symbol_rate_hz)
+    rates_hz = [per_symbol * symbol_rate_hz for per_symbol in _samples_per_symbol(finite)]
+    for other_hz in rates_hz:
+        if (other := best_sighting(samples, other_hz, symbol_rate_hz, format)) and other.has_pilot:
+            return Cause("other rate", level_db, rate_hz=other_hz, match=other.match)
     if sighting:
         return Cause("other pilot", level_db)
     return _describe_spectrum(finite, rate_hz, level_db)

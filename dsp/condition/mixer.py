@@ -30,7 +30,7 @@ class Mixer:
         self._table = np.exp(-2j * np.pi * self._cycles * np.arange(_BLOCK)).astype(np.complex64)
 
     def calibrate(self, window: ComplexArray, symbols: float) -> None:
-        """Learn from samples that span so many symbols. Signal and noise have E[x] = E[x²] = 0: the rest is the radio."""
+        """Learn from samples that span so many symbols. Signal and noise alone would have E[x] = E[x²] = 0."""
         if not self._cycles:
             return
         wide = window.astype(complex)

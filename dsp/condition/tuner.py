@@ -35,6 +35,8 @@ class Tuner:
     window in so many, for a stream that is too fast for more. `found` is the latest carrier that was sighted.
     """
 
+    _held: ComplexArray
+
     def __init__(
         self,
         rate_hz: float,
@@ -105,7 +107,7 @@ class Tuner:
 
     def _begin(self, index: int) -> None:
         rest = max(self._window_start - self._end, 0) if self._in_sight else 0
-        self._held: ComplexArray = np.empty(0, np.complex64)
+        self._held = np.empty(0, np.complex64)
         self._released = self._end = index
         # One sample more, for a frame whose preamble is the very first thing.
         self._window_start = index + (rest or (-self._search.lead - 1 if self._search else 0))

@@ -3,14 +3,72 @@
 import math
 import shutil
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from drivers.file import wav
+from drivers.file.datatypes import CF32, Datatype, parse_datatype
+from drivers.file.names import datatype_by_suffix
+from drivers.file.sigmf_files import DATA, META
+from drivers.radio import count_clipped
+from dsp.condition.resampler import Resampler, resampling_ratio
 from dsp.frame.build import build_frame
 from testbed.errors import InputError
 from testbed.recording.recorder import Recorder
+from testbed.runlog.causes import rate_fault
 from testbed.scenario import Scenario
 
-SAMPLE_BYTES = 8
+_MOST_UPSAMPLING = 1000
+_PIECE = 1 << 12  # samples resampled at a time, which bounds the memory at that ratio
+_WRITABLE = ("f32", "f64", "i8", "u8", "i16", "u16", "i32", "u32")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A file to write. It is `plain` if it holds the samples under its own name, and is not half of a SigMF pair."""
+
+    path: Path
+    datatype: Datatype
+    rate_hz: float
+    plain: bool
+
+    @property
+    def is_wav(self) -> bool:
+        return self.plain and self.path.suffix.lower() == ".wav"
+
+
+@dataclass(frozen=True)
+class Exported:
+    """`backoff_db` is how far the samples' rms lies below full scale, and `clipped` counts those beyond it."""
+
+    path: Path
+    frames: int
+    samples: int
+    backoff_db: float
+    clipped: int
+
+
+def choose_target(scenario: Scenario, path: Path, datatype: Datatype | None, rate_hz: float | None) -> Target:
+    """What a file's name and the options ask for."""
+    named, suffix = datatype_by_suffix(path), path.suffix.lower()
+    if named and datatype and named != datatype:
+        raise InputError(f"{path.name} is a name for {named.name}, not for {datatype.name}: change one of them")
+    plain = bool(named or suffix == ".wav" or (datatype and suffix not in ("", META, DATA, ".sigmf")))
+    datatype = datatype or named or (parse_datatype("ci16_le") if suffix == ".wav" else CF32)
+    target = Target(path.expanduser(), datatype, rate_hz or scenario.radio_rate_hz, plain)
+    if target.is_wav and datatype.name not in wav.WRITABLE:
+        raise InputError(f"WAV cannot hold {datatype.name}: use {', '.join(wav.WRITABLE)}")
+    if datatype.name[1:].partition("_")[0] not in _WRITABLE:
+        raise InputError(f"SigMF has no type {datatype.name}: use ci8, ci16_le or cf32_le")
+    if target.is_wav and not (target.rate_hz.is_integer() and target.rate_hz < 2**32):
+        raise InputError(f"WAV cannot state a rate of {target.rate_hz:.12g} S/s: give a whole number with --rate")
+    if fault := rate_fault(target.rate_hz, scenario):
+        raise InputError(f"--rate: the file {fault}")
+    if target.rate_hz > _MOST_UPSAMPLING * scenario.radio_rate_hz:
+        raise InputError(f"--rate {target.rate_hz:g} is more than {_MOST_UPSAMPLING} times the scenario's rate")
+    return target
 
 
 def frames_to_export(scenario: Scenario) -> int:
@@ -26,22 +84,49 @@ def frames_to_export(scenario: Scenario) -> int:
 
 
 def export(
-    scenario: Scenario, path: Path, *, overwrite: bool = False, progress: Callable[[int], None] = lambda frames: None
-) -> Path:
-    """Write the scenario's frames at unit mean power, before any channel or back-off. Returns the metadata's path."""
+    scenario: Scenario,
+    target: Target,
+    *,
+    overwrite: bool = False,
+    progress: Callable[[int], None] = lambda frames: None,
+) -> Exported:
+    """Write the scenario's frames before any channel: floats at unit mean power, and what a tool plays as it is, which
+    is integers and WAV, at TX's back-off."""
     frames, format = frames_to_export(scenario), scenario.frame_format()
-    _check_room(path, frames * format.samples * SAMPLE_BYTES)
-    recorder = Recorder(path, scenario, overwrite=overwrite, origin="tx")
-    written = 0
+    ratio = 1 / resampling_ratio(target.rate_hz, scenario.radio_rate_hz)
+    size_bytes = round(frames * format.samples * ratio) * target.datatype.sample_bytes
+    if target.is_wav and size_bytes > wav.MAX_BYTES:
+        raise InputError(f"{target.path} would pass the 4 GB that WAV can hold: lower run.frames, or write .cs16")
+    _check_room(target.path, size_bytes)
+    is_scaled = target.datatype.is_integer or target.is_wav
+    backoff_db = scenario.backoff_db if is_scaled else 0.0
+    recorder = Recorder(
+        target.path,
+        scenario,
+        overwrite=overwrite,
+        origin="tx",
+        rate_hz=target.rate_hz,
+        datatype=target.datatype,
+        plain=target.plain,
+    )
+    resampler, written, marked, clipped = Resampler(ratio), 0, 0, 0
     try:
         for number in range(frames):
-            recorder.write(build_frame(format, scenario.seed, number).samples)
-            recorder.mark(number, 0, number * format.samples)
+            frame = build_frame(format, scenario.seed, number).samples * np.float32(10 ** (-backoff_db / 20))
+            step = len(frame) if ratio == 1 else _PIECE
+            for start in range(0, len(frame), step):
+                is_last = number == frames - 1 and start + step >= len(frame)
+                samples = resampler.push(frame[start : start + step], last=is_last)
+                clipped += count_clipped(samples, 1.0) if is_scaled else 0
+                recorder.write(samples)
             written += 1
+            while marked < written and round((marked + 1) * format.samples * ratio) <= recorder.samples + 1:
+                recorder.mark(marked, 0, marked * format.samples)
+                marked += 1
             progress(written)
     finally:
         recorder.close({0: (0, written)})
-    return recorder.path
+    return Exported(recorder.path, written, recorder.samples, backoff_db, clipped)
 
 
 def _check_room(path: Path, size_bytes: int) -> None:

@@ -3,17 +3,20 @@
 from collections import deque
 from pathlib import Path
 
+from drivers.file.datatypes import CF32, Datatype
 from dsp.arrays import ComplexArray
+from dsp.condition.resampler import resampling_ratio
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.recording.notes import Notes, Origin, Sent
 from testbed.scenario import Scenario, to_toml
 
 
 class Recorder:
-    """Give it the samples and gaps that the receiver is given, and the frames that the receiver reports.
+    """Give it the samples and gaps as they come, at `rate_hz` or the link's rate, and the frames that RX reports.
 
-    `start_index` is the receiver's stream index of the first sample, for a recording that starts during a run. A name
-    that is taken raises RadioSetupError, and a failed write RadioError; what was written until then stays readable.
+    `start_index` is the stream index of the first sample, for a recording that starts during a run. `datatype` and
+    `plain` are the `SigmfWriter`'s. A name that is taken raises RadioSetupError, and a failed write RadioError; what
+    was written until then stays readable.
     """
 
     def __init__(
@@ -25,6 +28,9 @@ class Recorder:
         overwrite: bool = False,
         origin: Origin = "rx",
         start_index: int = 0,
+        rate_hz: float | None = None,
+        datatype: Datatype = CF32,
+        plain: bool = False,
     ) -> None:
         from drivers.file.writer import SigmfWriter  # sigmf is slow to import, and most runs record nothing
 
@@ -34,12 +40,15 @@ class Recorder:
         description = {"core:description": f"{scenario.name}, {'as sent' if origin == 'tx' else 'as received'}"}
         self._file = SigmfWriter(
             path,
-            scenario.radio_rate_hz,
+            rate_hz or scenario.radio_rate_hz,
             description | self._notes.as_fields(),
             frequency_hz=scenario.radio_settings(origin).frequency_hz,
             overwrite=overwrite,
+            datatype=datatype,
+            plain=plain,
         )
-        self.path = self._file.meta_path
+        self.path = self._file.data_path if plain else self._file.meta_path
+        self._ratio = resampling_ratio(rate_hz or scenario.radio_rate_hz, scenario.radio_rate_hz)
         # Stream indices count the gaps, and places in the file do not: (index where a stretch begins, its place).
         self._stretches = deque([(start_index, 0)])
 
@@ -59,7 +68,7 @@ class Recorder:
         self._file.write(samples)
 
     def gap(self, gap: int, dropped: int) -> None:
-        """`gap` is what `Receiver.skip` was given, and `dropped` what was counted as lost."""
+        """`gap` is the number of samples missing, or 0 if unknown, and `dropped` what was counted as lost."""
         index, place = self._stretches[-1]
         self._stretches.append((index + self.samples - place + gap, self.samples))
         self._file.gap(gap, dropped)
@@ -68,11 +77,12 @@ class Recorder:
         self.mark(frame.number, frame.config, frame.start, frame.reason if isinstance(frame, LostFrame) else None)
 
     def mark(self, number: int, config: int, start: int, fault: str | None = None) -> None:
-        """Annotate the frame at stream index `start`, unless it began before the recording did."""
+        """Annotate the frame that starts at index `start` at the link's rate, unless that is before the recording."""
+        start = round(start / self._ratio)
         while len(self._stretches) > 1 and self._stretches[1][0] <= start:
             self._stretches.popleft()
         index, place = self._stretches[0]
-        length = self._scenarios.get(config, self._scenarios[self._config]).frame_format().samples
+        length = round(self._scenarios.get(config, self._scenarios[self._config]).frame_format().samples / self._ratio)
         first = place + start - index
         end = min(first + length, self._stretches[1][1] if len(self._stretches) > 1 else self.samples)
         if max(first, place) < end and first > place - length // 2:

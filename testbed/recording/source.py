@@ -1,14 +1,17 @@
 """A recording, opened together with the scenarios that it is to be decoded under."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from drivers.file.dataset import Choices
 from drivers.file.metadata import whole_number
 from drivers.file.reader import IqReader
 from drivers.radio import Chunk
 from testbed.errors import InputError
 from testbed.recording.notes import read_notes
 from testbed.runlog.accounting import LONGEST_GAP
+from testbed.runlog.causes import hertz, rate_fault, resampling_warnings, signal_offset_hz
 from testbed.scenario import Scenario, differences, from_toml, load_scenario, with_changes
 
 
@@ -16,7 +19,8 @@ class Source:
     """`scenarios` maps each configuration's number to its scenario, and `scenario` is the first.
 
     A `scenario` that is given takes the place of the recorded one, with the run's live changes made on top of it.
-    `overrides` apply to every configuration. `datatype` and `rate_hz` describe a file that does not describe itself.
+    `overrides` apply to every configuration. `choices` say how the file is to be read, and `offset_hz` where in its
+    band the signal is, if that is not to be worked out or searched for. `rate_hz` is the rate of its samples.
     """
 
     def __init__(
@@ -25,11 +29,12 @@ class Source:
         scenario: str | None = None,
         overrides: Sequence[str] = (),
         *,
-        datatype: str | None = None,
-        rate_hz: float | None = None,
+        choices: Choices | None = None,
+        offset_hz: float | None = None,
     ) -> None:
         given = load_scenario(scenario, overrides) if scenario else None
-        self.reader = IqReader(path, datatype or (given.radio_settings("rx").datatype if given else None))
+        self.reader = IqReader(path, given.radio_settings("rx").datatype if given else None, choices)
+        self.offset_hz = offset_hz
         self.warnings = self.reader.warnings
         try:
             notes = read_notes(self.reader.metadata.fields, path)
@@ -40,14 +45,44 @@ class Source:
             self.scenario = next(iter(self.scenarios.values()))
             if len({(later.radio_rate_hz, later.waveform.oversample) for later in self.scenarios.values()}) > 1:
                 raise InputError(f"the scenarios stored in {path} are damaged: they differ in their sample rates")
-            self.reader.check_rate(self.scenario.radio_rate_hz, rate_hz)
+            self.rate_hz = self.reader.rate_or(self.scenario.radio_rate_hz)
+            self._check_band()
             self._gaps_hold = self._check_length()
         except BaseException:
             self.reader.close()
             raise
 
-    def chunks(self) -> Iterator[Chunk]:
-        return (chunk for chunk in self.reader.chunks() if self._gaps_hold or chunk.gap is None)
+    def chunks(self) -> Iterator[tuple[Chunk, float]]:
+        """Each chunk, and the offset from its centre at which the signal should be."""
+        tunings = deque((each.start, each.frequency_hz) for each in self.reader.metadata.captures if each.frequency_hz)
+        index, offset_hz = 0, self.expected_offset_hz(None)
+        for chunk in self.reader.chunks():
+            while tunings and tunings[0][0] <= index:
+                offset_hz = self.expected_offset_hz(tunings.popleft()[1])
+            index += len(chunk.samples)
+            if self._gaps_hold or chunk.gap is None:
+                yield chunk, offset_hz
+
+    def expected_offset_hz(self, centre_hz: float | None) -> float:
+        """Of the signal in samples with this centre frequency. A run that was retuned has several to choose from."""
+        if self.offset_hz is not None:
+            return self.offset_hz
+        matching = (each for each in self.scenarios.values() if each.radio_side("rx").frequency_hz == centre_hz)
+        return signal_offset_hz(next(matching, self.scenario), centre_hz, self.rate_hz) if centre_hz else 0.0
+
+    def _check_band(self) -> None:
+        path, centre_hz = self.reader.path, self.reader.metadata.captures[0].frequency_hz
+        if fault := rate_fault(self.rate_hz, self.scenario):
+            raise InputError(f"{path} {fault}")
+        if self.offset_hz is not None and not abs(self.offset_hz) <= self.rate_hz / 2:
+            raise InputError(
+                f"--offset {hertz(self.offset_hz)} is outside {path}, which spans ±{hertz(self.rate_hz / 2)}"
+            )
+        self.warnings += resampling_warnings(self.rate_hz, self.scenario)
+        sent_hz = self.scenario.radio_side("tx").frequency_hz
+        if self.offset_hz is None and sent_hz and centre_hz and abs(sent_hz - centre_hz) > self.rate_hz / 2:
+            sent, centre = (hertz(each, digits=10) for each in (sent_hz, centre_hz))
+            self.warnings.append(f"{path} is centred on {centre}, and the scenario's {sent} is outside its band")
 
     def _resolve(self, texts: dict[int, str], given: Scenario | None, overrides: Sequence[str]) -> dict[int, Scenario]:
         if given and len(texts) <= 1:

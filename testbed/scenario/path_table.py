@@ -6,6 +6,8 @@ import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -75,10 +77,14 @@ def _read_path(item: object, where: str) -> PathSpec:
 
 
 def read_paths_csv(file: Path) -> tuple[PathSpec, ...]:
-    """Paths from a table with a heading row, which may follow a title and may state other units, as in "Delay (ns)"."""
+    """Paths from a table with a heading row, which may follow a title and may state other units, as in "Delay (ns)".
+
+    The units may also have a row of their own, under the heading.
+    """
     delimiter, rows = _table(read_text(file), file)
     (heading_line, heading), *body = rows
-    columns = _columns(heading, f"{file}, line {heading_line}: ")
+    units = body.pop(0)[1] if body and _is_units_row(heading, body[0][1]) else []
+    columns = _columns(heading, units, f"{file}, line {heading_line}: ")
     if not 0 < len(body) <= MAX_PATHS:
         raise InputError(f"{file} has {len(body)} paths under its heading: it must have from 1 to {MAX_PATHS}")
     marks = {decimal_mark(row[index]) for _, row in body for index in columns if index < len(row)} - {None}
@@ -136,7 +142,26 @@ def _is_heading(cell: str) -> bool:
     return match is not None and not re.search(r"[\s,;|]", match[2])
 
 
-def _columns(heading: list[str], where: str) -> dict[int, tuple[str, str]]:
+def _is_units_row(heading: list[str], row: list[str]) -> bool:
+    """Under the headings that we know it has no number, and at least one unit."""
+    cells = [(match, cell) for name, cell in zip(heading, row, strict=False) if (match := _HEADING.fullmatch(name))]
+    if any(re.search("[0-9]", cell) for _, cell in cells):
+        return False
+    return any(_bare(cell) and _scale(_bare(cell), _COLUMNS[match[1].lower()]) for match, cell in cells)
+
+
+def _bare(unit: str) -> str:
+    """Without the brackets or the "in" that a row of units may have. A dash stands for none."""
+    return re.sub(r"^in |^-$", "", unit.strip("()[]/# "), flags=re.IGNORECASE)
+
+
+def _scale(unit: str, name: str) -> Decimal | None:
+    with suppress(ValueError):
+        return unit_scale(unit, PATH_KEYS[name].unit)
+    return None
+
+
+def _columns(heading: list[str], units: list[str], where: str) -> dict[int, tuple[str, str]]:
     """The key and the typed unit of each column that holds a path's value."""
     columns: dict[int, tuple[str, str]] = {}
     # While a key has no column, one that we do not know may be that key under another name.
@@ -148,11 +173,15 @@ def _columns(heading: list[str], where: str) -> dict[int, tuple[str, str]]:
         if not match:
             raise unknown_key(cell, PATH_KEYS, where)
         name, unit = _COLUMNS[match[1].lower()], match[2]
+        if below := _bare(units[index]) if index < len(units) else "":
+            if unit and _scale(unit, name) != _scale(below, name):
+                raise InputError(f"{where}column {quote(cell)} has another unit below it, {quote(below)}: keep one")
+            unit = below
         if any(name == taken for taken, _ in columns.values()):
             raise InputError(f"{where}two columns give {name}")
         # Gain could be linear, phase in radians and delay in samples, so only Doppler goes without saying.
         if not unit and name != "doppler_hz":
-            raise InputError(f"{where}column {quote(cell)} states no unit: head it {name}")
+            raise InputError(f"{where}column {quote(cell)} states no unit: head it {name}, or add a row of units")
         try:
             unit_scale(unit, PATH_KEYS[name].unit)
         except ValueError as error:

@@ -1,8 +1,10 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import warnings
 from pathlib import Path
 
+from drivers.file.code_pages import decode_legacy
 from testbed.errors import InputError
 
 MAX_FILE_BYTES = 4_000_000
@@ -15,25 +17,30 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+
+
+class CodePageWarning(UserWarning):
+    """A file was not Unicode, so how to read it was a guess."""
 
 
 def decode_text(data: bytes, source: object) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252, with "\\n" for every kind of line end."""
+    """Decode UTF-8, UTF-16, UTF-32 or, with a warning, a legacy code page. Every kind of line end becomes "\\n"."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    guessed = None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{source} is not valid {encoding} text at byte {error.start}: save it as UTF-8") from None
-        # Byte by byte, so that one character pasted from elsewhere does not garble the rest of a UTF-8 file.
-        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+        text, guessed = decode_legacy(data)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         kind = "a workbook or an archive" if data.startswith((b"PK", b"\xd0\xcf")) else "binary data"
         raise InputError(f"{source} is {kind}, not text: save it as plain text in UTF-8")
+    if guessed:
+        warnings.warn(f"{source} {guessed}", CodePageWarning, stacklevel=2)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

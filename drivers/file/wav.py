@@ -1,0 +1,103 @@
+"""WAV and RF64, with I on the left and Q on the right.
+
+Audio libraries do not give the centre frequency that SDR programs add, nor the place of the samples, which is needed
+to read them as another type. So the chunks are walked here.
+"""
+
+import re
+import struct
+from typing import IO
+
+from drivers.file.dataset import Choices, Interleaved
+from drivers.file.datatypes import Datatype, parse_datatype, real_valued
+from drivers.file.metadata import Capture, Metadata, overridden
+
+HEADER_BYTES = 44
+MAX_BYTES = 2**32 - 1 - HEADER_BYTES
+"""Of the samples in a plain WAV file, whose sizes have 32 bits."""
+WRITABLE = ("ci16_le", "cu8", "cf32_le")
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_TYPES = {
+    (_PCM, 1): "cu8",
+    (_PCM, 2): "ci16",
+    (_PCM, 3): "ci24",
+    (_PCM, 4): "ci32",
+    (_FLOAT, 4): "cf32",
+    (_FLOAT, 8): "cf64",
+}
+_CHUNK_NAME = re.compile(rb"[ -~]{4}")
+_MOST_READ = 1 << 16  # of a chunk that is not the samples
+_AUXI_FREQUENCY = 32  # SpectraVue's chunk, which SDR# and HDSDR write too, has two 16-byte times and then the frequency
+
+
+def is_wav(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+def open_wav(stream: IO[bytes], size_bytes: int, choices: Choices) -> Interleaved:
+    order = ">" if stream.read(12).startswith(b"RIFX") else "<"
+    chunks: dict[bytes, bytes] = {}
+    try:
+        while (header := struct.unpack(f"{order}4sI", stream.read(8)))[0] != b"data":
+            name, length = header
+            following = stream.tell() + length + length % 2
+            chunks[name] = stream.read(min(length, _MOST_READ))
+            stream.seek(following)
+        start, stated = stream.tell(), header[1]
+        if stated == 2**32 - 1 and b"ds64" in chunks:
+            (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+        stated_type, channels, rate_hz = _read_format(chunks[b"fmt "], order)
+    except (struct.error, KeyError):
+        raise ValueError("its WAV header is damaged or cut short") from None
+    datatype, warnings = overridden(stated_type, choices.datatype)
+    length = size_bytes - start
+    if stated > length:
+        warnings += (f"is truncated, or was not closed: it has {length} of the {stated} bytes in its header",)
+    elif _only_chunks_follow(stream, start + stated + stated % 2, size_bytes, order):
+        length = stated
+    else:
+        warnings += (f"has {length} bytes of samples, and its header says {stated}: all are read",)
+    length -= length % (datatype.sample_bytes * channels)
+    capture = Capture(header_bytes=start, frequency_hz=_centre_frequency(chunks.get(b"auxi", b"")))
+    metadata = Metadata(datatype, rate_hz, channels, size_bytes - start - length, (capture,), {}, "WAV", warnings)
+    return Interleaved(metadata, stream, size_bytes)
+
+
+def wav_header(datatype: Datatype, rate_hz: float, samples: int) -> bytes:
+    size, rate, stride = samples * datatype.sample_bytes, round(rate_hz), datatype.sample_bytes
+    coding = _PCM if datatype.is_integer else _FLOAT
+    format = struct.pack("<4sIHHIIHH", b"fmt ", 16, coding, 2, rate, rate * stride % 2**32, stride, 4 * stride)
+    return struct.pack("<4sI4s24s4sI", b"RIFF", HEADER_BYTES - 8 + size, b"WAVE", format, b"data", size)
+
+
+def _read_format(chunk: bytes, order: str) -> tuple[Datatype, int, float | None]:
+    """The type, the number of I and Q pairs, and the rate."""
+    coding, channels, rate_hz, _, _, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
+    if coding == _EXTENSIBLE:
+        (coding,) = struct.unpack_from(f"{order}I", chunk, 24)
+    if channels == 1:
+        raise real_valued("a WAV file of one channel", ", or as WAV with two")
+    if not channels or channels % 2:
+        raise ValueError(f"it is a WAV file of {channels} channels, and I and Q come in pairs")
+    if not (name := _TYPES.get((coding, -(-bits // 8)))):
+        raise ValueError(f"it is a WAV file in coding {coding}, of {bits} bits: save it as PCM or floating point")
+    return parse_datatype(f"{name}_{'be' if order == '>' else 'le'}"), channels // 2, float(rate_hz) or None
+
+
+def _only_chunks_follow(stream: IO[bytes], position: int, size_bytes: int, order: str) -> bool:
+    """A recorder that is killed, or that passes 4 GB, leaves a size that ends among the samples."""
+    stream.seek(position)
+    if len(header := stream.read(8)) < 8:
+        return True
+    name, length = struct.unpack(f"{order}4sI", header)
+    is_tag = name.startswith((b"ID3", b"TAG")) and size_bytes - position < _MOST_READ
+    return is_tag or (bool(_CHUNK_NAME.fullmatch(name)) and position + 8 + length <= size_bytes)
+
+
+def _centre_frequency(auxi: bytes) -> float | None:
+    if match := re.search(rb'RadioCenterFreq="([0-9]+)"', auxi.replace(b"\0", b"")):  # SDR Console writes XML there
+        return float(match[1]) or None
+    if auxi.startswith((b"<", b"\xff\xfe")):
+        return None
+    return float(int.from_bytes(auxi[_AUXI_FREQUENCY:][:4], "little")) or None

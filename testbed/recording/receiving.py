@@ -1,0 +1,71 @@
+"""The receiver as a scenario sets it up, behind a conditioner: the same for a recording and for a live radio."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from dsp.arrays import ComplexArray
+from dsp.condition.conditioner import Conditioner
+from dsp.receive.receiver import Receiver
+from dsp.receive.results import LostFrame, ReceivedFrame
+from testbed.runlog.records import FrameRow
+from testbed.runlog.scoring import frame_row, true_paths
+from testbed.scenario import Scenario
+
+Frames = list[ReceivedFrame | LostFrame]
+
+
+class Reception:
+    """Takes samples and gaps at `rate_hz`. A frame's `start` counts samples at the link's rate.
+
+    `scenarios` maps each configuration's number to its scenario, the first one first. The other arguments are the
+    `Conditioner`'s.
+    """
+
+    def __init__(
+        self, scenarios: Mapping[int, Scenario], rate_hz: float, offset_hz: float, *, search: bool, stride: int = 1
+    ) -> None:
+        (first, scenario), *later = scenarios.items()
+        self.scenarios, self._first, self.expected_hz = {first: scenario}, scenario, offset_hz
+        format, symbol_rate_hz = scenario.frame_format(), scenario.waveform.sample_rate_hz
+        self.conditioner = Conditioner(rate_hz, symbol_rate_hz, format, offset_hz, search=search, stride=stride)
+        self.receiver = Receiver(
+            format,
+            scenario.receiver_settings(),
+            config=first,
+            workers=scenario.receiver.workers,
+            true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),
+        )
+        for config, changed in later:
+            self.configure(config, changed)
+
+    def configure(self, config: int, scenario: Scenario) -> None:
+        self.scenarios[config] = scenario
+        self.conditioner.add_format(scenario.frame_format())
+        self.receiver.configure(config, scenario.frame_format(), scenario.receiver_settings())
+
+    def push(self, samples: ComplexArray) -> Frames:
+        return self.receiver.push(self.conditioner.push(samples))
+
+    def skip(self, count: int) -> Frames:
+        samples, gap = self.conditioner.skip(count)
+        return self.receiver.push(samples) + self.receiver.skip(gap)
+
+    def flush(self) -> Frames:
+        return self.receiver.push(self.conditioner.skip(0)[0]) + self.receiver.flush()
+
+    def expect(self, offset_hz: float) -> Frames:
+        """From the next sample the signal should be at this offset. If it was before too, nothing changes."""
+        before, self.expected_hz = self.expected_hz, offset_hz
+        return [] if offset_hz == before else self.receiver.push(self.conditioner.expect(offset_hz))
+
+    def row(self, frame: ReceivedFrame | LostFrame) -> FrameRow:
+        """A frame's score. Its carrier offset counts from the centre of the band that was received."""
+        row = frame_row(frame, self.scenarios.get(frame.config, self._first))
+        if not isinstance(frame, ReceivedFrame) or row.carrier_offset_hz is None:
+            return row
+        tuned = self.conditioner.carrier_at(frame.start + frame.format.samples // 2)
+        return msgspec.structs.replace(row, carrier_offset_hz=row.carrier_offset_hz + tuned.offset_hz)
+
+    def close(self) -> None:
+        self.receiver.close()
