@@ -6,6 +6,7 @@ dimensions, a name, all the real parts, and all the imaginary parts. A compresse
 
 import io
 import struct
+import sys
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -40,13 +41,15 @@ def mat5_variables(path: Path) -> list[Variable]:
                 if place + 8 + length > size_bytes:
                     raise ValueError("it is a MATLAB file that is truncated or damaged")
                 if kind == _COMPRESSED:
+                    with _inflated(path, place + 8) as stream:
+                        stream.seek(sys.maxsize)  # zlib's checksum is at the end
                     variables += _Matrix(partial(_inflated, path, place + 8), order).variables(0)
                 elif kind == _MATRIX:
                     variables += _Matrix(lambda: path.open("rb"), order).variables(place)
                 place = file.seek(length, io.SEEK_CUR)
     except (struct.error, KeyError, RecursionError, zlib.error):
         raise ValueError("it is a MATLAB file that is damaged") from None
-    return variables
+    return [each for each in variables if each.name]  # MATLAB keeps its objects' data in an array with no name
 
 
 class _Matrix:

@@ -7,7 +7,8 @@ from dsp.condition.search import Carrier
 
 _BLOCK = 4096  # samples of the oscillator that are kept as a table
 _MEMORY = 16  # windows over which the DC offset and the image are averaged
-_SURE = 4.0  # standard errors by which either must stand out before it is removed
+_PARTS = 32  # of a window, whose scatter gives the standard errors
+_SURE = 3.0  # standard errors by which either must stand out before it is removed
 
 
 class Mixer:
@@ -20,7 +21,7 @@ class Mixer:
     def __init__(self, rate_hz: float, carrier: Carrier) -> None:
         self._rate_hz = rate_hz
         self._windows = 0
-        self._moments = np.zeros(3, complex)
+        self._moments = np.zeros(5, complex)
         self._dc = self._image = np.complex64(0)
         self.tune(carrier)
 
@@ -29,24 +30,24 @@ class Mixer:
         self._cycles = carrier.offset_hz / self._rate_hz
         self._table = np.exp(-2j * np.pi * self._cycles * np.arange(_BLOCK)).astype(np.complex64)
 
-    def calibrate(self, window: ComplexArray, symbols: float) -> None:
-        """Learn from samples that span so many symbols. Signal and noise alone would have E[x] = E[x²] = 0."""
-        if not self._cycles:
+    def calibrate(self, window: ComplexArray) -> None:
+        """Learn from some samples. Signal and noise alone would have E[x] = E[x²] = 0."""
+        if not self._cycles or len(window) < _BLOCK:
             return
-        wide = window.astype(complex)
-        mean = wide.mean()
-        wide -= mean
+        parts = window[: len(window) // _PARTS * _PARTS].astype(complex).reshape(_PARTS, -1)
+        means = parts.mean(axis=1)
+        parts -= means.mean()
+        squares = np.einsum("pn,pn->p", parts, parts) / parts.shape[1]
+        moments = means.mean(), squares.mean(), np.vdot(parts, parts) / parts.size, means.var(), squares.var()
         self._windows = min(self._windows + 1, _MEMORY)
-        moments = mean, np.dot(wide, wide) / len(wide), np.vdot(wide, wide) / len(wide)
         self._moments += (moments - self._moments) / self._windows
-        mean, square, power = self._moments
-        chance = _SURE / np.sqrt(self._windows * symbols)
+        mean, square, power = self._moments[:3]
+        mean_error, square_error = np.sqrt(self._moments[3:].real / (self._windows * _PARTS))
         with np.errstate(over="ignore"):
-            self._dc = np.complex64(mean if abs(mean) > chance * np.sqrt(power.real) else 0)
-        improper = square / power.real if power.real > 0 else 0
+            self._dc = np.complex64(mean if abs(mean) > _SURE * mean_error else 0)
         # Beyond a half the samples are more nearly real than complex, which is no imbalance.
-        is_image = chance < abs(improper) < 0.5
-        self._image = np.complex64(improper / (1 + np.sqrt(1 - abs(improper) ** 2)) if is_image else 0)
+        improper = square / power.real if _SURE * square_error < abs(square) < 0.5 * power.real else 0
+        self._image = np.complex64(improper / (1 + np.sqrt(1 - abs(improper) ** 2)))
 
     def mix(self, samples: ComplexArray, index: int) -> ComplexArray:
         """Shift the samples that start at stream index `index`."""

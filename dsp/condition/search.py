@@ -34,6 +34,7 @@ _OCCUPIED = 1.15  # a band's power over the noise floor that chance does not rea
 _CHIRP = 12.0  # noise passes this in one window of 20, which costs only the pilot's correlation
 _CLEAR_CHIRP = 40.0  # and this never
 _MATCH = 30.0 / _PILOT  # noise passes this with odds of e^−30 in each of some 10,000 cells
+_SIDE_LOBE = 0.01  # far above the side lobes, which repeat the symbols a whole number of symbol rates away
 _SUMMED = 32  # products added before the FFT over time, which then covers ±4 symbols of error in the chirp's peak
 
 
@@ -81,7 +82,7 @@ class FrameSearch:
 
     def find(self, window: ComplexArray, near: Iterable[Carrier], *, everywhere: bool) -> list[Sighting]:
         """The preambles within `REACH` of these carriers, or in all the band too. Those with a pilot come first, and
-        then the strongest. A mirror image starts with its original, and is left out."""
+        then the strongest. Each signal has one at most, and its mirror image none."""
         peak = float(np.abs(window.view(np.float32)).max())
         if not 1e-30 < peak < math.inf:
             return []
@@ -96,7 +97,7 @@ class FrameSearch:
         found = [each for band in dict.fromkeys(bands) if (each := self._find_in(spectrum, *band))]
         kept: list[Sighting] = []
         for each in sorted(found, key=lambda each: (not each.has_pilot, -each.power)):
-            if all(abs(each.start - other.start) > _TAPER * self._per_symbol for other in kept):
+            if not any(self._is_copy(each, other) for other in kept):
                 kept.append(each)
         return kept
 
@@ -106,6 +107,14 @@ class FrameSearch:
         for at in range(0, len(samples), self.hop):
             for each in self.find(padded[at : at + self.window], [Carrier()], everywhere=True):
                 yield Sighting(at - self.lead + each.start, each.carrier, each.match, each.power)
+
+    def _is_copy(self, sighting: Sighting, of: Sighting) -> bool:
+        """The same signal: as a neighbouring band sees it, in its pulses' side lobes, or mirrored by IQ imbalance."""
+        apart = abs(sighting.carrier.offset_hz - of.carrier.offset_hz) * self._per_symbol / self._rate_hz
+        is_side_lobe = sighting.power < _SIDE_LOBE * of.power and abs(apart - round(apart)) < 1 / PREAMBLE
+        is_mirrored = sighting.carrier.swapped != of.carrier.swapped
+        is_together = abs(sighting.start - of.start) <= _TAPER * self._per_symbol
+        return apart < REACH or is_side_lobe or (is_mirrored and is_together)
 
     def _occupied(self, spectrum: ComplexArray) -> list[int]:
         """The centres of the bands that hold more than noise, in bins."""
@@ -134,13 +143,12 @@ class FrameSearch:
         band = np.pad(_band(spectrum, centre, width), self._symbols - width // 2)
         samples = fft.ifft(fft.ifftshift(band))[2 * (peak + PREAMBLE - _SLIDE) :][: 4 * _SLIDE + 2 * _PILOT - 1]
         samples = samples.conj() if swapped else samples
-        strength, delay, shift = max(_match_pilot(samples, pilot) for pilot in self._pilots)
-        match = strength / (_PILOT**2 * float(np.mean(np.abs(samples) ** 2)) + 1e-30)
+        match, strength, delay, shift = max(_match_pilot(samples, pilot) for pilot in self._pilots)
         if not _MARGIN <= peak + delay < _MARGIN + self._starts or (match <= _MATCH and heights.max() < _CLEAR_CHIRP):
             return None
         cycles = ((-centre if swapped else centre) + shift * self._symbols) / self.window
         carrier = Carrier(((cycles + 0.5) % 1 - 0.5) * self._rate_hz, swapped)
-        return Sighting(round((peak + delay) * self._per_symbol), carrier, min(match, 1.0), strength)
+        return Sighting(round((peak + delay) * self._per_symbol), carrier, match, strength)
 
 
 def _window_lengths(per_symbol: float) -> tuple[int, int]:
@@ -171,11 +179,19 @@ def _pilot_along_line(pilot: int) -> ComplexArray:
     return shifted.conj().astype(np.complex64).reshape(len(shifts), -1, _SUMMED)
 
 
-def _match_pilot(samples: ComplexArray, pilot: int) -> tuple[float, float, float]:
-    """The greatest |correlation|², with its delay from the chirp's peak in symbols and its shift in cycles a symbol."""
+def _match_pilot(samples: ComplexArray, pilot: int) -> tuple[float, float, float, float]:
+    """The best match, its |correlation|², its delay from the chirp's peak in symbols, and its shift in symbol rates."""
     known = _pilot_along_line(pilot)
-    heard = sliding_window_view(samples, 2 * _PILOT - 1)[:, ::2].reshape(known.shape)
-    power = np.abs(fft.fft(np.einsum("dgs,dgs->dg", heard, known), 2 * _SUMMED)) ** 2
+    heard = sliding_window_view(samples, 2 * _PILOT - 1)[:, ::2]
+    power = np.abs(fft.fft(np.einsum("dgs,dgs->dg", heard.reshape(known.shape), known), 2 * _SUMMED)) ** 2
     row, column = np.unravel_index(power.argmax(), power.shape)
     delay = int(row) / 2 - _SLIDE
-    return float(power.max()), delay, delay / PREAMBLE + float(fft.fftfreq(2 * _SUMMED, _SUMMED)[column])
+    shift = delay / PREAMBLE + float(fft.fftfreq(2 * _SUMMED, _SUMMED)[column])
+    turned = samples * np.exp(-1j * np.pi * shift * np.arange(len(samples)))
+    symbols = turned[row::2][:_PILOT]
+    # A signal one symbol rate away has the same symbols in its skirt, but with the opposite sign in between them.
+    between = sum(turned[each::2][:_PILOT] for each in (row - 1, row + 1) if 0 <= each < len(heard))
+    sent = training_samples(pilot)[PREAMBLE:][:_PILOT]
+    is_centred = (np.vdot(sent, between) * np.vdot(symbols, sent)).real > 0
+    match = float(power.max() / (_PILOT * np.vdot(symbols, symbols).real + 1e-30)) if is_centred else 0.0
+    return match, float(power.max()), delay, shift

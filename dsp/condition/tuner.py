@@ -16,7 +16,7 @@ from dsp.frame.layout import FrameFormat
 LEFT_TO_RECEIVER = 0.15
 """The carrier offset, in symbol rates, that the receiver takes with room to spare for Doppler and drift."""
 _LONGEST_REST = 128  # windows left out between checks on a signal that stays put, which then cost a few per cent
-_LONGEST_WAIT = 1 << 15  # symbols held back in case a nearer signal shows itself: three frames of the usual length
+_LONGEST_WAIT = 1 << 15  # symbols held back in case a nearer signal shows itself, if two frames are longer than that
 _REMEMBERED = 256  # retunings: far more than can fall among the frames that a receiver has in hand
 
 
@@ -140,7 +140,7 @@ class Tuner:
             self._window_start += search.hop
         else:
             self._window_start += (1 if self._other else self._stride) * search.hop
-        self._mixer.calibrate(heard, len(heard) / self._per_symbol)
+        self._mixer.calibrate(heard)
         # This window is kept until the next has been searched, which may find the frame after one that was too faint.
         return [] if self._in_sight or self._other else self._release(start)
 
@@ -149,7 +149,7 @@ class Tuner:
             if any(self._distance(each.carrier, carrier) <= REACH for carrier in near):
                 return each.carrier
         if sightings and not self._other and not self._in_sight:
-            wait = round(min(self._frame_symbols, _LONGEST_WAIT) * self._per_symbol)
+            wait = round(min(2 * self._frame_symbols, _LONGEST_WAIT) * self._per_symbol)
             self._other = sightings[0].carrier, self._window_start + wait
         return self._other[0] if self._other and self._window_start >= self._other[1] else None
 

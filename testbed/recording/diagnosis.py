@@ -11,8 +11,8 @@ from testbed.recording.source import Source
 from testbed.runlog.causes import explain
 
 _TYPES = ("cf32_le", "ci16_le", "ci8", "cu8", "cu16_le", "cf64_le", "ci32_le", "cf32_be", "ci16_be")
-_BETTER = 1.1
-"""How much better the pilot must match under another type. The right type is never the worse by more than chance."""
+_BETTER = 1.2
+"""How much higher the pilot's SNR must be under another type. Chance does not give a wrong type that much."""
 _MOST_CHANNELS = 8
 
 
@@ -51,7 +51,7 @@ class Diagnosis:
             key=lambda each: each[0],
             default=(0.0, stated, 0),
         )
-        if match <= _BETTER * max(self._match(stated, 0, start), to_beat):
+        if _snr(match) <= _BETTER * _snr(max(self._match(stated, 0, start), to_beat)):
             return None
         if skipped:
             return "the samples are out of step with their bytes: the file begins with a header of an unknown kind"
@@ -74,3 +74,7 @@ class Diagnosis:
             for chunk in self._reader.chunks(channel):
                 excerpt.push(chunk.samples)
             yield channel, excerpt.samples
+
+
+def _snr(match: float) -> float:
+    return match / max(1 - match, 1e-9)

@@ -129,14 +129,14 @@ def test_an_archive_is_read_whole_and_refused_when_cut_short(tmp_path, name):
         read(archive)
 
 
-def test_the_file_back_end_replays_what_it_wrote_at_that_rate_only(tmp_path):
+def test_the_file_back_end_replays_what_it_wrote_and_states_its_rate(tmp_path):
     device = f"file:{tmp_path / 'a.sigmf-meta'}"
     with open_radio(tx=RadioSettings(device, 2e6)) as radio:
         radio.write(SAMPLES)
     with open_radio(rx=RadioSettings(device, 2e6)) as radio:
         np.testing.assert_array_equal(radio.read().samples, SAMPLES)
         assert radio.read() is None
-    with pytest.raises(RadioSetupError, match="sample rate of 2 MS/s, and the scenario 1 MS/s"):
-        open_radio(rx=RadioSettings(device, 1e6))
+    with open_radio(rx=RadioSettings(device, 1e6)) as radio:
+        assert radio.tunings["rx"].actual["sample_rate_hz"] == 2e6
     with pytest.raises(RadioSetupError, match="already exists"):
         open_radio(tx=RadioSettings(device, 2e6))

@@ -6,30 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from typer.testing import CliRunner
 
 from dsp.frame.build import build_frame
-from testbed.cli import app
 from testbed.runlog.reader import read_run
 from testbed.scenario import load_scenario
+from tests.dsp.condition.air import noise
+from tests.testbed.recording.support import counts, decode, gocdm
 
 FRAMES = 6
 SCENARIO = load_scenario("loopback")
 FRAME_SAMPLES = SCENARIO.frame_format().samples
-
-
-def gocdm(*arguments, status=0):
-    result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
-
-
-def decode(*arguments):
-    return json.loads(gocdm("decode", *arguments, "--json").stdout)
-
-
-def counts(summary):
-    return tuple(summary[key] for key in ("frames_sent", "frames_received", "frames_missed", "bit_errors"))
 
 
 def samples_of(path):
@@ -43,10 +29,6 @@ def replace_samples(path, samples):
 def replace_fields(path, fields, keep=True):
     document = json.loads(path.read_text())
     path.write_text(json.dumps(document | {"global": document["global"] | fields} if keep else {"global": fields}))
-
-
-def noise(count, power_db):
-    return np.random.default_rng(1).standard_normal(2 * count).view(complex) * 10 ** (power_db / 20) / np.sqrt(2)
 
 
 @pytest.fixture
@@ -108,7 +90,7 @@ def test_raw_iq_with_a_stated_type_and_rate(exported, tmp_path):
     np.rint(samples_of(exported).view("<f4") * 4000).astype(">i2").tofile(raw := tmp_path / "capture.bin")
     arguments = (raw, "--scenario", "loopback", "--datatype", "ci16_be", "--rate")
     assert counts(decode(*arguments, "1 MHz")) == (None, FRAMES, 0, 0)
-    assert "2 MS/s" in gocdm("decode", *arguments, "2e6", status=2).stderr
+    assert "frames appear if the sample rate is 1 MS/s, not 2 MS/s" in gocdm("decode", *arguments, "2e6").stderr
 
 
 @pytest.mark.parametrize("is_ours", [True, False])

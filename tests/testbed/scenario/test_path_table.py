@@ -6,6 +6,8 @@ from testbed.errors import InputError
 from testbed.scenario import PathSpec, load_scenario, path_specs, paths_csv
 from testbed.scenario.path_table import read_paths_csv
 
+pytestmark = pytest.mark.filterwarnings("ignore::testbed.scenario.text.CodePageWarning")
+
 EXPECTED = (PathSpec(0, 0, 0, 1100), PathSpec(-2.125, 0, 3.5e-6, -750.5))
 
 
@@ -62,3 +64,32 @@ def test_estimated_paths_replay_as_the_same_channel_at_unit_power(tmp_path):
     replayed = scenario.channel_model().paths(1, 0, 1000)
     np.testing.assert_allclose(replayed.gain, [0.6j, -0.8], atol=1e-12)
     np.testing.assert_allclose([replayed.delay, replayed.doppler], [measured.delay, measured.doppler])
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "gain,delay,doppler\ndB,us,Hz",
+        "Gain,Delay,Doppler shift\n[dB],(µs),in Hz",
+        "gain_db,delay_us,doppler\n,µs,-",
+        "A lake\n\npower,delay,doppler\n\ndB,us,",
+    ],
+)
+def test_units_on_a_row_of_their_own(tmp_path, head):
+    (tmp_path / "p.csv").write_text(f"{head}\n0,0,1100\n-2.125,3.5,-750.5\n", encoding="utf-8")
+    assert read_paths_csv(tmp_path / "p.csv") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("head", "cause"),
+    [
+        ("gain,delay_s\ndB,us", "another unit below it"),
+        ("gain,delay\ndB,samples", "unit must be s"),
+        ("gain,delay\ndB,", "states no unit"),
+        ("gain_db,delay_s\nNaN,inf", "line 2: gain_db"),
+    ],
+)
+def test_a_row_of_units_that_is_wrong_names_the_cause(tmp_path, head, cause):
+    (tmp_path / "p.csv").write_text(f"{head}\n0,1\n")
+    with pytest.raises(InputError, match=cause):
+        read_paths_csv(tmp_path / "p.csv")
