@@ -1,0 +1,99 @@
+"""Correlation of received samples with known ones, over delay and Doppler."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.fft import FORWARD, Plan, fft, plan
+from dsp.kernels.functions import Signal, element, tone, zeros
+from dsp.kernels.simd import (
+    LANES,
+    Vec,
+    conj,
+    fma,
+    lane_numbers,
+    largest,
+    load,
+    maximum,
+    power,
+    splat,
+    store,
+    where_above,
+)
+
+_SUMMED = 4
+"""Products added before the FFT over time. That limits a scan to Dopplers within ±1/8 of the symbol rate."""
+
+
+class Scan(NamedTuple):
+    """`power[i]` and `doppler[i]` are the largest |correlation|² at delay i − reach, and where it lies."""
+
+    reach: int
+    power: FloatArray
+    doppler: FloatArray
+    plan: Plan
+    products: Signal
+    spectra: Signal
+
+
+def scan(reach: int, length: int) -> Scan:
+    """For templates of `length` samples and delays from −reach to reach − 1. `reach` is a multiple of 8."""
+    size = LANES << (3 * length // (2 * _SUMMED)).bit_length()
+    return Scan(reach, zeros(2 * reach), zeros(2 * reach), plan(size, LANES), zeros(2, size), zeros(2, size))
+
+
+@routine
+def highest(work: Scan) -> int:
+    """The index of the largest power."""
+    best, where = splat(-1.0), splat(0.0)
+    for column in range(0, 2 * work.reach, LANES):
+        heights = load(work.power, column)
+        where, best = where_above(heights, best, lane_numbers() + column, where), maximum(heights, best)
+    return int(largest(where_above(largest(best), best, 0.0, where)))
+
+
+@inline
+def _add_product(signal: Signal, template: Signal, t: int, delay: int, sums: Vec) -> Vec:
+    """For 16 delays from `delay` on, add the signal times the conjugate of template sample t."""
+    return fma(load(signal, t + delay), conj(splat(np.complex64(element(template, np.uintp(t))))), sums)
+
+
+@routine
+def delay_doppler(work: Scan, signal: Signal, template: Signal, begin: int, end: int) -> None:
+    """Correlate with template[begin:end], which is zero just past `end`. A lane holds a delay, a row a time."""
+    bins = work.plan.length // LANES
+    for column in range(0, 2 * work.reach, LANES):
+        row, delay = 0, column - work.reach
+        for t in range(begin, end, _SUMMED):
+            value = splat(0j)
+            for step in range(_SUMMED):
+                value = _add_product(signal, template, t + step, delay, value)
+            store(work.products, row * LANES, value)
+            row += 1
+        for empty in range(row, bins):
+            store(work.products, empty * LANES, 0j)
+        fft(work.plan, work.products, work.spectra, FORWARD)
+        best, where = splat(0.0), splat(0.0)
+        for k in range(bins):
+            strength = power(load(work.spectra, k * LANES))
+            where, best = where_above(strength, best, k, where), maximum(strength, best)
+        store(work.power, column, best)
+        store(work.doppler, column, where_above(where, bins / 2, where - bins, where) * (1 / (bins * _SUMMED)))
+
+
+@routine
+def add_delay_profile(work: Scan, signal: Signal, at: int, template: ComplexArray, doppler: float) -> None:
+    """Add to `work.power` the |correlation|² at one Doppler with a template that would start at signal[at]."""
+    turned = work.products
+    carrier, step = tone(0.0, doppler)
+    for t in range(0, len(template), LANES):
+        store(turned, t, load(template, t) * carrier)
+        carrier *= step
+    for column in range(0, 2 * work.reach, LANES):
+        even, odd = splat(0j), splat(0j)
+        for t in range(0, len(template), 2):
+            even = _add_product(signal, turned, t, at + column - work.reach, even)
+            odd = _add_product(signal, turned, t + 1, at + column - work.reach, odd)
+        store(work.power, column, load(work.power, column) + power(even + odd))

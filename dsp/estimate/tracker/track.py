@@ -1,0 +1,187 @@
+"""What the forward pass knows of one frame's channel.
+
+The channel is a sum of clusters, each with one delay and a gain that `kalman` follows or, once that proves too slow,
+`fading`. With injected paths there is one cluster, of delay 0: the gain that the radios add to them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import FloatArray, IntArray
+from dsp.detect.taps import Taps, add_path
+from dsp.estimate.envelope import Envelope, shape_power
+from dsp.estimate.tracker import fading, kalman
+from dsp.estimate.tracker.fading import BANDS, Fading
+from dsp.kernels.compile import inline, routine
+from dsp.kernels.functions import aligned
+
+_FORGETTING = 0.15
+"""A cluster's strength is a mean over about the last seven blocks."""
+_AHEAD = 1.35
+"""How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
+
+STATUS = np.dtype(
+    [
+        ("clusters", np.int64),
+        ("origin", np.int64),  # the delay that the start of the prefix lines up with
+        ("is_given", np.bool_),  # whether the paths are injected, so that gains are held to straight lines
+        ("is_steady", np.bool_),  # whether the last block was explained down to the noise, with little in doubt
+        ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
+        ("unit", np.float64),  # samples in the predictors' unit of time
+        ("time", np.float64),  # the sample in the middle of the block in hand
+        ("observed", np.float64),  # and of the last block that the filters took in
+        ("noise", np.float64),
+        ("noise_samples", np.float64),  # how many samples `noise` rests on
+    ],
+    align=True,
+)
+
+CLUSTER = np.dtype(
+    [
+        ("doppler", np.float64),  # these five are its `Envelope` over the block in hand
+        ("a", np.complex128),
+        ("b", np.complex128),
+        ("c", np.complex128),
+        ("variance", np.float64),
+        ("strength", np.float64),  # its power over the last few blocks
+        ("measured_variance", np.float64),
+        ("next_variance", np.float64),
+        ("is_fading", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Track(NamedTuple):
+    status: np.ndarray  # one STATUS record
+    clusters: np.ndarray  # CLUSTER records
+    delay: IntArray
+    filters: FloatArray  # [0: with the block in hand, 1: before it; cluster]
+    fading: Fading
+
+
+def track(clusters: int) -> Track:
+    """Room for so many clusters."""
+    records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER), np.zeros(clusters, np.int64)
+    return Track(*records, aligned(2, clusters, kalman.STATE_SIZE, dtype=float), fading.fading(clusters))
+
+
+@inline
+def get_envelope(track: Track, index: int) -> Envelope:
+    cluster = track.clusters[index]
+    return Envelope(cluster.doppler, (cluster.a, cluster.b, cluster.c), cluster.variance)
+
+
+@inline
+def _set_envelope(track: Track, index: int, envelope: Envelope) -> None:
+    cluster = track.clusters[index]
+    cluster.doppler, (cluster.a, cluster.b, cluster.c), cluster.variance = envelope
+
+
+@inline
+def _from_tones(track: Track, index: int, duration: float, variance: float) -> None:
+    status = track.status[0]
+    doppler, shape = fading.band_shape(track.fading, index, (0, BANDS), status.time / status.unit, duration)
+    _set_envelope(track, index, Envelope(doppler, shape, variance))
+
+
+@routine
+def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float, strength: float) -> int:
+    """Add a cluster, to be `observe`d next. Returns its index."""
+    status = track.status[0]
+    index = status.clusters
+    status.clusters += 1
+    track.delay[index] = delay
+    track.clusters[index].strength, track.clusters[index].is_fading = strength, False
+    track.clusters[index].doppler, track.fading.recorded[index] = doppler, 0
+    kalman.start(track.filters[1, index], doppler, shared_doppler, strength, not status.is_given)
+    return index
+
+
+@routine
+def start_fading(track: Track, index: int, centre: float, duration: float) -> None:
+    cluster, status = track.clusters[index], track.status[0]
+    cluster.is_fading = True
+    cluster.next_variance = fading.begin(track.fading, index, centre, status.observed / status.unit, _AHEAD * duration)
+
+
+@routine
+def move(track: Track, time: float, length: int) -> None:
+    """Predict every cluster's gain over the block of `length` samples centred on `time`."""
+    status = track.status[0]
+    duration = length / status.unit
+    for index in range(status.clusters):
+        cluster = track.clusters[index]
+        if not cluster.is_fading:
+            centre, predicted = cluster.doppler, track.filters[1, index]
+            kalman.advance(track.filters[0, index], predicted, (time - status.observed) / status.unit)
+            _set_envelope(track, index, kalman.envelope(predicted, duration))
+            if cluster.variance > 12 * cluster.measured_variance and kalman.is_outrun(predicted):
+                start_fading(track, index, centre, duration)
+    status.time = time
+    for index in range(status.clusters):
+        if track.clusters[index].is_fading:
+            _from_tones(track, index, duration, track.clusters[index].next_variance)
+
+
+@routine
+def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
+    """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
+    cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
+    trust = cluster.strength / (cluster.strength + seen.variance)
+    cluster.strength += _FORGETTING * trust * (min(shape_power(seen.shape), 2.0) - cluster.strength)
+    cluster.measured_variance, track.status[0].observed = seen.variance, track.status[0].time
+    fading.record(track.fading, index, seen, time, duration, again)
+    if cluster.is_fading:
+        cluster.next_variance = fading.fit(track.fading, index, time, _AHEAD * duration)
+    else:
+        kalman.update(track.filters[1, index], track.filters[0, index], seen, duration, cluster.strength)
+
+
+@routine
+def look_back(track: Track, length: int) -> None:
+    """Set every cluster's envelope to the best estimate for the block in hand, which has just been observed."""
+    duration = length / track.status[0].unit
+    for index in range(track.status[0].clusters):
+        if track.clusters[index].is_fading:
+            _from_tones(track, index, duration, 2 * track.clusters[index].measured_variance)
+        else:
+            _set_envelope(track, index, kalman.envelope(track.filters[0, index], duration))
+
+
+@routine
+def fill_taps(track: Track, taps: Taps) -> float:
+    """Set `taps` to the channel of the block in hand. Returns the power of its likely error."""
+    status, error = track.status[0], 0.0
+    per_sample = 1 / (2 * math.pi * status.unit)
+    taps.size[0] = 0
+    for index in range(status.clusters):
+        cluster, delay = track.clusters[index], track.delay[index] - status.origin
+        error += cluster.variance
+        if not cluster.is_fading:
+            add_path(taps, delay, cluster.doppler * per_sample, cluster.a, cluster.b, cluster.c)
+            continue
+        for band in range(BANDS):
+            span = status.time / status.unit, taps.length / status.unit
+            doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
+            if shape_power((a, b, c)) > 1e-3 * cluster.variance:
+                add_path(taps, delay, doppler * per_sample, a, b, c)
+    return error
+
+
+@routine
+def any_fading(track: Track) -> bool:
+    count = 0
+    for cluster in track.clusters[: track.status[0].clusters]:
+        count += cluster.is_fading
+    return count > 0
+
+
+@routine
+def prediction_error(track: Track) -> float:
+    error = 0.0
+    for cluster in track.clusters[: track.status[0].clusters]:
+        error += cluster.variance
+    return error

@@ -1,0 +1,198 @@
+"""Finding frames in the stream, reading their headers, and checking that each is whole.
+
+Every decision is made on a window at a fixed place in the stream, so the outcome does not depend on how the samples
+were cut into chunks. The methods are generators, which yield whenever they must wait for more samples.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from dsp.arrays import ComplexArray
+from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.training import LOCATED, SOUGHT, most_paths, reach, train, trainer
+from dsp.frame.header import Header
+from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
+from dsp.frame.sequences import postamble
+from dsp.kernels.functions import planes
+from dsp.receive.results import LostFrame
+from dsp.settings import ReceiverSettings
+from dsp.sync import search
+from dsp.sync.buffer import SampleBuffer
+from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
+from dsp.sync.configurations import Configurations
+from dsp.sync.header import find_header
+from dsp.sync.postamble import check_end, end_timing
+from dsp.sync.sampler import SyncState, calibrate, sampler, symbols
+from dsp.sync.timing import locate
+
+Result = TypeVar("Result")
+Waiting = Generator[None, None, Result]
+
+_CARRIERS = (0.0, -0.15, 0.15)
+"""Where a cold start looks for the carrier, in cycles a symbol. Each look covers about 0.08 either side."""
+_LEAST_HEIGHT = 13.0
+_SLACK = 48
+"""Symbols read past what is needed, for the matched filter and for whole vectors."""
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """The start of a frame. `sync` counts samples from the stream index `base`."""
+
+    header: Header
+    training: Training
+    base: int
+    sync: SyncState
+    track: Track
+
+    @property
+    def number(self) -> int:
+        return self.header.number
+
+    @property
+    def config(self) -> int:
+        return self.header.config
+
+    def index(self, time: float) -> int:
+        """Where in the stream the strongest path brings the frame's symbol `time`."""
+        return self.base + round(self.sync.start + time * self.sync.step)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A whole frame, ready to be detected. `raw` starts at `head.base`."""
+
+    head: Head
+    format: FrameFormat
+    settings: ReceiverSettings
+    raw: ComplexArray
+
+
+def _lead(training: Training) -> int:
+    """Samples before a frame's supposed start that may be read."""
+    return (4 * reach(training) + _SLACK) * training.oversample
+
+
+class Acquisition:
+    """Calls `emit` for each frame in order. No frame that is yet to be emitted starts before `cursor`."""
+
+    def __init__(self, configurations: Configurations, emit: Callable[[Found | LostFrame], None]) -> None:
+        self.locked = False
+        self.cursor = 0
+        self._configurations, self._emit = configurations, emit
+        self._oversample = configurations.oversample
+        self._clock = ClockEstimate()
+        self._version = 1  # of the last header
+        self._stream = SampleBuffer(0)
+
+    def run(self, stream: SampleBuffer) -> Waiting[None]:
+        """Work through one unbroken stretch of samples. Ends when the stream is closed and used up."""
+        self._stream, self.cursor = stream, stream.begin
+        searched = stream.begin - search.MARGIN * self._oversample
+        while head := (yield from self._search(searched)):
+            self.locked = True
+            while head:
+                head, searched = yield from self._follow(head)
+            self.locked = False
+
+    def _read(self, begin: int, end: int) -> Waiting[ComplexArray]:
+        while self._stream.end < end and not self._stream.closed:
+            yield
+        return self._stream.read(begin, end)
+
+    def _pass(self, index: int) -> None:
+        """No new frame will be sought before `index`."""
+        margin = self._configurations.longest_reach * self._oversample
+        self.cursor = max(self.cursor, index - 2 * margin)
+        self._stream.release(index - 5 * margin - 2 * search.MARGIN * self._oversample)
+
+    def _search(self, position: int) -> Waiting[Head | None]:
+        oversample = self._oversample
+        while not (self._stream.closed and position >= self._stream.end):
+            self._pass(position)
+            begin = position - search.MARGIN * oversample
+            window = yield from self._read(begin, begin + search.WINDOW * oversample)
+            for offset in search.find_preambles(window, oversample):
+                if head := (yield from self._read_head(position + int(offset), _CARRIERS)):
+                    return head
+            position += search.STARTS * oversample
+        return None
+
+    def _read_head(self, start: int, carriers: tuple[float, ...]) -> Waiting[Head | None]:
+        """Read the header of a frame that starts near `start`, trying each frame shape that has been announced."""
+        oversample, matched = self._oversample, sampler(self._oversample)
+        for training in self._configurations.trainings():
+            base, work = start - _lead(training), trainer(training)
+            raw = yield from self._read(base, start + training.length * oversample + _lead(training))
+            corrections = calibrate(raw[start - base :][: training.length * oversample], oversample, False)
+            step = oversample * (1 + self._clock.offset)
+            guesses = [SyncState(float(start - base), step, carrier, *corrections) for carrier in carriers]
+            matches = [locate(raw, guess, matched, work) for guess in guesses]
+            position, carrier, height = max(matches, key=lambda match: match[2])
+            if not height > _LEAST_HEIGHT:
+                continue
+            paths, sync = track(most_paths(training)), SyncState(position, step, carrier, *corrections)
+            source = LOCATED if len(carriers) == 1 else SOUGHT
+            shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, source)
+            # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
+            if oversample > 1 and 0.015 < abs(late := float(paths.status["timing_error"][0])) < 0.2:
+                sync = sync._replace(start=position + late * step, carrier=carrier + shift)
+                shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
+            sync = sync._replace(carrier=sync.carrier + shift)
+            signal = symbols(raw, sync, oversample, training.length, work.lead)
+            if header := find_header(signal, work.lead, training, paths, self._version):
+                self._version = header.version
+                return Head(header, training, base, sync, paths)
+        return None
+
+    def _follow(self, head: Head) -> Waiting[tuple[Head | None, int]]:
+        """Emit a frame. Returns the next one if it follows directly, and otherwise where to search from."""
+        training, after_header = head.training, head.index(head.training.length // 2)
+        configuration = self._configurations.use(head.config)
+        if configuration is None or configuration[0].training != training:
+            self._emit(LostFrame(head.number, head.config, head.index(0), "unknown configuration"))
+            return None, after_header
+        format, settings = head.header.frame_format(configuration[0]), configuration[1]
+        if format is None:
+            self._emit(LostFrame(head.number, head.config, head.index(0), "other scenario"))
+            return None, after_header
+        drift = math.ceil(LARGEST_OFFSET * format.length)
+        raw = yield from self._read(head.base, head.index(format.length + 2 * reach(training) + drift + _SLACK))
+        complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
+        in_place, head = self._check_end(head, format, raw, drift) if complete else (False, head)
+        end, following = head.index(format.length), None
+        if in_place is None:
+            # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
+            following = yield from self._read_head(end, (head.sync.carrier,))
+            in_place = following is not None and following.number == (head.number + 1) % FRAME_NUMBERS
+        if not in_place:
+            self._emit(LostFrame(head.number, head.config, head.index(0), "cut"))
+            return None, after_header
+        self._emit(Found(head, format, settings, raw))
+        self._pass(end - POSTAMBLE * self._oversample)
+        following = following or (yield from self._read_head(end, (head.sync.carrier,)))
+        return following, end - POSTAMBLE * self._oversample
+
+    def _check_end(self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int) -> tuple[bool | None, Head]:
+        """Whether the postamble is where it should be (None: unclear), and the head with the clock corrected."""
+        sync, known, due = head.sync, postamble(head.number), format.postamble_start
+        matched, work = sampler(self._oversample), trainer(head.training)
+        on_time, highest, late, paths = check_end(raw, sync, matched, work, head.track, due, known)
+        threshold = paths + 4 * math.sqrt(paths) + 8
+        if abs(late) > drift * 0.6 + 0.5:
+            if highest - on_time > max(threshold - paths, 0.25 * highest) and highest > 1.5 * threshold:
+                # A path that was in a fade during the pilot can look like another one, moved.
+                return None if on_time > 0.4 * highest else False, head
+            late, highest = 0, on_time
+        if not highest > threshold:
+            return None, head
+        if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
+            return True, head
+        clusters = head.track.clusters[: head.track.status["clusters"][0]]
+        strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * work.unit)
+        along = sync._replace(carrier=sync.carrier + strongest)
+        lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
+        self._clock.add(retimed(sync, format, lag).step / self._oversample - 1, format.length)
+        return True, replace(head, sync=with_step(sync, format, self._oversample * (1 + self._clock.offset)))
