@@ -188,7 +188,7 @@ class Decoder:
         return summary | {
             "recording": str(source.reader.path),
             "capture": self._capture(),
-            "warnings": source.warnings,
+            "warnings": [*source.warnings, *summary["warnings"]],
             "expectations": msgspec.to_builtins(verdicts),
             "expectations_met": all(verdict.passed for verdict in verdicts),
         }
