@@ -1,14 +1,14 @@
 """The checks behind `gocdm doctor`. None of them transmits, and only `scan` asks a library to search."""
 
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from drivers.device import Device, parse_device
+from drivers.device import parse_device
 from drivers.errors import RadioError, RadioSetupError
 from drivers.hardware import HardwareRadio
 from drivers.limits import show
@@ -16,7 +16,9 @@ from drivers.opening import connect_hardware, open_radio
 from drivers.pluto import library as pluto
 from drivers.radio import Radio, RadioSettings, Side
 from drivers.soapy import library as soapy
+from dsp.arrays import ComplexArray
 
+_KEPT_SAMPLES = 1 << 19  # several frames at any usual rate
 _LIBRARIES = {"pluto": pluto, "soapy": soapy}
 _SETTINGS: dict[Side, tuple[str, ...]] = {
     "tx": ("frequency_hz", "sample_rate_hz", "bandwidth_hz", "gain_db", "antenna"),
@@ -31,6 +33,14 @@ class Finding:
     name: str
     status: Literal["ok", "missing", "warning", "failed"]
     detail: str
+
+
+@dataclass(frozen=True)
+class Listener:
+    """`judge` says what samples at a rate hold. `settings` tune RX to a link, in place of wherever it was left."""
+
+    judge: Callable[[ComplexArray, float], Finding]
+    settings: RadioSettings | None = None
 
 
 def check_libraries() -> Iterator[Finding]:
@@ -57,25 +67,27 @@ def scan() -> Iterator[Finding]:
             yield Finding(f"{name} scan", "warning", "found nothing: check the cable, and your permissions on USB")
 
 
-def probe(text: str, rate_hz: float, duration_s: float) -> Iterator[Finding]:
-    """Examine one device. Raises RadioError, as a run would, if it cannot be used at all."""
+def probe(text: str, rate_hz: float, duration_s: float, listener: Listener | None = None) -> Iterator[Finding]:
+    """Examine one device that is not a file. Raises RadioError, as a run would, if it cannot be used at all."""
     device = parse_device(text)
     if device.is_hardware:
         with connect_hardware(device, set()) as radio:
-            yield from _probe_hardware(radio, rate_hz, duration_s)
-    elif device.kind == "file":
-        yield from _probe_file(device)
+            yield from _probe_hardware(radio, rate_hz, duration_s, listener)
     elif device.kind == "zmq":
         with open_radio(rx=RadioSettings(text)) as stream:
-            if measured_hz := _measure_rate(stream, duration_s):
-                yield Finding("stream", "ok", f"{measured_hz / 1e6:.3f} MS/s arrive")
-            else:
-                yield Finding("stream", "failed", f"nothing came from {device}: start the flowgraph's ZMQ sink there")
+            measured_hz, heard = _measure_rate(stream, duration_s)
+        if measured_hz:
+            yield Finding("stream", "ok", f"{measured_hz / 1e6:.3f} MS/s arrive")
+            yield from [listener.judge(heard, rate_hz)] if listener else []
+        else:
+            yield Finding("stream", "failed", f"nothing came from {device}: start the flowgraph's ZMQ sink there")
     else:
         yield Finding("device", "ok", "the emulator needs no device")
 
 
-def _probe_hardware(radio: HardwareRadio, rate_hz: float, duration_s: float) -> Iterator[Finding]:
+def _probe_hardware(
+    radio: HardwareRadio, rate_hz: float, duration_s: float, listener: Listener | None
+) -> Iterator[Finding]:
     yield Finding("device", "ok", f"{radio.device}: {radio.identity()}")
     for side, keys in _SETTINGS.items():
         for key in keys if radio.has(side) else ():
@@ -85,9 +97,12 @@ def _probe_hardware(radio: HardwareRadio, rate_hz: float, duration_s: float) -> 
     frequency_hz, band = float(radio.get("rx", "frequency_hz") or 0), radio.limits("rx", "frequency_hz")
     gain_db = float(round(np.mean(radio.limits("rx", "gain_db").ranges or 0)))
     frequency_hz = band.at_least(frequency_hz) if band.ranges else frequency_hz
-    for message in radio.tune("rx", RadioSettings(str(radio.device), rate_hz, frequency_hz, gain_db)).warnings:
+    settings = RadioSettings(str(radio.device), rate_hz, frequency_hz, gain_db)
+    if listener and listener.settings and listener.settings.frequency_hz:
+        settings = replace(listener.settings, device=settings.device, sample_rate_hz=rate_hz, rate_is_minimum=True)
+    for message in radio.tune("rx", settings).warnings:
         yield Finding("settings", "warning", message)
-    measured_hz = _measure_rate(radio, duration_s)
+    rate_hz, (measured_hz, heard) = radio.rate_hz("rx"), _measure_rate(radio, duration_s)
     if not measured_hz:
         raise RadioError(f"{radio.device} opens, but gives no samples: check its cable and power")
     result = f"{measured_hz / 1e6:.3f} MS/s at {show('sample_rate_hz', rate_hz)}, {radio.counters.overflows} overflows"
@@ -100,18 +115,25 @@ def _probe_hardware(radio: HardwareRadio, rate_hz: float, duration_s: float) -> 
     else:
         yield Finding("timestamps", "ok", "none that follow the samples, so gaps are sized by the host's clock")
     yield from _check_loopback(radio)
+    if listener:
+        yield listener.judge(heard, rate_hz)
 
 
-def _measure_rate(radio: Radio, duration_s: float) -> float:
-    """Samples a second, counted from the first to arrive so that the stream's start-up is left out."""
+def _measure_rate(radio: Radio, duration_s: float) -> tuple[float, ComplexArray]:
+    """Samples a second, counted from the first to arrive so that start-up is left out; and the last of them."""
     first_s, samples, deadline_s = None, 0, time.monotonic() + max(duration_s, 2.0)
+    latest, kept = deque([np.empty(0, np.complex64)]), 0
     while (now_s := time.monotonic()) < deadline_s and (chunk := radio.read()):
+        latest.append(chunk.samples)
+        kept += len(chunk.samples)
+        while kept - len(latest[0]) >= _KEPT_SAMPLES:
+            kept -= len(latest.popleft())
         if first_s is not None:
             samples += len(chunk.samples)
         elif len(chunk.samples):
             first_s = time.monotonic()
             deadline_s = first_s + duration_s
-    return samples / (now_s - first_s) if first_s is not None and samples else 0.0
+    return samples / (now_s - first_s) if first_s is not None and samples else 0.0, np.concatenate(latest)
 
 
 def _check_loopback(radio: HardwareRadio) -> Iterator[Finding]:
@@ -127,14 +149,3 @@ def _check_loopback(radio: HardwareRadio) -> Iterator[Finding]:
     else:
         advice = "power-cycle the radio, and update its firmware"
         yield Finding("digital loopback", "failed", f"RX did not hear TX (correlation {likeness:.3f}): {advice}")
-
-
-def _probe_file(device: Device) -> Iterator[Finding]:
-    from drivers.file.reader import IqReader  # sigmf is slow to import
-
-    with IqReader(Path(device.address)) as reader:
-        rate_hz = reader.metadata.sample_rate_hz
-        rate = show("sample_rate_hz", rate_hz) if rate_hz else "no stated rate"
-        yield Finding("recording", "ok", f"{reader.samples} samples of {reader.metadata.datatype.name} at {rate}")
-        for message in reader.warnings:
-            yield Finding("recording", "warning", message)

@@ -11,7 +11,7 @@ from textual.app import App, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from testbed.errors import InputError, LinkError
+from testbed.errors import InputError, LinkError, showing_code_page_warnings
 from testbed.link.client import Client, GoAheadNeeded
 from testbed.scenario import KEYS, Scenario, get_value
 from tui.palette import SETTABLE, KeyCommands
@@ -231,5 +231,6 @@ def run(client: Client, scenario: Scenario, refresh_hz: float) -> tuple[int, str
         finally:
             session.client.close()  # which also ends any command that a thread is still waiting on
 
-    asyncio.run(show())
+    with showing_code_page_warnings(partial(app.notify, severity="warning", markup=False)):
+        asyncio.run(show())
     return app.return_code or 0, session.client.telemetry.folder

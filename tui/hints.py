@@ -35,7 +35,7 @@ def hints(state: State) -> list[Hint]:
     if telemetry.state != "running":
         return [Hint("primary", telemetry.state.capitalize())]
     counts = telemetry.counts
-    explained = telemetry.locked or counts.frames_other_scenario
+    explained = (telemetry.locked and not telemetry.no_lock) or counts.frames_other_scenario
     troubles = [*([] if explained else [_why_no_lock(state)]), *_troubles(state)]
     if troubles or counts.frames_other_scenario or counts.frames_other_seed:
         return [*troubles, *_cautions(state)]
@@ -86,6 +86,9 @@ def _why_no_lock(state: State) -> Hint:
         if spectrum is None and telemetry.elapsed_s < 5 * state.old_s:
             return Hint("primary", "Waiting for samples")
         return Hint("error", "No samples", "RX's device delivers nothing. Check that its source is running.")
+    if found := telemetry.no_lock:
+        return Hint("error", found.title, f"{found.detail[0].upper()}{found.detail[1:]}.")
+    # RX takes a second or so to examine its samples. Until then the spectrum is all there is to go by.
     emulated = state.measured.device_kind("rx") == "emulator"
     heard = f"RX hears {spectrum.level_db:.0f} dBFS"
     if _only_noise(spectrum, state.measured.waveform.oversample):

@@ -68,7 +68,7 @@ class Conditioner:
         """The length of the input that has yet to come out."""
         return max(self._taken - self._given / self.ratio, 0) / self.rate_hz
 
-    def carrier_at(self, index: int) -> Carrier:
+    def carrier_at(self, index: float) -> Carrier:
         """What was taken out of the output at this index."""
         return self._tuner.carrier_at(index / self.ratio)
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, EXIT_INTERRUPTED, stderr, stdout
-from testbed.errors import InputError, LinkError
+from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, EXIT_INTERRUPTED, stderr, stdout, warn
+from testbed.errors import InputError, LinkError, showing_code_page_warnings
 
 COMMANDS = (
     *("tui", "run", "export", "decode", "simulate", "papr", "reproduce"),
@@ -53,7 +53,8 @@ class _Commands(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            with showing_code_page_warnings(warn):
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             raise typer.Exit(EXIT_INTERRUPTED) from None
         except Exception as error:

@@ -2,35 +2,42 @@
 
 import platform
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.common import EXIT_FAILURE, JsonOption, print_json, stdout
+from testbed.cli.common import EXIT_FAILURE, JsonOption, SetOption, print_json, stdout
+from testbed.cli.options import parse_option
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.diagnosis import Finding
 
-_PACKAGES = ("gocdm-testbed", "numpy", "scipy", "numba", "pyzmq", "msgspec", "sigmf", "textual", "matplotlib")
+_PACKAGES = ("gocdm-testbed", "numpy", "scipy", "numba", "pyzmq", "msgspec", "sigmf", "soxr", "textual", "matplotlib")
+_USUAL_RATE_HZ = 2e6
 _STYLES = {"ok": "green", "missing": "yellow", "warning": "yellow", "failed": "red"}
 
 
 def command(
     device: Annotated[str | None, typer.Argument(help="A device to probe, such as pluto:ip:192.168.2.1.")] = None,
-    rate: Annotated[str, typer.Option(metavar="HZ", help="The sample rate to try it at.")] = "2 MS/s",
+    rate: Annotated[
+        str | None,
+        typer.Option(metavar="HZ", help="The sample rate to try it at.", show_default="2 MS/s, or the scenario's"),
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="Listen for this link's frames, and say why there are none.")
+    ] = None,
+    overrides: SetOption = None,
     seconds: Annotated[float, typer.Option(min=0.1, max=3600, help="How long to receive for.")] = 2.0,
     scan: Annotated[bool, typer.Option("--scan", help="Search USB and the network for radios.")] = False,
     json: JsonOption = False,
 ) -> None:
-    """Check the libraries, and probe a device. It never transmits."""
+    """Check the libraries, probe a device, and say what it hears. It never transmits."""
     from drivers import RadioError, diagnosis
     from drivers.file.metadata import parse_rate
 
-    try:
-        rate_hz = parse_rate(rate)
-    except ValueError as error:
-        raise InputError(f"--rate: {error}") from None
+    rate_hz = parse_option("--rate", rate, parse_rate)
     findings: list[Finding] = []
 
     def report(found: Iterator["Finding"]) -> None:
@@ -46,8 +53,8 @@ def command(
         if scan:
             report(diagnosis.scan())
         if device is not None:
-            report(diagnosis.probe(device, rate_hz, seconds))
-    except RadioError as error:
+            report(_probe(device, rate_hz, seconds, scenario, overrides or []))
+    except (RadioError, InputError) as error:
         findings.append(diagnosis.Finding("device", "failed", str(error)))
         raise
     finally:
@@ -56,6 +63,28 @@ def command(
             print_json({"ok": is_ok, "checks": findings})
     if not is_ok:
         raise typer.Exit(EXIT_FAILURE)
+
+
+def _probe(
+    text: str, rate_hz: float | None, seconds: float, name: str | None, overrides: list[str]
+) -> Iterator["Finding"]:
+    from drivers import diagnosis, parse_device
+    from testbed.recording.signal_check import check_file, check_samples
+    from testbed.scenario import load_scenario
+    from testbed.scenario.rates import least_rate_hz
+
+    if (device := parse_device(text)).kind == "file":
+        return check_file(Path(device.address), name, overrides)
+    if overrides and not name:
+        raise InputError("--set changes a scenario: name one with --scenario")
+    scenario = load_scenario(name, [*overrides, f"radio.rx.device={text}"]) if name else None
+    listener = diagnosis.Listener(
+        lambda samples, rate_hz: check_samples(samples, rate_hz, scenario),
+        scenario.radio_settings("rx") if scenario else None,
+    )
+    return diagnosis.probe(
+        text, rate_hz or (least_rate_hz(scenario, "rx") if scenario else _USUAL_RATE_HZ), seconds, listener
+    )
 
 
 def _check_software() -> Iterator["Finding"]:
@@ -75,6 +104,10 @@ def _check_software() -> Iterator["Finding"]:
     else:
         remedy = "pip install --force-reinstall --only-binary :all: pyzmq"
         yield Finding("keys", "missing", f"nodes on other hosts need a libzmq with CURVE: {remedy}")
+    if version := version_of("h5py"):
+        yield Finding("mat", "ok", f"h5py {version}")
+    else:
+        yield Finding("mat", "missing", "MATLAB 7.3 files need the `mat` extra: pip install h5py")
     if version := version_of("distributed"):
         yield Finding("cluster", "ok", f"Dask distributed {version}")
     else:

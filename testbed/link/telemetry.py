@@ -52,6 +52,13 @@ class Spectrum(Struct, frozen=True):
     age_s: float = 0.0
 
 
+class NoLock(Struct, frozen=True):
+    """Why RX receives no frames, judged from its samples: a few words, and a sentence that ends with what to do."""
+
+    title: str
+    detail: str
+
+
 class FrameView(Struct, frozen=True):
     """One recent frame: some of its equalised symbols, its paths, and the detector's iterations for each block.
 
@@ -122,6 +129,7 @@ class Telemetry(Struct, frozen=True):
     processes: dict[Role, ProcessStatus] = {}
     on_air: bool = False
     locked: bool = False
+    no_lock: NoLock | None = None
     recording: str | None = None
     config: int = 0
     elapsed_s: float = 0.0

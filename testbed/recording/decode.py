@@ -26,8 +26,6 @@ from testbed.scenario import differences, path_specs
 REPORT_EVERY_S = 0.5
 _PATIENCE = 10_000
 """Rows that may wait to learn whether TX loops: a few megabytes, and longer than any file that a radio loops."""
-_CLIPPED_SHARE = 1e-3
-"""Clipping this share of a Gaussian signal's samples distorts it by about −45 dB, which no constellation feels."""
 
 
 class Decoder:
@@ -133,15 +131,11 @@ class Decoder:
                 "and count as missed"
             )
         if not self._found:
-            tuned = conditioner.carrier_at(round(self._samples * conditioner.ratio))
-            warnings.append(f"no whole frame was found: {self._diagnosis.why_no_frames(tuned)}")
+            warnings.append(f"no whole frame was found: {self._diagnosis.why_no_frames(self._reception.tuned)}")
         elif fault := self._wrong_type():
             warnings.append(f"these figures are wrong: {fault}")
-        elif (clipped := self._clipping.clipped) > _CLIPPED_SHARE * self._samples_in_frames():
-            warnings.append(
-                f"the capture is clipped: {clipped} samples ({clipped / self._samples:.2%}) are on the rails, which "
-                "adds errors and lowers the SNR. Record it again with less gain"
-            )
+        else:
+            warnings += self._audit.clipping(self._clipping.clipped, self._samples, source.rate_hz)
         duration_s, sent_known = (self._samples + self._skipped) / source.rate_hz, self._ledger.sent_known
         warnings += self._audit.warnings(duration_s, dropped=bool(self._dropped), sent_known=sent_known)
         if source.sent is not None and not sent_known:
@@ -154,9 +148,6 @@ class Decoder:
             return None
         start = self._diagnosis.excerpt.start if self._first_whole is None else self._first_whole
         return self._diagnosis.wrong_type(start, same_size=True)
-
-    def _samples_in_frames(self) -> float:
-        return min(self._found * self._source.scenario.frame_duration_s * self._source.rate_hz, self._samples)
 
     def _capture(self) -> dict[str, Any]:
         """How the file was read."""

@@ -5,7 +5,7 @@ from itertools import islice
 
 from drivers.file.datatypes import Datatype, parse_datatype
 from dsp.arrays import ComplexArray
-from dsp.condition.diagnosis import Excerpt, best_sighting, diagnose, excerpt_length
+from dsp.condition.diagnosis import Cause, Excerpt, best_sighting, diagnose, excerpt_length
 from dsp.condition.search import Carrier
 from testbed.recording.source import Source
 from testbed.runlog.causes import explain
@@ -25,15 +25,25 @@ class Diagnosis:
         self._link = source.rate_hz, scenario.waveform.sample_rate_hz, scenario.frame_format()
         self.excerpt = Excerpt(excerpt_length(*self._link))
 
+    def cause(self) -> Cause:
+        return diagnose(self.excerpt.samples, *self._link)
+
     def why_no_frames(self, tuned: Carrier) -> str:
-        cause = diagnose(self.excerpt.samples, *self._link)
+        cause = self.cause()
+        return self.misreading(cause) or self.explain(cause, tuned)
+
+    def explain(self, cause: Cause, tuned: Carrier | None) -> str:
+        return explain(cause, self._source.scenario, self._source.rate_hz, tuned, source="decode").detail
+
+    def misreading(self, cause: Cause) -> str | None:
+        """The remedy, if another type or another channel shows frames better."""
         # Under a wrong type the loudest stretch is anywhere, so the middle is tried too.
         for start in dict.fromkeys((self.excerpt.start, max(self._reader.samples - self.excerpt.length, 0) // 2)):
             if fault := self.wrong_type(start, same_size=False, to_beat=cause.match):
                 return fault
-        if cause.kind != "frames" and (channel := self._channel_with_frames()) is not None:
+        if not cause.match and (channel := self._channel_with_frames()) is not None:
             return f"the frames are on channel {channel}: add --channel {channel}"
-        return explain(cause, self._source.scenario, self._source.rate_hz, tuned, is_file=True).detail
+        return None
 
     def wrong_type(self, start: int, *, same_size: bool, to_beat: float = 0.0) -> str | None:
         """The remedy, if the frames from about sample `start` are clearer when the bytes are read in another way.

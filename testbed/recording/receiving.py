@@ -1,11 +1,13 @@
 """The receiver as a scenario sets it up, behind a conditioner: the same for a recording and for a live radio."""
 
+import math
 from collections.abc import Mapping
 
 import msgspec
 
 from dsp.arrays import ComplexArray
 from dsp.condition.conditioner import Conditioner
+from dsp.condition.search import Carrier
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.runlog.records import FrameRow
@@ -38,6 +40,11 @@ class Reception:
         )
         for config, changed in later:
             self.configure(config, changed)
+
+    @property
+    def tuned(self) -> Carrier:
+        """What is being taken out of the latest samples."""
+        return self.conditioner.carrier_at(math.inf)
 
     def configure(self, config: int, scenario: Scenario) -> None:
         self.scenarios[config] = scenario

@@ -11,6 +11,8 @@ from testbed.scenario import Scenario
 
 _GUESSING_BER = 0.4
 """Other bits give 0.5, and another constellation with the same seed shares at most an eighth of them."""
+_CLIPPED_SHARE = 1e-3
+"""Clipping this share of a Gaussian signal's samples distorts it by about −45 dB, which no constellation feels."""
 _LONG_STRETCH = 2.5
 """In frames. A capture that merely starts or ends within a frame has less than one without any."""
 _MOST_NAMED = 3
@@ -38,7 +40,8 @@ class Audit:
 
     def push(self, row: FrameRow) -> Iterator[FrameRow]:
         self._statuses[row.status] += 1
-        self._guessed += row.bit_errors > _GUESSING_BER * row.bits
+        # The header of a frame with pilots says whether TX's scenario and seed are ours, which leaves nothing to infer.
+        self._guessed += not row.pilots and row.bit_errors > _GUESSING_BER * row.bits
         if last := self._last:
             start_s = last.time_s + self.frame_s(last.config)
             self._stretches = heapq.nlargest(_MOST_NAMED + 1, [*self._stretches, (row.time_s - start_s, start_s)])
@@ -55,6 +58,15 @@ class Audit:
         yield from self._repeats()
         if not sent_known:
             yield from self._empty_stretches(duration_s)
+
+    def clipping(self, clipped: int, samples: int, rate_hz: float) -> Iterator[str]:
+        """For a stream with so many of its samples on the rails. The silence between frames does not dilute them."""
+        in_frames = self._statuses.total() * self._scenario.frame_duration_s * rate_hz
+        if in_frames and clipped > _CLIPPED_SHARE * min(in_frames, samples):
+            yield (
+                f"the capture is clipped: {clipped} samples ({clipped / samples:.2%}) are on the rails, which adds "
+                "errors and lowers the SNR. Record it again with less gain"
+            )
 
     def _other_bits(self) -> Iterator[str]:
         received = self._statuses["received"]

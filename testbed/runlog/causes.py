@@ -1,6 +1,6 @@
 """A diagnosis of samples in plain words, for `decode`, `doctor`, a run's log and the TUI alike."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from drivers.limits import show
 from testbed.scenario import Scenario
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from dsp.condition.search import Carrier
 
 _OUT_OF_REACH = 0.2  # symbol rates from where RX is tuned
+_ROOM_FOR_A_FLOOR = 1.5  # symbol rates: in a narrower band a signal's spectrum is as flat as that of noise
+_SILENT_DBFS = -70.0
 _SAME_WIDTH = 0.2  # fading moves the edges of a spectrum by less than this share of its width
 
 
@@ -20,33 +22,49 @@ class Explanation(NamedTuple):
     detail: str
 
 
+CUT_FRAMES = Explanation(
+    "Frames are cut",
+    "frames start, but do not end where they should: gaps take samples out or put some in (an RX overflow, or a TX "
+    "underflow), so lower the sample rate; or TX has other waveform.data_blocks",
+)
+
+
 def hertz(value_hz: float, key: str = "frequency_hz", digits: int = 4) -> str:
     return show(key, float(f"{value_hz:.{digits}g}") + 0.0)
 
 
 def explain(
-    cause: "Cause", scenario: Scenario, rate_hz: float, tuned: "Carrier | None", *, is_file: bool
+    cause: "Cause",
+    scenario: Scenario,
+    rate_hz: float,
+    tuned: "Carrier | None",
+    *,
+    source: Literal["decode", "replay", "live"],
 ) -> Explanation:
     """Why samples at `rate_hz` give no frames to a receiver that is `tuned` so, if there is one."""
     symbol_rate_hz, level = scenario.waveform.sample_rate_hz, f"{cause.level_db:.0f} dBFS"
-    is_emulated = not is_file and scenario.device_kind("rx") == "emulator"
+    is_emulated = source == "live" and scenario.device_kind("rx") == "emulator"
     louder = "raise Eb/N0" if is_emulated else "check the cable or antennas, both frequencies and the gains"
     place = f"{hertz(cause.carrier.offset_hz)} from the centre"
     match cause.kind:
         case "silence":
             return Explanation("No signal", "every sample has the same value: check that their source was running")
         case "not samples":
-            remedy = "check --datatype" if is_file else "the source must deliver complex float32"
+            remedy = "the source must deliver complex float32" if source == "live" else "check decode's --datatype"
             return Explanation("Wrong sample type", f"the values are none that a converter gives: {remedy}")
         case "noise":
-            doubt = " (or another signal that fills the band)" if rate_hz < 1.5 * symbol_rate_hz else ""
-            return Explanation("No signal", f"the samples hold noise only{doubt}, at {level}: {louder}")
+            is_unclear = rate_hz < _ROOM_FOR_A_FLOOR * symbol_rate_hz and cause.level_db > _SILENT_DBFS
+            doubt = " (or a signal that fills the band)" * is_unclear
+            return Explanation(
+                "Signal but no lock" if is_unclear else "No signal",
+                f"the samples hold noise only{doubt}, at {level}: {louder}",
+            )
         case "tone":
             return Explanation("No signal", f"the samples hold only noise and a tone, {place}: {louder}")
         case "other rate":
             fitting, taken = (hertz(each, "sample_rate_hz", 5) for each in (cause.rate_hz, rate_hz))
             sent = hertz(symbol_rate_hz * rate_hz / cause.rate_hz, "sample_rate_hz", 5)
-            remedy = f"add --rate {cause.rate_hz:.5g}, or if {taken} is right, " if is_file else ""
+            remedy = f"decode with --rate {cause.rate_hz:.6g}, or if {taken} is right, " * (source != "live")
             fact = f"frames appear if the sample rate is {fitting}, not {taken}"
             return Explanation("Wrong sample rate", f"{fact}: {remedy}set waveform.sample_rate_hz to TX's {sent}")
         case "other pilot":
@@ -63,7 +81,7 @@ def explain(
         fact = f"the frames lie {place}, so part of them is outside the band"
         return Explanation("Offset too large", f"{fact}: tune RX nearer to TX, or raise its sample rate")
     if tuned and abs(cause.carrier.offset_hz - tuned.offset_hz) > _OUT_OF_REACH * symbol_rate_hz:
-        remedy = "correct --offset, or leave it out" if is_file else "tune RX nearer to TX"
+        remedy = "correct --offset, or leave it out" if source == "decode" else "tune RX nearer to TX"
         fact = f"the frames lie {place}, too large an offset from the {hertz(tuned.offset_hz)} that RX is tuned to"
         return Explanation("Offset too large", f"{fact}: {remedy}")
     remedy = "raise Eb/N0, or ease the channel" if is_emulated else "look for gaps, and set waveform.cp as at TX"

@@ -9,6 +9,7 @@ from dsp.detect.advice import detector_advice
 from dsp.receive.limits import reach_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
+from testbed.scenario.rates import least_rate_hz
 from testbed.scenario.sections import ChannelSection, RadioSide
 
 Advice = Iterator[tuple[str, str]]
@@ -119,7 +120,7 @@ def _radios(scenario: Scenario) -> Advice:
         if all(getattr(section, name) is not None for section in (radio, radio.tx, radio.rx)):
             yield name, f"radio.{name} has no effect, because radio.tx.{name} and radio.rx.{name} both override it"
     tx, rx = (scenario.radio_settings(side) for side in SIDES)
-    if abs(_detuning_hz(scenario)) > scenario.radio_rate_hz / 2:
+    if abs(_detuning_hz(scenario)) > least_rate_hz(scenario, "rx") / 2:
         yield "tuning", f"TX at {tx.frequency_hz:.10g} Hz is outside the band of RX at {rx.frequency_hz:.10g} Hz"
     if scenario.device_kind("tx") == "emulator" and (tx.gain_db is not None or rx.gain_db is not None):
         yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from drivers.file.code_pages import decode_legacy
-from testbed.errors import InputError
+from testbed.errors import CodePageWarning, InputError
 
 MAX_FILE_BYTES = 4_000_000
 
@@ -17,10 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-
-
-class CodePageWarning(UserWarning):
-    """A file was not Unicode, so how to read it was a guess."""
 
 
 def decode_text(data: bytes, source: object) -> str:

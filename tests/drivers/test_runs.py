@@ -97,6 +97,25 @@ def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_co
     assert_recording_repeats(summary)
 
 
+@pytest.mark.parametrize(
+    ("kind", "changes", "rate_hz", "offset_hz"),
+    [
+        ("pluto", ["waveform.sample_rate_hz=2e5"], 521e3, 0),
+        ("soapy", ["waveform.sample_rate_hz=2.1e5"], 64e6 / 152, 0),
+        ("pluto", ["waveform.sample_rate_hz=2e5", "radio.rx.frequency_hz=2399.85e6"], 700e3, 150e3),
+    ],
+    ids=["below a pluto's lowest rate", "between the rates of a shared radio", "off the DC spike"],
+)
+def test_a_radio_at_another_rate_or_frequency_than_the_links(make_bench, start, kind, changes, rate_hz, offset_hz):
+    bench = make_bench(kind)
+    summary, errors = finish(start(bench, "run.frames=10", *changes, options=("--transmit", "--record")))
+    assert (summary["frames_received"], summary["bit_errors"], summary["warnings"]) == (10, 0, [])
+    assert summary["radios"]["rx"]["sample_rate_hz"] == pytest.approx(rate_hz, rel=1e-3) and "RX runs at" in errors
+    np.testing.assert_allclose(read_run(summary["folder"]).frames["carrier_offset_hz"], offset_hz, atol=10)
+    assert bench.is_silent
+    assert_recording_repeats(summary)
+
+
 def test_no_frame_is_sent_before_a_slow_radio_is_listening(make_bench, start):
     bench = make_bench("pluto")
     bench.simulator.rx.start_s, bench.simulator.rx.write_s = 0.5, 0.02

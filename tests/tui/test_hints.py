@@ -1,7 +1,7 @@
 import pytest
 from msgspec.structs import replace
 
-from testbed.link.telemetry import Health, ProcessStatus, Spectrum
+from testbed.link.telemetry import Health, NoLock, ProcessStatus, Spectrum
 from testbed.scenario import with_changes
 from tests.tui.fixed import ON_PLUTO, SCENARIO, counts, running, session_after
 from tui.hints import hints
@@ -44,6 +44,8 @@ UNLOCKED_PLUTO = {"locked": False, "scenario": ON_PLUTO}
         ({**UNLOCKED_PLUTO, "spectrum": heard(-30, -30.5)}, ["No signal"]),
         ({**UNLOCKED_PLUTO, "spectrum": heard(-75, -80)}, ["Signal but no lock"]),
         ({**UNLOCKED_PLUTO, "spectrum": heard(0, -20, clipped=0.2)}, ["Signal but no lock", "RX is clipping"]),
+        ({"locked": False, "no_lock": NoLock("Wrong sample rate", "so it is")}, ["Wrong sample rate"]),
+        ({"no_lock": NoLock("Frames are cut", "by gaps")}, ["Frames are cut"]),
         ({"rx_load": 1.3}, ["RX is too slow"]),
         ({"rx_load": 1.3, "scenario": with_changes(SCENARIO, {"run.pace": "free"})}, ["The link is up"]),
         ({"health": Health(dropped_samples=9), **ONE_MISSED}, ["RX is too slow"]),

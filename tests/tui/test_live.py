@@ -77,6 +77,7 @@ async def test_settings_change_the_running_link_and_a_bad_value_is_refused_in_pl
         await enter(pilot, "-40 dB")
         await until_closed(pilot)
         await until_shown(pilot, "Signal but no lock")
+        await until_shown(pilot, "noise only")
 
 
 async def test_paths_are_added_changed_and_removed_and_the_result_is_saved(tmp_path):

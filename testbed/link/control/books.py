@@ -37,6 +37,8 @@ class Books:
         self.accounts = Accounts()
         self.radios: dict[str, dict[str, Any]] = {}
         self.recordings: list[str] = []
+        self.signal_warnings: list[str] = []
+        """What RX has logged about its samples, for the summary."""
         self._changes: dict[int, dict[str, Any]] = {}
         self._papr: defaultdict[int, PaprCounts] = defaultdict(PaprCounts)
         self._latencies = Latencies()
@@ -108,6 +110,7 @@ class Books:
             **totals,
             "folder": str(self.writer.folder),
             "latency_s": {"median": self._latencies.quantile_s(0.5), "p99": self._latencies.quantile_s(0.99)},
+            "warnings": [*self.signal_warnings, *summary["warnings"]],
             "radios": self.radios,
             "recordings": self._earlier.get("recordings", []) + self.recordings,
             "points": [

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from testbed.link.processes import Every
-from testbed.link.telemetry import Health, Role
+from testbed.link.telemetry import Health, NoLock, Role
 from testbed.link.wire.reports import Status
 
 _WINDOW = 5
@@ -29,6 +29,7 @@ class Gauges:
         self._first_cpu_s: dict[Role, float] = {}
         self._rx_clock_lead_s: float | None = None
         self.locked = False
+        self.no_lock: NoLock | None = None
         self._warned = Health()
         self._warning_due = {name: Every(_WARN_S) for name in _TROUBLE}
 
@@ -46,7 +47,7 @@ class Gauges:
         """New workers count from zero."""
         self._earlier_health, self._earlier_samples = self.health, self.samples
         self._earlier_cpu_s.update(self.cpu_s)
-        self._recent, self._first_cpu_s, self._rx_clock_lead_s = {}, {}, None
+        self._recent, self._first_cpu_s, self._rx_clock_lead_s, self.no_lock = {}, {}, None, None
 
     @property
     def rx_clock_s(self) -> float:
@@ -74,9 +75,11 @@ class Gauges:
             return None
         return (recent[-1].cpu_s - recent[0].cpu_s) / (recent[-1].clock_s - recent[0].clock_s)
 
-    def rx_load(self, rate_hz: float) -> float | None:
-        samples = self._rx_samples()
-        return (self._recent["rx"][-1].busy_s - self._recent["rx"][0].busy_s) * rate_hz / samples if samples else None
+    def rx_load(self) -> float | None:
+        if not (samples := self._rx_samples()):
+            return None
+        first, last = self._recent["rx"][0], self._recent["rx"][-1]
+        return (last.busy_s - first.busy_s) * last.rate_hz / samples
 
     def clipped_share(self) -> float:
         clipped = sum(recent[-1].health.rx_clipped - recent[0].health.rx_clipped for recent in self._recent.values())

@@ -32,6 +32,7 @@ COMPILING = "compiling the signal-processing kernels: this takes a minute or two
 _FLUSH_S = 0.25
 _STALL_S = 15.0
 _HELD_SAMPLES = 200
+_MOST_WARNINGS = 100
 
 
 class Stream:
@@ -204,6 +205,8 @@ class Stream:
                 self.gauges.add(role, report, streaming=self.streaming or self.crew[role].handle.dismissed)
             case reports.Shown():
                 self._show(report)
+            case reports.Diagnosed():
+                self.gauges.no_lock = report.no_lock
             case reports.Compiling() if not self._said_compiling:
                 self._said_compiling = True
                 books.log("info", "compiling", COMPILING)
@@ -219,6 +222,8 @@ class Stream:
                 books.log("info", "recording", f"recording to {path}" if path else "the recording has ended", path=path)
             case reports.Notice():
                 books.log(report.level, report.kind, report.message)
+                if report.kind == "signal" and len(books.signal_warnings) < _MOST_WARNINGS:
+                    books.signal_warnings.append(report.message)
             case reports.Failed():
                 self.fail(InputError(report.message) if report.cause == "input" else LinkError(report.message))
 

@@ -17,6 +17,7 @@ class Piece(Struct, frozen=True, tag=True):
     `frame` and `config` say which frame TX was sending, and `starts` that this is its first piece. The emulator needs
     them to change paths, and the controller to know when a frame is missed; the receiver itself is never told.
     `unseen` is set after a gap that the radio could not measure, to an estimate of it. `ends` closes the stream.
+    `rate_hz` is the sample rate of a radio that air holds.
     """
 
     index: int
@@ -25,6 +26,7 @@ class Piece(Struct, frozen=True, tag=True):
     starts: bool = False
     unseen: int | None = None
     ends: bool = False
+    rate_hz: float | None = None
 
 
 _decode: Decoder[Piece] = Decoder(Piece)

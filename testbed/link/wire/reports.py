@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from drivers.radio import Side, Tuning
-from testbed.link.telemetry import FrameView, Health, Spectrum
+from testbed.link.telemetry import FrameView, Health, NoLock, Spectrum
 from testbed.runlog.records import FrameRow, Level
 
 
@@ -65,8 +65,14 @@ class Shown(Struct, frozen=True, tag=True):
     view: FrameView | None = None
 
 
+class Diagnosed(Struct, frozen=True, tag=True):
+    """Why RX receives no frames, or None now that it does."""
+
+    no_lock: NoLock | None
+
+
 class Status(Struct, frozen=True, tag=True):
-    """Totals since the worker started. RX has spent `busy_s` on its `samples`."""
+    """Totals since the worker started. RX has spent `busy_s` on its `samples`, which come at `rate_hz`."""
 
     clock_s: float
     cpu_s: float
@@ -74,6 +80,7 @@ class Status(Struct, frozen=True, tag=True):
     samples: int = 0
     busy_s: float = 0.0
     locked: bool = False
+    rate_hz: float = 0.0
 
 
 class Notice(Struct, frozen=True, tag=True):
@@ -109,6 +116,7 @@ Report = (
     | Heard
     | Passed
     | Shown
+    | Diagnosed
     | Status
     | Notice
     | OffAir

@@ -74,6 +74,8 @@ def _emulate(line: Line, setup: orders.Setup) -> None:
 def _share(line: Line, setup: orders.Setup, radio: Radio) -> None:
     """One thread for each direction: a single one would let TX run dry while it waits for RX."""
     inlet, outlet = _connect(line, setup)
+    outlet.rate_hz = radios.rate_hz(radio, setup, "rx")
+    sender = radios.Sender(radio, setup)
 
     def transmit() -> None:
         while True:
@@ -82,9 +84,8 @@ def _share(line: Line, setup: orders.Setup, radio: Radio) -> None:
                 piece, samples, _ = arrival
                 if piece.ends:
                     break
-                radio.write(samples)
-        radio.drain()
-        radio.silence()
+                sender.write(samples)
+        sender.end()
         line.report(reports.OffAir())
 
     def listen() -> None:

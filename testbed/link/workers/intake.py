@@ -20,7 +20,8 @@ _MOST_SAMPLES = 1 << 22
 class Arrival:
     """Samples, and when they came. `gap` is None if none are missing before them, and 0 for an unknown number.
 
-    `dropped` is the number to count as lost. `frame` is the frame that the emulator was passing.
+    `dropped` is the number to count as lost. `frame` is the frame that the emulator was passing, and `rate_hz` the
+    sample rate of a radio that air holds.
     """
 
     samples: ComplexArray
@@ -28,6 +29,7 @@ class Arrival:
     dropped: int = 0
     frame: int | None = None
     ends: bool = False
+    rate_hz: float | None = None
     clock_s: float = 0.0
 
 
@@ -42,7 +44,7 @@ def from_air(inlet: Inlet) -> Source:
             return Arrival(NO_SAMPLES)
         piece, samples, missing = received
         gap = missing if missing or piece.unseen is not None else None
-        return Arrival(samples, gap, missing + (piece.unseen or 0), piece.frame, piece.ends)
+        return Arrival(samples, gap, missing + (piece.unseen or 0), piece.frame, piece.ends, piece.rate_hz)
 
     return read
 
@@ -62,12 +64,12 @@ def from_radio(radio: Radio, pacer: Pacer | None) -> Source:
 class Intake:
     """A bounded queue of arrivals. When it is full, a real-time source loses samples and any other is made to wait."""
 
-    def __init__(self, line: Line, source: Source, scenario: Scenario, *, realtime: bool) -> None:
+    def __init__(self, line: Line, source: Source, scenario: Scenario, rate_hz: float, *, realtime: bool) -> None:
         self._line = line
         self._source = source
         self._realtime = realtime
-        backlog = min(int(scenario.radio_rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else 1 << 18
-        self._capacity = max(backlog, 2 * scenario.frame_format().samples)
+        backlog = min(int(rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else 1 << 18
+        self._capacity = max(backlog, round(2 * scenario.frame_duration_s * rate_hz))
         self._queue: deque[Arrival] = deque()
         self._held = 0
         self._lost: Arrival | None = None

@@ -1,17 +1,20 @@
 """The RX process: the same receiver behind every back end, and a report on each frame that it finds."""
 
+import math
 import time
 from collections import deque
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 import zmq
 
 from dsp.arrays import ComplexArray
+from dsp.condition.search import Carrier
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
-from dsp.receive.receiver import Receiver, warm_up
+from dsp.receive.receiver import warm_up
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.link.processes import Every
 from testbed.link.telemetry import Health
@@ -20,18 +23,23 @@ from testbed.link.wire import orders, reports
 from testbed.link.workers import display, intake, radios
 from testbed.link.workers.kernels import load_kernels
 from testbed.link.workers.line import Line
+from testbed.link.workers.no_lock import NoLockWatch
+from testbed.link.workers.replay import ReplayAudit
 from testbed.link.workers.streams import NO_SAMPLES, Inlet, Pacer, listen_for_air
+from testbed.recording import Recorder
+from testbed.recording.receiving import Reception
+from testbed.runlog.causes import signal_offset_hz, tuning_warnings
 from testbed.runlog.folder import new_recording
-from testbed.runlog.scoring import frame_row, true_paths
-
-if TYPE_CHECKING:
-    from testbed.recording import Recorder
+from testbed.scenario import Scenario
+from testbed.scenario.rates import least_rate_hz
 
 DISPLAY_S = 0.2
+_SEARCHED_HZ = 2.5e6
+"""The samples a second in which a lost signal is sought. That takes about a quarter of a core."""
 
 
 class _Mark(NamedTuple):
-    """Where an arrival ended in the receiver's stream."""
+    """Where an arrival ended in the receiver's stream, which runs at the link's rate."""
 
     end: int
     clock_s: float
@@ -52,35 +60,34 @@ class Listener:
         self._setup = setup
         scenario = setup.scenario
         load_kernels(line, warm_up)
-        config = setup.config % CONFIG_NUMBERS
-        self._scenarios = {config: scenario}
-        self._receiver = Receiver(
-            scenario.frame_format(),
-            scenario.receiver_settings(),
-            config=config,
-            workers=scenario.receiver.workers,
-            true_paths=lambda number, config: true_paths(self._scenarios.get(config, scenario), number),
-        )
         self._index = self._samples = self._dropped = 0
         self._busy_s = 0.0
+        self._is_hearing = False
         self._marks: deque[_Mark] = deque()
         self._recorder: Recorder | None = None
         self._recorded_all = False
         self._spectrum_due, self._view_due = Every(DISPLAY_S), Every(DISPLAY_S)
         self._recent: ComplexArray = NO_SAMPLES
         self._unshown: ReceivedFrame | None = None
-        line.status = self._status
+        self._said: set[str] = set()
+        self._tuned: Carrier | None = None
 
-        topology = Topology.of(scenario)
+        self._topology = topology = Topology.of(scenario)
+        rate_hz, centre_hz = least_rate_hz(scenario, "rx"), None
         if setup.wired:
             endpoint, address = listen_for_air(line, setup, zmq.PULL)
             source = intake.from_air(Inlet(line, endpoint))
         else:
-            pacer = Pacer(line, scenario.radio_rate_hz) if topology.replay and topology.realtime else None
-            source, address = intake.from_radio(radios.open_sides(line, setup, "rx"), pacer), ""
-        if scenario.run.record:
+            radio = radios.open_sides(line, setup, "rx")
+            rate_hz, centre_hz = radios.rate_hz(radio, setup, "rx"), radio.tunings["rx"].actual.get("frequency_hz")
+            pacer = Pacer(line, rate_hz) if topology.replay and topology.realtime else None
+            source, address = intake.from_radio(radio, pacer), ""
+        self._file_centre_hz = float(centre_hz) if centre_hz and topology.replay else None
+        self._listen_at(rate_hz, {setup.config % CONFIG_NUMBERS: scenario})
+        line.status = self._status
+        if scenario.run.record and not topology.shared:  # air says with its first samples what their rate is
             self._record(True)
-        self._intake = intake.Intake(line, source, scenario, realtime=topology.realtime)
+        self._intake = intake.Intake(line, source, scenario, rate_hz, realtime=topology.realtime)
         line.report(reports.Ready(address))
 
     def run(self) -> None:
@@ -101,14 +108,36 @@ class Listener:
 
     def close(self) -> None:
         self._end_recording({})
-        self._receiver.close()
+        self._reception.close()
+        self._no_lock.close()
+
+    def _listen_at(self, rate_hz: float, scenarios: dict[int, Scenario]) -> None:
+        self._rate_hz, self._scenario, topology = rate_hz, [*scenarios.values()][-1], self._topology
+        stride = math.ceil(rate_hz / _SEARCHED_HZ) if topology.realtime and not topology.replay else 1
+        self._reception = Reception(scenarios, rate_hz, self._expected_offset_hz(), search=True, stride=stride)
+        self._no_lock = NoLockWatch(self._line, rate_hz, is_file=topology.replay)
+        self._replay = ReplayAudit(self._reception.scenarios, rate_hz) if topology.replay else None
+
+    def _hear_air_at(self, rate_hz: float) -> None:
+        """The first samples have come from a radio that air holds, which may not do the rate that was asked of it."""
+        if rate_hz != self._rate_hz:
+            self.close()
+            self._listen_at(rate_hz, self._reception.scenarios)
+        if self._setup.scenario.run.record:
+            self._record(True)
+
+    def _expected_offset_hz(self) -> float:
+        is_tuned = self._scenario.uses_hardware("rx")
+        centre_hz = self._scenario.radio_side("rx").frequency_hz if is_tuned else self._file_centre_hz
+        return signal_offset_hz(self._scenario, centre_hz, self._rate_hz)
 
     def _obey(self, order: orders.Order) -> None:
         match order:
             case orders.Configure(scenario=scenario):
                 config = order.config % CONFIG_NUMBERS
-                self._scenarios[config] = scenario
-                self._receiver.configure(config, scenario.frame_format(), scenario.receiver_settings())
+                self._scenario = scenario
+                self._reception.configure(config, scenario)
+                self._report(self._reception.expect(self._expected_offset_hz()))
                 if self._recorder:
                     self._recorder.configure(config, scenario)
             case orders.Tune():
@@ -118,55 +147,78 @@ class Listener:
 
     def _process(self, arrival: intake.Arrival) -> None:
         started_s = time.perf_counter()
+        if arrival.rate_hz and not self._is_hearing:
+            self._is_hearing = True
+            self._hear_air_at(arrival.rate_hz)
         if arrival.gap is not None:
             self._index += arrival.gap
             self._dropped += arrival.dropped
             if self._recorder:
                 self._recorder.gap(arrival.gap, arrival.dropped)
-            self._report(self._receiver.skip(arrival.gap))
-        samples = arrival.samples
+            self._report(self._reception.skip(arrival.gap))
+        samples, conditioner = arrival.samples, self._reception.conditioner
         self._index += len(samples)
         if len(samples) or arrival.gap is not None:
-            self._marks.append(_Mark(self._index, arrival.clock_s, arrival.frame))
+            self._marks.append(_Mark(round(self._index * conditioner.ratio), arrival.clock_s, arrival.frame))
         if len(samples):
             if self._recorder:
                 self._recorder.write(samples)
             self._show_spectrum(samples)
-        self._report(self._receiver.push(samples))
-        self._line.report(reports.Passed(self._passed_frame(), arrival.clock_s))
+            self._no_lock.add_samples(samples, self._scenario, self._reception.tuned)
+            if self._replay:
+                self._replay.add_samples(samples)
+        self._report(self._reception.push(samples))
+        self._line.report(reports.Passed(self._passed_frame(), arrival.clock_s - conditioner.held_s))
         self._samples += len(samples)
         self._busy_s += time.perf_counter() - started_s
 
     def _passed_frame(self) -> int | None:
         """The frame that the emulator was passing at the last point that the receiver has left behind."""
-        frame, settled = None, self._receiver.settled
+        frame, settled = None, self._reception.receiver.settled
         while self._marks and self._marks[0].end <= settled:
             frame = self._marks.popleft().frame
         return frame
 
     def _flush(self) -> None:
-        self._report(self._receiver.flush())
+        self._report(self._reception.flush())
         self._show_frame()
+        self._no_lock.finish(self._scenario, self._reception.tuned)
+        if self._replay:
+            for row in self._replay.loops.flush():
+                self._line.report(reports.Heard(row))
+            self._warn(self._replay.findings(self._samples, self._index - self._samples, self._dropped))
+
+    def _warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            if message not in self._said:
+                self._said.add(message)
+                self._line.report(reports.Notice("warning", "signal", message))
 
     def _report(self, frames: list[ReceivedFrame | LostFrame]) -> None:
         for frame in frames:
-            row = frame_row(frame, self._scenarios.get(frame.config, self._setup.scenario))
+            row = self._reception.row(frame)
             if isinstance(frame, ReceivedFrame):
                 end = frame.start + frame.format.samples
                 if mark := next((mark for mark in self._marks if mark.end >= end), self._marks and self._marks[-1]):
                     row = msgspec.structs.replace(row, latency_s=time.monotonic() - mark.clock_s)
                 self._unshown = frame
                 self._forget_before(frame.config)
-            self._line.report(reports.Heard(row))
+            self._no_lock.add_row(row)
+            for each in self._replay.push(row) if self._replay else [row]:
+                self._line.report(reports.Heard(each))
             if self._recorder:
                 self._recorder.annotate(frame)
+        if frames and self._reception.tuned != self._tuned:
+            self._tuned = self._reception.tuned
+            self._warn(tuning_warnings(self._tuned, self._reception.expected_hz, self._scenario))
         if self._unshown and self._view_due.due():
             self._show_frame()
 
     def _forget_before(self, config: int) -> None:
         """TX never goes back to an earlier configuration, and a night's worth would weigh on every new recording."""
-        while config in self._scenarios and (oldest := next(iter(self._scenarios))) != config:
-            del self._scenarios[oldest]
+        scenarios = self._reception.scenarios
+        while config in scenarios and (oldest := next(iter(scenarios))) != config:
+            del scenarios[oldest]
 
     def _show_frame(self) -> None:
         if frame := self._unshown:
@@ -178,7 +230,7 @@ class Listener:
         enough = display.SPECTRUM_BINS * display.MOST_SEGMENTS
         self._recent = samples if len(samples) >= enough else np.concatenate([self._recent, samples])[-enough:]
         if len(self._recent) >= display.SPECTRUM_BINS and self._spectrum_due.due():
-            spectrum = display.spectrum_of(self._recent, self._setup.scenario.radio_rate_hz)
+            spectrum = display.spectrum_of(self._recent, self._rate_hz)
             self._line.report(reports.Shown(spectrum=spectrum))
 
     def _record(self, on: bool) -> None:
@@ -187,11 +239,11 @@ class Listener:
             self._line.report(reports.Recording(None))
             return
         if not self._recorder:
-            from testbed.recording import Recorder  # loads the sigmf library, which takes a while
-
             self._recording = new_recording(Path(self._setup.folder))
-            (config, scenario), *later = self._scenarios.items()
-            self._recorder = Recorder(self._recording, scenario, config=config, start_index=self._index)
+            (config, scenario), *later = self._reception.scenarios.items()
+            self._recorder = Recorder(
+                self._recording, scenario, config=config, start_index=self._index, rate_hz=self._rate_hz
+            )
             for config, scenario in later:
                 self._recorder.configure(config, scenario)
             self._recorded_all = not self._index
@@ -204,4 +256,5 @@ class Listener:
 
     def _status(self) -> reports.Status:
         health = Health(dropped_samples=self._dropped)
-        return self._line.basic_status(health, samples=self._samples, busy_s=self._busy_s, locked=self._receiver.locked)
+        work = {"samples": self._samples, "busy_s": self._busy_s, "rate_hz": self._rate_hz}
+        return self._line.basic_status(health, locked=self._reception.receiver.locked, **work)

@@ -50,12 +50,13 @@ class Outlet:
         self._may_drop = may_drop
         self._unseen: int | None = None
         self.index = 0
+        self.rate_hz: float | None = None
         endpoint.sndtimeo = 0 if may_drop else WAIT_MS
 
     def send(self, samples: ComplexArray, frame: int | None = None, config: int = 0, starts: bool = False) -> None:
         for start in range(0, len(samples) or self._unseen is not None, MAX_PIECE_SAMPLES):
             part = samples[start : start + MAX_PIECE_SAMPLES]
-            piece = Piece(self.index, frame, config, starts and not start, self._unseen)
+            piece = Piece(self.index, frame, config, starts and not start, self._unseen, rate_hz=self.rate_hz)
             while not (sent := send_piece(self._socket, piece, part)) and not self._may_drop:
                 self._line.check()
             self._unseen = None if sent else self._unseen

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import zmq
 
-from drivers.radio import Radio
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.frame.build import build_frame
 from dsp.frame.layout import CONFIG_NUMBERS
@@ -44,12 +43,12 @@ class Transmitter:
         self._pacer = Pacer(line, setup.scenario.radio_rate_hz) if paced else None
         line.status = lambda: line.basic_status(Health(underflows=self._pacer.late if self._pacer else 0))
         build_frame(self._format, setup.scenario.seed, self._number)  # the first one is slow: it fills the caches
-        self._output: Outlet | Radio
+        self._output: Outlet | radios.Sender
         if setup.wired:
             endpoint, address = listen_for_air(line, setup, zmq.PUSH)
             self._output = Outlet(line, endpoint)
         else:
-            self._output, address = radios.open_sides(line, setup, "tx"), ""
+            self._output, address = radios.Sender(radios.open_sides(line, setup, "tx"), setup), ""
         line.report(reports.Ready(address))
 
     def run(self) -> None:
@@ -120,11 +119,8 @@ class Transmitter:
         if not self._topology.emulated and self._number > self._setup.first_frame:
             self._pacer = None
             self._send(np.zeros(_TAIL_SAMPLES, np.complex64))  # brings the last frame out of any filter on its way
-        if isinstance(self._output, Outlet):
-            self._output.end()
-        else:
-            self._output.drain()
-            self._output.silence()
+        self._output.end()
+        if not isinstance(self._output, Outlet):
             self._line.report(reports.OffAir())
 
 

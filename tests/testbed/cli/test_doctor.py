@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -9,7 +10,8 @@ from drivers.pluto import library as pluto
 from drivers.soapy import library as soapy
 from testbed.cli import app
 from tests.drivers.support import make_bench, soapy_module  # noqa: F401
-from tests.simulated.pluto_chip import DAC, DEBUG, MIN_TX_GAIN_DB, TX_LO
+from tests.dsp.condition.air import capture, frames, noise
+from tests.simulated.pluto_chip import DAC, DEBUG, MIN_TX_GAIN_DB, RX_LO, TX_LO
 
 # ruff: noqa: F811
 
@@ -71,6 +73,33 @@ def test_a_soapy_receiver_is_probed(make_bench):
 
 def test_good_timestamps_are_reported(make_bench):
     assert "sized exactly" in doctor(make_bench("soapy").rx.device)["timestamps"]
+
+
+def test_what_a_radio_hears_at_a_scenarios_frequency_is_named(make_bench):
+    bench = make_bench("pluto")
+    report = doctor(bench.rx.device, "--scenario", "pluto", "--set", "radio.frequency_hz=915e6", "--rate", "1.6e6")
+    assert "noise only" in report["signal"] and "check the cable" in report["signal"]
+    assert bench.simulator.rx.chip.number(RX_LO, "frequency") == 915e6
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "options", "finding"),
+    [
+        ("a.cf32", lambda sent: noise(50_000, -30).astype(np.complex64), (), "noise only"),
+        (
+            "a.cf32",
+            lambda sent: capture(sent, offset_hz=3e5, swapped=True),
+            (),
+            "from the centre, with I and Q swapped",
+        ),
+        ("a_5Msps.cf32", lambda sent: capture(sent, 5e6), (), "sent at a waveform.sample_rate_hz of 1 MS/s"),
+        ("a.cf32", lambda sent: capture(sent, 2.4e6), ("--scenario", "pluto"), "if the sample rate is 2.4 MS/s"),
+        ("a.cu8", lambda sent: (capture(sent).view(np.float32) * 30).astype("i1"), (), "are ci8, not cu8"),
+    ],
+)
+def test_what_a_file_holds_is_named(tmp_path, name, make, options, finding):
+    make(frames(range(6))).tofile(tmp_path / name)
+    assert finding in doctor(f"file:{tmp_path / name}", *options)["signal"]
 
 
 def test_a_device_with_no_channels_is_refused(soapy_module):

@@ -9,7 +9,16 @@ from testbed.runlog.reader import read_run
 from tests.dsp.condition.air import FORMAT, capture, frames, noise
 from tests.testbed.recording.support import counts, decode, gocdm
 
-LINK = ("--scenario", "loopback", "--set", "waveform.oversample=2", "--set", "waveform.data_blocks=8")
+LINK = (
+    "--scenario",
+    "loopback",
+    "--set",
+    "waveform.oversample=2",
+    "--set",
+    "waveform.data_blocks=8",
+    "--set",
+    "waveform.pilot_fraction=0",
+)
 SENT = frames(range(6))
 CLEAN = (None, 6, 0, 0)
 
@@ -132,8 +141,8 @@ def with_gaps(samples):
     ("make", "rate_hz", "options", "cause"),
     [
         (lambda: noise(100_000, -30), 2e6, (), "noise only, at -30 dBFS"),
-        (lambda: capture(SENT, 2.4e6), 2e6, (), "add --rate 2.4e+06"),
-        (lambda: capture(SENT), 8e6, (), "add --rate 2e+06"),
+        (lambda: capture(SENT, 2.4e6), 2e6, (), "sample rate is 2.4 MS/s, not 2 MS/s: decode with --rate"),
+        (lambda: capture(SENT), 8e6, (), "sample rate is 2 MS/s, not 8 MS/s"),
         (lambda: capture(SENT, 8e6, 2e6), 8e6, ("--offset", "-1e6"), "lie 2 MHz from the centre, too large an offset"),
         (lambda: capture(with_gaps(SENT)), 2e6, (), "were cut"),
     ],

@@ -11,7 +11,17 @@ from scipy.io import wavfile
 from tests.dsp.condition.air import FORMAT, frames
 from tests.testbed.recording.support import counts, decode, gocdm
 
-LINK = ("loopback", "--set", "waveform.oversample=2", "--set", "waveform.data_blocks=8", "--set", "run.frames=3")
+LINK = (
+    "loopback",
+    "--set",
+    "waveform.oversample=2",
+    "--set",
+    "waveform.data_blocks=8",
+    "--set",
+    "run.frames=3",
+    "--set",
+    "waveform.pilot_fraction=0",
+)
 SCALED = frames(range(3)).view(np.float32) * 10 ** (-12 / 20)
 
 

@@ -6,7 +6,7 @@ from testbed.errors import InputError
 from testbed.scenario import PathSpec, load_scenario, path_specs, paths_csv
 from testbed.scenario.path_table import read_paths_csv
 
-pytestmark = pytest.mark.filterwarnings("ignore::testbed.scenario.text.CodePageWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::testbed.errors.CodePageWarning")
 
 EXPECTED = (PathSpec(0, 0, 0, 1100), PathSpec(-2.125, 0, 3.5e-6, -750.5))
 

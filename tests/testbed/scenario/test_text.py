@@ -3,8 +3,9 @@ import json
 import pytest
 
 from drivers.file.metadata import parse_metadata
+from testbed.errors import CodePageWarning
 from testbed.scenario import load_scenario
-from testbed.scenario.text import CodePageWarning
+from tests.testbed.recording.support import gocdm
 
 TEXTS = [
     ("Опыт", "cp1251"),
@@ -47,3 +48,10 @@ def test_one_pasted_character_does_not_garble_the_rest(tmp_path):
 def test_unicode_needs_no_warning(tmp_path, encoding):
     (path := tmp_path / "a.toml").write_text('description = "Опыт"\n', encoding=encoding)
     assert load_scenario(path).description == "Опыт"
+
+
+def test_a_command_shows_the_warning_as_one_of_its_own(tmp_path):
+    (path := tmp_path / "a.toml").write_bytes('description = "Опыт"\n'.encode("cp1251"))
+    result = gocdm("scenarios", "show", path)
+    assert 'description = "Опыт"' in result.stdout
+    assert result.stderr.startswith(f"warning: {path} is not UTF-8") and result.stderr.count("\n") == 1
