@@ -101,6 +101,10 @@ class Conditioner:
         """The radio has been retuned, so that from the next sample the signal should be at this offset."""
         return self._finish(self._tuner.expect(offset_hz))
 
+    def recheck(self) -> None:
+        """The receiver has lost lock, so the frames may have moved."""
+        self._tuner.recheck()
+
     def _finish(self, pieces: list[Piece], *, last: bool = False) -> ComplexArray:
         for piece in pieces:
             if piece.residual != self._residual:

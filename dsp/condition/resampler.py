@@ -6,6 +6,8 @@ from dsp.arrays import ComplexArray
 
 SAME_RATE = 1e-4
 """A rate this near to the link's is a clock offset, which is the receiver's job."""
+_BLOCK = 1024
+"""Samples at the lower rate. The library gets whole blocks, or how much it has given out would depend on the chunks."""
 
 
 def resampling_ratio(from_hz: float, to_hz: float) -> float:
@@ -20,6 +22,8 @@ class Resampler:
     """
 
     def __init__(self, ratio: float) -> None:
+        self._block = round(_BLOCK / min(ratio, 1))
+        self._waiting: ComplexArray = np.empty(0, np.complex64)
         self._stream = None
         if ratio != 1:
             import soxr
@@ -30,8 +34,12 @@ class Resampler:
         """With `last`, all that remains comes out, and the next sample begins a new stream."""
         if self._stream is None:
             return samples
-        pairs = np.ascontiguousarray(samples, np.complex64).view(np.float32).reshape(-1, 2)
-        resampled = self._stream.resample_chunk(pairs, last=last)
+        joined = np.concatenate([self._waiting, samples], dtype=np.complex64)
+        whole = len(joined) // self._block * self._block
+        blocks, self._waiting = joined[:whole].view(np.float32).reshape(-1, self._block, 2), joined[whole:]
+        resampled = [np.empty((0, 2), np.float32), *map(self._stream.resample_chunk, blocks)]
         if last:
+            resampled.append(self._stream.resample_chunk(self._waiting.view(np.float32).reshape(-1, 2), last=True))
             self._stream.clear()
-        return np.ascontiguousarray(resampled).view(np.complex64).ravel()
+            self._waiting = joined[:0]
+        return np.concatenate(resampled).view(np.complex64).ravel()

@@ -13,8 +13,8 @@ from dsp.condition.mixer import Mixer
 from dsp.condition.search import REACH, WIDEST, Carrier, FrameSearch, Sighting
 from dsp.frame.layout import FrameFormat
 
-LEFT_TO_RECEIVER = 0.15
-"""The carrier offset, in symbol rates, that the receiver takes with room to spare for Doppler and drift."""
+LEFT_TO_RECEIVER = 0.205
+"""The carrier offset, in symbol rates, that is left to the receiver: its 0.2, and the error of a sighting."""
 _LONGEST_REST = 128  # windows left out between checks on a signal that stays put, which then cost a few per cent
 _LONGEST_WAIT = 1 << 15  # symbols held back in case a nearer signal shows itself, if two frames are longer than that
 _REMEMBERED = 256  # retunings: far more than can fall among the frames that a receiver has in hand
@@ -104,6 +104,12 @@ class Tuner:
         self._in_sight, self._residual = False, 0.0
         self._begin(self._end)
         return pieces
+
+    def recheck(self) -> None:
+        """The frames may have moved: search from the next sample on, without waiting for the next check."""
+        if self._in_sight:
+            self._in_sight = False
+            self._window_start = min(self._window_start, self._end)
 
     def _begin(self, index: int) -> None:
         rest = max(self._window_start - self._end, 0) if self._in_sight else 0

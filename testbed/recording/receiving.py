@@ -16,6 +16,9 @@ from testbed.scenario import Scenario
 
 Frames = list[ReceivedFrame | LostFrame]
 
+_GLANCE = 1 << 15
+"""Symbols between looks at the receiver's lock. They fall at fixed places, so that the chunks do not matter."""
+
 
 class Reception:
     """Takes samples and gaps at `rate_hz`. A frame's `start` counts samples at the link's rate.
@@ -38,6 +41,8 @@ class Reception:
             workers=scenario.receiver.workers,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),
         )
+        self._until_glance = self._glance = round(_GLANCE * rate_hz / symbol_rate_hz)
+        self._was_locked = False
         for config, changed in later:
             self.configure(config, changed)
 
@@ -52,7 +57,15 @@ class Reception:
         self.receiver.configure(config, scenario.frame_format(), scenario.receiver_settings())
 
     def push(self, samples: ComplexArray) -> Frames:
-        return self.receiver.push(self.conditioner.push(samples))
+        frames: Frames = []
+        while len(samples) >= self._until_glance:
+            part, samples = samples[: self._until_glance], samples[self._until_glance :]
+            frames += self.receiver.push(self.conditioner.push(part))
+            if self._was_locked and not self.receiver.locked:
+                self.conditioner.recheck()
+            self._until_glance, self._was_locked = self._glance, self.receiver.locked
+        self._until_glance -= len(samples)
+        return frames + self.receiver.push(self.conditioner.push(samples))
 
     def skip(self, count: int) -> Frames:
         samples, gap = self.conditioner.skip(count)

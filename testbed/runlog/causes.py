@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from dsp.condition.diagnosis import Cause
     from dsp.condition.search import Carrier
 
-_OUT_OF_REACH = 0.2  # symbol rates from where RX is tuned
+_OUT_OF_REACH = 0.205  # symbol rates from where RX is tuned
 _ROOM_FOR_A_FLOOR = 1.5  # symbol rates: in a narrower band a signal's spectrum is as flat as that of noise
 _SILENT_DBFS = -70.0
 _SAME_WIDTH = 0.2  # fading moves the edges of a spectrum by less than this share of its width
