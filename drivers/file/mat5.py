@@ -9,6 +9,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
@@ -23,6 +24,7 @@ _STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8
 _CLASSES = {6: "f8", 7: "f4", 8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13: "u4", 14: "i8", 15: "u8"}
 _STRUCTURE = 2
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
+_DAMAGED = "it is a MATLAB file that is truncated or damaged"
 _PIECE = 1 << 16
 
 
@@ -33,23 +35,28 @@ def is_mat(head: bytes) -> bool:
 def mat5_variables(path: Path) -> list[Variable]:
     variables: list[Variable] = []
     size_bytes, place = path.stat().st_size, HEADER_BYTES
-    try:
-        with path.open("rb") as file:
-            order = "<" if file.read(HEADER_BYTES)[-2:] == b"IM" else ">"
-            while place + 8 <= size_bytes:
-                kind, length = struct.unpack(f"{order}II", file.read(8))
-                if place + 8 + length > size_bytes:
-                    raise ValueError("it is a MATLAB file that is truncated or damaged")
-                if kind == _COMPRESSED:
-                    with _inflated(path, place + 8) as stream:
-                        stream.seek(sys.maxsize)  # zlib's checksum is at the end
-                    variables += _Matrix(partial(_inflated, path, place + 8), order).variables(0)
-                elif kind == _MATRIX:
-                    variables += _Matrix(lambda: path.open("rb"), order).variables(place)
-                place = file.seek(length, io.SEEK_CUR)
-    except (struct.error, KeyError, RecursionError, zlib.error):
-        raise ValueError("it is a MATLAB file that is damaged") from None
+    with path.open("rb") as file, _naming_damage():
+        order = "<" if file.read(HEADER_BYTES)[-2:] == b"IM" else ">"
+        while place + 8 <= size_bytes:
+            kind, length = struct.unpack(f"{order}II", file.read(8))
+            if place + 8 + length > size_bytes:
+                raise ValueError(_DAMAGED)
+            if kind == _COMPRESSED:
+                with _inflated(path, place + 8) as stream:
+                    stream.seek(sys.maxsize)  # zlib's checksum is at the end
+                variables += _Matrix(partial(_inflated, path, place + 8), order).variables(0)
+            elif kind == _MATRIX:
+                variables += _Matrix(lambda: path.open("rb"), order).variables(place)
+            place = file.seek(length, io.SEEK_CUR)
     return [each for each in variables if each.name]  # MATLAB keeps its objects' data in an array with no name
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except (struct.error, KeyError, RecursionError, zlib.error):
+        raise ValueError(_DAMAGED) from None
 
 
 class _Matrix:
@@ -83,7 +90,7 @@ class _Matrix:
 
     def _line(self, place: int, shape: tuple[int, ...], part: int, axis: int, index: int) -> Iterator[np.ndarray]:
         """MATLAB stores each part in the smallest type that holds it, so each has its own."""
-        with self._opener() as stream:
+        with self._opener() as stream, _naming_damage():
             stream.seek(place)
             kind, length, room = self._tag(stream)
             if part:
@@ -91,7 +98,7 @@ class _Matrix:
                 kind, length, room = self._tag(stream)
             offset = stream.tell()
         if kind not in _STORED or length != shape[0] * shape[1] * int(_STORED[kind][1]):
-            raise ValueError("it is a MATLAB file that is damaged")
+            raise ValueError(_DAMAGED)
         return stored_line(self._opener, offset, np.dtype(self._order + _STORED[kind]), shape)(axis, index)
 
     def _tag(self, stream: IO[bytes]) -> tuple[int, int, int]:

@@ -17,6 +17,7 @@ _START = re.compile(rb"[\x07\x09]\x07\x02\x00[\x04-\x07](?:strt|bytes|version|rx
 _TYPES = {0: "ci8", 1: "ci16", 2: "ci32", 3: "ci32", 5: "cf32", 6: "cf64"}
 _FIXED_BYTES = 512  # more than the fixed dictionary takes
 _LONGEST_HEADER = 1 << 24
+_HIGHEST_RATE_HZ = 1e15
 _JITTER = 2  # samples by which a time stamp may be off without a gap
 
 
@@ -86,6 +87,8 @@ def _read_header(headers: IO[bytes], place: int) -> dict[str, Any]:
         numbers = {key: int(fixed[key]) for key in ("strt", "bytes", "type")} | {"rx_rate": float(fixed["rx_rate"])}
         if not end <= numbers["strt"] <= _LONGEST_HEADER or numbers["bytes"] < 0:
             raise ValueError("a length is out of range")
+        if not (0 <= numbers["rx_rate"] < _HIGHEST_RATE_HZ and abs(fraction) < 2**64):
+            raise ValueError("the rate or the time is out of range")
         headers.seek(place + end)
         extras = read_dictionary(headers.read(int(numbers["strt"]) - end))[0] if numbers["strt"] > end else {}
         return extras | fixed | numbers | {"rx_time": (int(seconds), float(fraction))}

@@ -18,7 +18,7 @@ from drivers.limits import show
 from drivers.radio import Chunk
 from dsp.arrays import ComplexArray
 
-_DAMAGE = (ValueError, OSError, EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_ARCHIVE_DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, NotImplementedError, zlib.error, lzma.LZMAError)
 
 
 class IqReader:
@@ -93,7 +93,7 @@ class IqReader:
     def _explaining(self) -> Iterator[None]:
         try:
             yield
-        except _DAMAGE as error:
+        except (ValueError, OSError, *_ARCHIVE_DAMAGE) as error:
             self.close()
             cause = getattr(error, "strerror", None) or error
             damaged = "" if isinstance(error, ValueError | OSError) else "the archive is damaged: "

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from dsp.condition.clipping import ClipMeter
+from dsp.condition.diagnosis import is_real_valued
 from dsp.receive.receiver import warm_up
 from dsp.receive.results import ReceivedFrame
 from testbed.experiment import judge
@@ -132,7 +133,7 @@ class Decoder:
             )
         if not self._found:
             warnings.append(f"no whole frame was found: {self._diagnosis.why_no_frames(self._reception.tuned)}")
-        elif fault := self._wrong_type():
+        elif fault := self._misreading():
             warnings.append(f"these figures are wrong: {fault}")
         else:
             warnings += self._audit.clipping(self._clipping.clipped, self._samples, source.rate_hz)
@@ -141,13 +142,16 @@ class Decoder:
         if source.sent is not None and not sent_known:
             warnings.append("the file holds frames that its metadata does not list, so the number sent is unknown")
 
-    def _wrong_type(self) -> str | None:
+    def _misreading(self) -> str | None:
         """Signed integers read as unsigned, and the like, keep enough of the signal for frames to be found."""
-        counts = self._accounts.total.counts
-        if not self._source.reader.metadata.datatype.is_integer or (counts.frames_received and not counts.bit_errors):
+        counts, excerpt, source = self._accounts.total.counts, self._diagnosis.excerpt, self._source
+        if counts.frames_received and not counts.bit_errors:
             return None
-        start = self._diagnosis.excerpt.start if self._first_whole is None else self._first_whole
-        return self._diagnosis.wrong_type(start, same_size=True)
+        # Away from the centre a real signal is whole, and only has a mirror image.
+        if not self._reception.tuned.offset_hz and is_real_valued(excerpt.samples):
+            return "I and Q hold one signal between them, so one of the two channels is dead or a copy"
+        start = excerpt.start if self._first_whole is None else self._first_whole
+        return self._diagnosis.wrong_type(start, same_size=True) if source.reader.metadata.datatype.is_integer else None
 
     def _capture(self) -> dict[str, Any]:
         """How the file was read."""

@@ -29,6 +29,8 @@ class Diagnosis:
         return diagnose(self.excerpt.samples, *self._link)
 
     def why_no_frames(self, tuned: Carrier) -> str:
+        if self._reader.samples < self._source.scenario.frame_duration_s * self._source.rate_hz:
+            return f"its {self._reader.samples} samples are fewer than one frame has"
         cause = self.cause()
         return self.misreading(cause) or self.explain(cause, tuned)
 

@@ -16,6 +16,7 @@ _CLIPPED_SHARE = 1e-3
 _LONG_STRETCH = 2.5
 """In frames. A capture that merely starts or ends within a frame has less than one without any."""
 _MOST_NAMED = 3
+_CRYSTALS, _SLIGHT = 2e-4, 5e-3  # errors of rate that the receiver takes, and at which it still reads a header
 _STEADY = 2e-3  # how much the spacing of frames varies when no samples are lost
 
 
@@ -84,23 +85,29 @@ class Audit:
         fact = f"{cut} of the {found} frames found were cut, since they do not end where they should"
         if dropped:
             yield f"{fact}: the gaps in the stream fall within them"
-        elif blocks := self._blocks_sent():
-            yield f"{fact}: the scenario is not TX's. Their spacing fits waveform.data_blocks = {blocks}"
+        elif fit := self._spacing_fits():
+            yield f"{fact}: {fit}"
         else:
             yield (
                 f"{fact}: either gaps have taken samples out or put some in (an RX overflow, or a TX underflow), or "
                 "the scenario is not TX's (check waveform.data_blocks, cp, m and n)"
             )
 
-    def _blocks_sent(self) -> int | None:
-        """The number of blocks, if not the scenario's, with which frames would follow one another as these do."""
+    def _spacing_fits(self) -> str | None:
+        """What would make frames follow one another as these do, if they keep a steady spacing that is not ours."""
         if not self._spacings_s:
             return None
         spacing_s, format = statistics.median(self._spacings_s), self._scenario.frame_format()
-        extra = (spacing_s * self._scenario.waveform.sample_rate_hz - format.length) / format.block_span
-        is_steady = all(abs(each / spacing_s - 1) < _STEADY for each in self._spacings_s)
-        fits = round(extra) and abs(extra - round(extra)) * format.block_span < _STEADY * format.length / 4
-        return format.data_blocks + round(extra) if is_steady and fits else None
+        if any(abs(each / spacing_s - 1) > _STEADY for each in self._spacings_s):
+            return None
+        excess = spacing_s / self._scenario.frame_duration_s - 1
+        blocks = excess * format.length / format.block_span
+        if round(blocks) and abs(blocks - round(blocks)) * format.block_span < _STEADY * format.length / 4:
+            sent = format.data_blocks + round(blocks)
+            return f"the scenario is not TX's. Their spacing fits waveform.data_blocks = {sent}"
+        if _CRYSTALS < abs(excess) < _SLIGHT:
+            return f"their spacing is {excess * 1e6:+.0f} ppm out, so check the sample rate, and for gaps"
+        return None
 
     def _repeats(self) -> Iterator[str]:
         loops = self.loops

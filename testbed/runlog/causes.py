@@ -64,7 +64,7 @@ def explain(
         case "other rate":
             fitting, taken = (hertz(each, "sample_rate_hz", 5) for each in (cause.rate_hz, rate_hz))
             sent = hertz(symbol_rate_hz * rate_hz / cause.rate_hz, "sample_rate_hz", 5)
-            remedy = f"decode with --rate {cause.rate_hz:.6g}, or if {taken} is right, " * (source != "live")
+            remedy = f"decode with --rate {cause.rate_hz:.5g}, or if {taken} is right, " * (source != "live")
             fact = f"frames appear if the sample rate is {fitting}, not {taken}"
             return Explanation("Wrong sample rate", f"{fact}: {remedy}set waveform.sample_rate_hz to TX's {sent}")
         case "other pilot":

@@ -55,12 +55,18 @@ def save_mat73(path, variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
+def save_numpy(save, path, *arrays, **variables):
+    """Given a name, NumPy would add its suffix."""
+    with path.open("wb") as file:
+        save(file, *arrays, **variables)
+
+
 SAVERS = {
     "mat": lambda path, variables: io.savemat(path, variables, appendmat=False),
     "mat -v7": lambda path, variables: io.savemat(path, variables, appendmat=False, do_compression=True),
     "mat -v7.3": save_mat73,
-    "npz": lambda path, variables: np.savez(path.open("wb"), **variables),
-    "npz, compressed": lambda path, variables: np.savez_compressed(path.open("wb"), **variables),
+    "npz": lambda path, variables: save_numpy(np.savez, path, **variables),
+    "npz, compressed": lambda path, variables: save_numpy(np.savez_compressed, path, **variables),
 }
 
 
@@ -118,7 +124,7 @@ def test_a_choice_among_a_wav_files_channels(tmp_path):
     ],
 )
 def test_npy_in_each_layout(tmp_path, array, choices):
-    np.save((path := tmp_path / "a.bin").open("wb"), array)
+    save_numpy(np.save, path := tmp_path / "a.bin", array)
     check(path, **choices)
 
 
@@ -165,7 +171,7 @@ def test_mat_7_3_says_how_to_get_its_library(tmp_path, monkeypatch):
 def test_memory_does_not_grow_with_the_file(tmp_path, saver):
     path, samples = tmp_path / "a", np.zeros(4 << 20, np.complex64)
     others = {
-        "npy": lambda path, _: np.save(path.open("wb"), samples),
+        "npy": lambda path, _: save_numpy(np.save, path, samples),
         "wav": lambda path, _: wavfile.write(path, 1, samples.view(np.float32).reshape(-1, 2)),
     }
     (SAVERS | others)[saver](path, {"y": samples})

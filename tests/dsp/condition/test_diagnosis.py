@@ -39,6 +39,11 @@ def test_the_true_sample_rate_is_measured(true_hz, stated_hz):
     assert (cause.kind, cause.rate_hz) == ("other rate", pytest.approx(true_hz, rel=1e-4))
 
 
+def test_a_strong_tone_does_not_hide_the_true_rate():
+    heard = capture(SENT, 2.4e6)
+    assert cause_of(heard + 30 * tone(len(heard), 1e6, 2.4e6)).rate_hz == pytest.approx(2.4e6, rel=1e-4)
+
+
 def test_another_signal_is_measured():
     narrow = np.convolve(noise(60_000, 0), np.sinc(np.arange(-200, 201) / 10) * np.hanning(401), "same")
     cause = cause_of(narrow * tone(60_000, -5e5, 2e6) + noise(60_000, -10)[::-1])

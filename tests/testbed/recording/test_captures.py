@@ -108,6 +108,7 @@ def test_silence_at_either_end_is_warned_of(save):
         (codes(capture(SENT), 4000, np.int16), "ci16_be", "add --datatype ci16_le"),
         (codes(capture(SENT), 4000, np.int16), "cf32_le", "add --datatype ci16_le"),
         (codes(capture(SENT), 30, np.int8), "ci16_le", "add --datatype ci8"),
+        (capture(SENT).real.astype(np.complex64), "cf32_le", "dead or a copy"),
         (capture(SENT), "ci16_le", "add --datatype cf32_le"),
         (np.r_[np.zeros(6, np.uint8), capture(SENT).view(np.uint8)[:-6]], "cf32_le", "header of an unknown kind"),
     ],
@@ -144,6 +145,8 @@ def with_gaps(samples):
         (lambda: capture(SENT, 2.4e6), 2e6, (), "sample rate is 2.4 MS/s, not 2 MS/s: decode with --rate"),
         (lambda: capture(SENT), 8e6, (), "sample rate is 2 MS/s, not 8 MS/s"),
         (lambda: capture(SENT, 8e6, 2e6), 8e6, ("--offset", "-1e6"), "lie 2 MHz from the centre, too large an offset"),
+        (lambda: capture(SENT, 2.004e6), 2e6, (), "ppm out, so check the sample rate"),
+        (lambda: capture(SENT)[:500], 2e6, (), "fewer than one frame"),
         (lambda: capture(with_gaps(SENT)), 2e6, (), "were cut"),
     ],
 )
