@@ -83,7 +83,9 @@ def detect(
 
 
 def _for_each_block(paths: Paths, blocks: int) -> Paths:
-    gain, delay, doppler = (np.broadcast_to(a, (blocks, len(paths))) for a in (paths.gain, paths.delay, paths.doppler))
+    shape = blocks, len(paths)
+    gain, delay = np.broadcast_to(paths.gain, shape), np.broadcast_to(paths.delay, shape)
+    doppler = np.broadcast_to(paths.doppler, shape)
     if not all(np.isfinite(values).all() for values in (gain, delay, doppler)):
         raise ValueError("a path's gain, delay or Doppler is not a finite number")
     if not np.allclose(delay, np.rint(delay), rtol=0, atol=1e-6):

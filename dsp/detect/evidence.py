@@ -56,6 +56,6 @@ _beliefs = per_thread(beliefs)
 def decide(evidence: Evidence, prior: Prior, constellation: Constellation) -> Labels:
     """The likeliest label of each symbol, (blocks, K)."""
     labels = np.empty(evidence.symbols.shape, np.uint8)
-    work = _beliefs(labels.shape[1])
+    work = _beliefs(evidence.symbols.shape[-1])
     _decide(alphabet(constellation), work, (evidence.symbols, evidence.variances), (prior.mean, prior.variance), labels)
     return labels

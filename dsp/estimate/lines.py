@@ -1,12 +1,15 @@
 """A frame's channel as a list of paths that fit the whole frame: the spectral lines of its envelopes."""
 
+import cmath
+import math
+
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.estimate.model import FrameChannel, droop
+from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.wiener import Wiener, refine_line, strongest_line, wiener
 from dsp.kernels.compile import fixed_kernel, routine
-from dsp.kernels.functions import Signal, clear, copy, first, first_real, squared, tone
+from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, tone
 from dsp.kernels.simd import LANES, load, splat, store
 from dsp.paths import Paths
 
@@ -30,41 +33,55 @@ def _add_line(values: Signal, count: int, gain: complex, frequency: float) -> No
         carrier *= step
 
 
-@fixed_kernel
-def _find_lines(knots: Signal, least: float, work: Wiener, out: tuple[IntArray, ComplexArray, FloatArray]) -> int:
-    """Matching pursuit. Writes each line's component, value at knot 0 and cycles a knot, and returns their number."""
-    (owner, gain, frequency), count, found = out, work.count, 0
-    left, ones = work.signals[0], work.spectrum
-    for i in range(0, count, LANES):
-        store(ones, i, first_real(splat(1.0), count - i))
-    for index in range(len(knots)):
-        clear(left, work.plan.length)
-        copy(knots[index], left, count)
-        begin = found
-        while found - begin < _MOST_LINES:
-            gain[found], frequency[found] = strongest_line(left, ones, count, work.plan, work.signals[1])
-            if not squared(gain[found]) > least:
-                break
-            _add_line(left, count, -gain[found], frequency[found])
-            owner[found] = index
-            found += 1
-            for _ in range(_ROUNDS if 1 < found - begin <= _REFITTED else 0):
-                for line in range(begin, found):
-                    _add_line(left, count, gain[line], frequency[line])
-                    gain[line], frequency[line] = refine_line(left, ones, count, frequency[line])
-                    _add_line(left, count, -gain[line], frequency[line])
+@routine
+def _find_lines(knots: Signal, least: float, work: Wiener, gain: ComplexArray, frequency: FloatArray) -> int:
+    """Matching pursuit on one envelope. Writes each line's value at knot 0 and cycles a knot, and returns their
+    number."""
+    count, left, ones, found = work.knots, work.signals[0], work.spectrum, 0
+    clear(left, work.plan.length)
+    copy(knots, left, count)
+    while found < _MOST_LINES and mean_power(left, count) > least:
+        gain[found], frequency[found] = strongest_line(left, ones, count, work.plan, work.signals[1])
+        if not squared(gain[found]) > least:
+            break
+        _add_line(left, count, -gain[found], frequency[found])
+        found += 1
+        for _ in range(_ROUNDS if 1 < found <= _REFITTED else 0):
+            for line in range(found):
+                _add_line(left, count, gain[line], frequency[line])
+                gain[line], frequency[line] = refine_line(left, ones, count, frequency[line])
+                _add_line(left, count, -gain[line], frequency[line])
     return found
+
+
+@fixed_kernel
+def _find_paths(
+    grid: Grid,
+    components: tuple[IntArray, FloatArray, Signal],
+    order: IntArray,
+    least: float,
+    time: int,
+    work: Wiener,
+    out: tuple[ComplexArray, FloatArray, FloatArray],
+) -> int:
+    (delays, dopplers, knots), (gain, delay, doppler), count = components, out, 0
+    for i in range(0, work.knots, LANES):
+        store(work.spectrum, i, first_real(splat(1.0), work.knots - i))
+    for index in order:
+        for _ in range(_find_lines(knots[index], least, work, gain[count:], doppler[count:])):
+            frequency, own = doppler[count], doppler[count] / grid.spacing
+            delay[count], doppler[count] = delays[index], dopplers[index] + own
+            turns = doppler[count] * (time + delay[count]) - own * (grid.start - (grid.spacing + 1) / 2)
+            gain[count] *= np.sinc(frequency) ** 3 * cmath.exp(2j * math.pi * turns)  # the spline's droop
+            count += 1
+    return count
 
 
 def fit_paths(channel: FrameChannel, least: float, time: int) -> Paths:
     """The channel's paths of more than the power `least`, in order of delay, with t = 0 at `time`."""
-    grid, room = channel.grid, len(channel.delays) * _MOST_LINES
-    owner, gain, frequency = np.empty(room, np.int64), np.empty(room, complex), np.empty(room)
-    count = _find_lines(channel.knots, least, wiener(grid.knots), (owner, gain, frequency))
-    kept = np.arange(count) if count <= MOST_PATHS else np.argsort(-abs(gain[:count]))[:MOST_PATHS]
-    kept = kept[channel.delays[owner[kept]].argsort(kind="stable")]
-    owner, frequency = owner[kept], frequency[kept]
-    delay, own = channel.delays[owner].astype(float), frequency / grid.spacing
-    doppler = channel.dopplers[owner] + own
-    turns = doppler * (time + delay) - own * (grid.start - (grid.spacing + 1) / 2)
-    return Paths(gain[kept] * droop(frequency) * np.exp(2j * np.pi * turns), delay, doppler)
+    grid, room, order = channel.grid, len(channel.delays) * _MOST_LINES, channel.delays.argsort(kind="stable")
+    out = gain, delay, doppler = np.empty(room, complex), np.empty(room), np.empty(room)
+    components = channel.delays, channel.dopplers, channel.knots
+    count = _find_paths(grid, components, order, least, time, wiener(grid.knots), out)
+    kept = np.arange(count) if count <= MOST_PATHS else np.sort(np.argsort(-abs(gain[:count]))[:MOST_PATHS])
+    return Paths(gain[kept], delay[kept], doppler[kept])

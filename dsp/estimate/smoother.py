@@ -80,7 +80,7 @@ class Smoother:
         kept = errors > 0
         if not kept.any():
             return None
-        parts = (old.delays, delays), (old.dopplers, dopplers), (old.knots, found.knots)
-        self.fitted = FrameChannel(old.grid, *(np.concatenate([before, new[kept]]) for before, new in parts))
+        delays, dopplers = np.concatenate([old.delays, delays[kept]]), np.concatenate([old.dopplers, dopplers[kept]])
+        self.fitted = FrameChannel(old.grid, delays, dopplers, np.concatenate([old.knots, found.knots[kept]]))
         self.error, self.absorbed = self.error + float(errors.sum()), self.absorbed + absorbed
         return moved

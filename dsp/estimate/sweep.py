@@ -128,15 +128,15 @@ def _sweeps(
             own, held = knots[index], splat(0.0)
             source, offset = echo(sent, grid, delays[index], dopplers[index], space.echo)
             _measure(source, offset, grid, residual, space.weights, work)
-            for i in range(0, work.count, LANES):
+            for i in range(0, work.knots, LANES):
                 held += power(load(own, i))
             explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band, gap)
             if not explained > least:
                 errors[index] = 0
                 if total(held) == 0:
                     continue
-                clear(work.envelope, work.count)
-            for i in range(0, work.count, LANES):
+                clear(work.envelope, work.knots)
+            for i in range(0, work.knots, LANES):
                 change = load(work.envelope, i) - load(own, i)
                 store(own, i, load(work.envelope, i))
                 store(work.envelope, i, change)

@@ -66,7 +66,7 @@ class Wiener(NamedTuple):
     rest, which would leave the spectrum as coarse as if the frame were that short.
     """
 
-    count: int
+    knots: int
     plan: Plan
     taper: FloatArray
     sums: Signal
@@ -237,7 +237,7 @@ def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) 
     size, energy = work.plan.length, splat(0.0)
     for i in range(0, size, LANES):
         energy += power(load(evened, i))
-    level = max(total(energy) / (work.count * typical) - 1, 0.1) / typical
+    level = max(total(energy) / (work.knots * typical) - 1, 0.1) / typical
     for k in range(0, size, LANES):
         store(work.spectrum, k, where_above(_frequencies(k, size), band, 0.0, level / (2 * band)))
     return 1 / typical, level
@@ -251,7 +251,7 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float, ga
 
     Returns how much the new envelope explains, in units of one measurement's noise, and the variance of its error.
     """
-    count, size, evened, remainder = work.count, work.plan.length, work.signals[0], work.signals[1]
+    count, size, evened, remainder = work.knots, work.plan.length, work.signals[0], work.signals[1]
     weights, mass, noises, precisions = work.spectrum, splat(1e-30), splat(0.0), splat(1e-30)
     clear(evened, size)
     for i in range(0, count, LANES):

@@ -40,7 +40,7 @@ _PADDING = 5 * LANES
 def aligned(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
     """Zeros that start on a cache line. A vector that straddles two lines takes twice as long to load."""
     raw = make(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)
 
 
 def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:

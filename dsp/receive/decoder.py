@@ -6,28 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.detect.evidence import decide
-from dsp.estimate.components import SPACING
-from dsp.estimate.estimator import Estimator, estimated_span
-from dsp.estimate.given import given_channel
+from dsp.estimate.estimator import Estimator
 from dsp.estimate.known import known_signal
-from dsp.estimate.model import FrameChannel, Grid
+from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
 from dsp.estimate.tracker.track import Track, recycle, track
-from dsp.estimate.training import SOUGHT, most_paths, reach, train, trainer
+from dsp.estimate.training import SOUGHT, most_paths, train, trainer
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import planes
 from dsp.paths import Paths
 from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
-from dsp.receive.turns import Outcome, take_turns
+from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
 from dsp.settings import DetectorSettings
 from dsp.sync.acquisition import Found
-from dsp.sync.alignment import align
+from dsp.sync.frame import synchronise
 from dsp.sync.level import levelled
-from dsp.sync.sampler import SyncState, calibrate, symbols
 
 _FEWEST_PILOTS = 1 / 40
 """With a smaller share, following the channel forward gives better first decisions than the pilots do."""
@@ -35,30 +32,8 @@ _FEWEST_PILOTS = 1 / 40
 
 class _Reading(NamedTuple):
     estimator: Estimator
-    outcome: Outcome
+    turns: Turns
     verdict: Verdict
-
-
-def synchronise(found: Found, true_paths: Paths | None) -> tuple[SyncedFrame, SyncState, Track, FrameChannel | None]:
-    """The frame at the symbol rate, how it was got from the stream, the track that its start gives, and the injected
-    paths as a channel over it."""
-    head, format, raw = found.head, found.format, found.raw
-    lead, start, given = 2 * reach(format.training), head.track, None
-    whole = raw[round(head.sync.start) :][: format.samples]
-    _, dc, image = calibrate(whole, format.oversample, circular=format.waveform.modulation != "bpsk")
-    sync = head.sync._replace(dc=dc, image=image)
-    if true_paths is not None:
-        given = given_channel(
-            true_paths, format.oversample, Grid.covering(*estimated_span(format, lead), SPACING), lead
-        )
-        known = known_signal(head.header, format, lead)
-        sync, start = align(given, known, raw, sync, format, start.status["noise"][0])
-    return (
-        SyncedFrame(head.header, format, lead, symbols(raw, sync, format.oversample, format.length, lead)),
-        sync,
-        start,
-        given,
-    )
 
 
 def _known(frame: SyncedFrame) -> SoftFrame:
@@ -70,12 +45,14 @@ def _read(
     frame: SyncedFrame, soft: SoftFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
 ) -> _Reading:
     estimator = Estimator(frame, soft, start, given)
-    outcome = take_turns(estimator, pilots(frame.format).prior, settings)
-    return _Reading(estimator, outcome, judge_channel(estimator))
+    turns = Turns(estimator, pilots(frame.format).prior, settings)
+    turns.run()
+    return _Reading(estimator, turns, judge_channel(estimator))
 
 
 def _read_levelled(frame: SyncedFrame, settings: DetectorSettings) -> _Reading:
-    """With first decisions from the frame at an even level."""
+    """A second reading, with first decisions from the frame at an even level. The forward pass takes a step in gain for
+    fading, and is thrown by it."""
     training, soft = frame.format.training, _known(frame)
     signal, start = levelled(frame.signal, frame.lead, frame.format.length), track(most_paths(training))
     shift = train(signal, trainer(training), start, SOUGHT)
@@ -97,11 +74,11 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
     if is_tracked and given is None and reading.verdict.lost_blocks:
         reading = min(reading, _read_levelled(frame, settings), key=lambda reading: reading.verdict)
     recycle(head.track)
-    estimator, outcome, verdict = reading
+    estimator, turns, verdict = reading
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    evidence, report = outcome.chosen.evidence, channel_report(estimator, sync)
+    evidence, report = turns.chosen.evidence, channel_report(estimator, sync)
     labels = decide(evidence, prior, format.waveform.constellation)
     return ReceivedFrame(
         head.number,
@@ -117,6 +94,6 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
         paths=report.paths,
         beyond_prefix=estimator.beyond_prefix,
         lost_blocks=verdict.lost_blocks,
-        unconverged_blocks=unconverged_blocks(outcome, labels, estimator, prior) if settings.kind == "mp" else 0,
+        unconverged_blocks=unconverged_blocks(turns.guide, labels, estimator, prior) if settings.kind == "mp" else 0,
         seed_check=head.header.seed_check,
     )

@@ -8,7 +8,7 @@ from dsp.arrays import Labels
 from dsp.detect.evidence import decide
 from dsp.estimate.estimator import Estimator
 from dsp.prior import Prior
-from dsp.receive.turns import Outcome
+from dsp.receive.decisions import Decisions
 
 _LOST = 2.0
 """A block is lost when the estimate leaves this many times the noise floor unexplained in it, or has that much
@@ -44,11 +44,11 @@ def judge_channel(estimator: Estimator) -> Verdict:
     return Verdict(bool(has_lost_the_end), int(np.count_nonzero(is_lost)))
 
 
-def unconverged_blocks(outcome: Outcome, labels: Labels, estimator: Estimator, prior: Prior) -> int:
-    """How many blocks MP, which decided on these `labels`, got far more wrong than EP did."""
-    blocks, constellation = np.flatnonzero(outcome.guide.is_detected), estimator.frame.format.waveform.constellation
+def unconverged_blocks(guide: Decisions, labels: Labels, estimator: Estimator, prior: Prior) -> int:
+    """How many blocks MP, which decided on these `labels`, got far more wrong than the `guide` did."""
+    blocks, constellation = np.flatnonzero(guide.is_detected), estimator.frame.format.waveform.constellation
     if not len(blocks):
         return 0
-    differing = (decide(outcome.guide.evidence[blocks], prior[blocks], constellation) != labels[blocks]).sum(axis=1)
+    differing = (decide(guide.evidence[blocks], prior[blocks], constellation) != labels[blocks]).sum(axis=1)
     doubted = estimator.soft.uncertainty[blocks] * len(constellation.points) / 8
     return int(np.count_nonzero(differing > _MORE_ERRORS * doubted + _LEAST_ERRORS * labels.shape[1] + 2))

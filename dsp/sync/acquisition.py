@@ -24,7 +24,7 @@ from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
 from dsp.sync.configurations import Configurations
 from dsp.sync.header import find_header
 from dsp.sync.postamble import check_end, end_timing
-from dsp.sync.sampler import SyncState, calibrate, sampler, symbols
+from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate, sampler
 from dsp.sync.timing import locate
 
 Result = TypeVar("Result")
@@ -141,13 +141,13 @@ class Acquisition:
                 continue
             paths, sync = track(most_paths(training)), SyncState(position, step, carrier, *corrections)
             source = LOCATED if len(carriers) == 1 else SOUGHT
-            shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, source)
+            shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, source)
             # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
             if oversample > 1 and 0.015 < abs(late := float(paths.status["timing_error"][0])) < 0.2:
                 sync = sync._replace(start=position + late * step, carrier=carrier + shift)
-                shift = train(symbols(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
+                shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
             sync = sync._replace(carrier=sync.carrier + shift)
-            signal = symbols(raw, sync, oversample, training.length, work.lead)
+            signal = at_symbol_rate(raw, sync, oversample, training.length, work.lead)
             if header := find_header(signal, work.lead, training, paths, self._expected):
                 self._expected = replace(header, number=(header.number + 1) % FRAME_NUMBERS)
                 return Head(header, training, base, sync, paths)

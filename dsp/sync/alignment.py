@@ -10,7 +10,7 @@ from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.kernels.functions import Signal, zeros
 from dsp.sync.clock import retimed
 from dsp.sync.postamble import end_timing
-from dsp.sync.sampler import SyncState, sampler, symbols
+from dsp.sync.sampler import SyncState, at_symbol_rate, sampler
 from dsp.sync.timing import locate
 
 _DOUBTFUL_SNR = 10.0
@@ -36,7 +36,7 @@ def align(
     def refine(guess: SyncState) -> tuple[float, SyncState]:
         start, carrier, _ = locate(raw, guess, matched, work)
         located = guess._replace(start=start, carrier=carrier)
-        shift = train(symbols(raw, located, format.oversample, work.known, lead), work, gain, GIVEN)
+        shift = train(at_symbol_rate(raw, located, format.oversample, work.known, lead), work, gain, GIVEN)
         return gain.status["noise"][0], located._replace(carrier=carrier + shift)
 
     left, sync = refine(sync)

@@ -16,7 +16,7 @@ _MOST_TONES = 12
 
 @fixed_kernel
 def _remove_tones(signal: Signal, start: int, work: Wiener) -> None:
-    sums, ones, count = work.signals[0], work.spectrum, work.count
+    sums, ones, count = work.signals[0], work.spectrum, work.knots
     for _ in range(_MOST_TONES):
         clear(sums, work.plan.length)
         ones[:count], ones[count:], energy = 1, 0, splat(0.0)

@@ -154,7 +154,7 @@ def _sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count:
     sample(raw, sync, work, time, count, out)
 
 
-def symbols(raw: ComplexArray, sync: SyncState, oversample: int, length: int, lead: int) -> Signal:
+def at_symbol_rate(raw: ComplexArray, sync: SyncState, oversample: int, length: int, lead: int) -> Signal:
     """A frame's first `length` symbols, with `lead` more at each end."""
     signal = zeros(2, length + 2 * lead)
     _sample(raw, sync, sampler(oversample), -lead, length + 2 * lead, signal)

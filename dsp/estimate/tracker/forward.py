@@ -43,7 +43,7 @@ smoother's estimate."""
 HEADER_DETECTOR = DetectorSettings("ep", iterations=4)
 """The header is always detected this way, so the frames found do not depend on the detector under test."""
 _UNUSED = np.zeros(1)
-_NOT_GIVEN = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
+_NOT_GIVEN: tuple[IntArray, Signal] = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
 
 
 class Forward(NamedTuple):
