@@ -22,6 +22,8 @@ class Heard:
     received: int
     tally: ErrorTally
     cpu_s: float
+    flagged: int
+    """Frames in which RX judged that it had lost the channel, or that MP had not converged."""
 
 
 def on_air(scenario: Scenario, frames: int) -> Iterator[np.ndarray]:
@@ -41,7 +43,7 @@ def recording(scenario: Scenario, frames: int) -> np.ndarray:
 def receive(scenario: Scenario, samples: np.ndarray) -> Heard:
     """Acquire, estimate, detect and score."""
     format, model, tally, received = scenario.frame_format(), scenario.channel_model(), ErrorTally(), 0
-    start_s = time.process_time()
+    flagged, start_s = 0, time.process_time()
     with Receiver(
         format,
         scenario.receiver_settings(),
@@ -53,4 +55,5 @@ def receive(scenario: Scenario, samples: np.ndarray) -> Heard:
                     result = score(frame, scenario.seed)
                     tally.add(result.bits, result.bit_errors)
                     received += 1
-    return Heard(received, tally, time.process_time() - start_s)
+                    flagged += bool(frame.lost_blocks or frame.unconverged_blocks)
+    return Heard(received, tally, time.process_time() - start_s, flagged)

@@ -8,6 +8,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.estimate.components import candidates, first_components
 from dsp.estimate.known import known_signal
+from dsp.estimate.leakage import remove_leakage
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin
 from dsp.estimate.noise import block_noise
 from dsp.estimate.search import suspect_delays
@@ -105,26 +106,25 @@ class Estimator:
         self.smoother.compare()
         self._measure_noise()
 
-    def forget(self, blocks: np.ndarray) -> FloatArray:
-        """Fit the channel again with only the pilots of these blocks, a mask, until they are next detected. Returns the
-        power of its change in each block."""
-        frame, soft, waveform = self.frame, self.soft, self.frame.format.waveform
-        known = known_signal(frame.header, frame.format, frame.lead)
-        for start in soft.starts[blocks].tolist():
-            sent = slice(start - waveform.cp, start + waveform.block_length)
-            heard = slice(start + self.origin, start + self.origin + waveform.block_length)
-            soft.sent[:, sent], soft.received[:, heard] = known[:, sent], frame.signal[:, heard]
-        noise, floor = self.noise, self.floor
+    def forget(self) -> None:
+        """Go back to the pilots alone, and seek again the paths that they show."""
+        frame, noise, floor = self.frame, self.noise, self.floor
+        self.soft.sent[...], self.soft.received[...] = (
+            known_signal(frame.header, frame.format, frame.lead),
+            frame.signal,
+        )
         self.smoother.restart()
-        moved = self.refit()
-        if (found := self.search()) is not None:
-            moved += found + self.refit()
+        self.refit()
+        if self.search() is not None:
+            self.refit()
         self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
-        return moved
 
     def refit(self) -> FloatArray:
-        """Fit the channel to what was last compared. Returns the power of its change in each block."""
-        return self._changed(self.smoother.refit(self.floor))
+        """Fit the channel, and TX's carrier, to what was last compared. Returns the power of their change by block."""
+        moved, grid = self.smoother.refit(self.floor), self.channel.grid
+        signals = self.soft.received, self.frame.signal
+        tones = remove_leakage(self.smoother.residual, grid.start, grid.segments * grid.spacing, *signals)
+        return self._changed(moved) + tones
 
     def search(self) -> FloatArray | None:
         """Look for more paths, in and near the prefix. Returns their power in each block, if there are any."""

@@ -173,14 +173,15 @@ def _fill_taps(
 
 
 @fixed_kernel
-def _power(knots: Signal, count: int, by_component: FloatArray, by_knot: FloatArray) -> None:
+def _power(knots: Signal, segments: int, by_component: FloatArray, by_knot: FloatArray) -> None:
     for index in range(len(knots)):
-        energy = splat(0.0)
-        for i in range(0, count, LANES):
-            own = power(load(knots[index], i))
-            store(by_knot, i, load(by_knot, i) + own)
-            energy += own
-        by_component[index] = total(energy) / count
+        energy, own = splat(0.0), knots[index]
+        for i in range(0, segments, LANES):
+            middle = first(fma(load(own, i) + load(own, i + 2), 1 / 8, load(own, i + 1) * (6 / 8)), segments - i)
+            store(by_knot, i + 1, load(by_knot, i + 1) + power(middle))
+            energy += power(middle)
+        by_component[index] = total(energy) / segments
+    by_knot[0], by_knot[segments + 1] = by_knot[1], by_knot[segments]
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +210,7 @@ class FrameChannel:
     def power(self) -> tuple[FloatArray, FloatArray]:
         """Each component's mean power, and the whole channel's at each knot."""
         by_component, by_knot = np.empty(len(self.delays)), row(self.grid.knots)
-        _power(self.knots, self.grid.knots, by_component, by_knot)
+        _power(self.knots, self.grid.segments, by_component, by_knot)
         return by_component, by_knot
 
     def subtract(self, sent: Signal, residual: Signal) -> None:

@@ -67,7 +67,7 @@ class FrameFormat:
     def pilots(self) -> int:
         """In each block: the nearest whole number, but at least one if any are asked for and there is room."""
         length = self.waveform.block_length
-        return min(max(round(self.pilot_fraction * length), self.pilot_fraction > 0), length // 2)
+        return min(max(round(self.pilot_fraction * length), int(self.pilot_fraction > 0)), length // 2)
 
     @property
     def version(self) -> int:

@@ -12,7 +12,7 @@ from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
 from dsp.estimate.tracker.track import Track, recycle, track
-from dsp.estimate.training import SOUGHT, most_paths, train, trainer
+from dsp.estimate.training import GIVEN, SOUGHT, most_paths, train, trainer
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import planes
@@ -23,6 +23,7 @@ from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
 from dsp.settings import DetectorSettings
 from dsp.sync.acquisition import Found
+from dsp.sync.alignment import given_trainer
 from dsp.sync.frame import synchronise
 from dsp.sync.level import levelled
 
@@ -50,17 +51,18 @@ def _read(
     return _Reading(estimator, turns, judge_channel(estimator))
 
 
-def _read_levelled(frame: SyncedFrame, settings: DetectorSettings) -> _Reading:
+def _read_levelled(frame: SyncedFrame, given: FrameChannel | None, settings: DetectorSettings) -> _Reading:
     """A second reading, with first decisions from the frame at an even level. The forward pass takes a step in gain for
     fading, and is thrown by it."""
     training, soft = frame.format.training, _known(frame)
-    signal, start = levelled(frame.signal, frame.lead, frame.format.length), track(most_paths(training))
-    shift = train(signal, trainer(training), start, SOUGHT)
+    signal, start = levelled(frame.signal, frame.lead, frame.format.length, given), track(most_paths(training))
+    work = trainer(training) if given is None else given_trainer(given.output(soft.sent), frame.format)
+    shift = train(signal, work, start, SOUGHT if given is None else GIVEN)
     turn = np.exp(-2j * np.pi * shift * (np.arange(signal.shape[1]) - frame.lead))
     even = replace(frame, signal=planes((signal[0] + 1j * signal[1]) * turn))
-    first_decisions(even, start, None, soft, pilots(frame.format).prior, False)
+    first_decisions(even, start, given, soft, pilots(frame.format).prior, False)
     soft.received[...] = frame.signal
-    return _read(frame, soft, start, None, settings)
+    return _read(frame, soft, start, given, settings)
 
 
 def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
@@ -71,8 +73,8 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
     if is_tracked:
         first_decisions(frame, start, given, soft, prior, settings.shortcuts)
     reading = _read(frame, soft, start, given, settings)
-    if is_tracked and given is None and reading.verdict.lost_blocks:
-        reading = min(reading, _read_levelled(frame, settings), key=lambda reading: reading.verdict)
+    if is_tracked and reading.verdict.lost_blocks:
+        reading = min(reading, _read_levelled(frame, given, settings), key=lambda reading: reading.verdict)
     recycle(head.track)
     estimator, turns, verdict = reading
     if found.may_have_slipped and verdict.lost_blocks:

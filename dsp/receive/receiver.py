@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.estimate import leakage
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
 from dsp.kernels.cache import mark_cached
@@ -149,4 +150,5 @@ def warm_up() -> None:
         for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
             if isinstance(frame, ReceivedFrame):
                 score(frame, 0)
+    leakage.warm_up()
     mark_cached()

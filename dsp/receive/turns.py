@@ -12,17 +12,17 @@ from dsp.receive.decisions import NOISE_CHANGED, Decisions
 from dsp.settings import DetectorSettings, guide_settings
 
 _MOST_TURNS = 10
-_SURE, _TROUBLED = 0.005, 2.0
-"""Sums of posterior variances, in units of QPSK's. Under the first, no symbol is near a boundary. Over the second,
-errors are likely."""
+_SURE, _DOUBTFUL, _TROUBLED = 0.005, 0.5, 2.0
+"""Sums of posterior variances, in units of QPSK's. Under the first, no symbol is near a boundary; over the
+second, one is on it; and over the third, errors are likely."""
 _STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
 """A block is detected again once its channel has changed by this share of its noise. Short of the first, its decisions
 have taught as much as new ones would."""
 _UNEXPECTED = 1.1
 """A noise floor that is this many times what the frame's start showed points to an error in the channel."""
-_FORGETTING_TURNS = (1, 5)
-"""A slip in phase or timing can give decisions that fit all but the pilots, and outvote them. At these turns such
-blocks start again from their pilots alone."""
+_FORGETTING_TURNS = (0, 4)
+"""A slip in phase or timing can give decisions that fit all but the pilots, and outvote them. At these turns a frame
+with several such blocks starts again from its pilots alone."""
 
 
 class Turns:
@@ -43,15 +43,22 @@ class Turns:
         # Between whole samples, a pulse has faint tails that the frame's start does not show.
         is_known = estimator.error < _STALE_IF_UNSURE * estimator.floor and self._format.oversample == 1
         first = chosen if is_known and self._settings.kind == "mp" and self._settings.shortcuts else self.guide
+        noise = estimator.noise, estimator.floor
         first.detect(every_block, True)
         self._review()
         if is_known and not self._is_troubled:
             if first is not chosen:
                 chosen.detect(every_block, False)
             return
+        if (
+            first is not self.guide
+        ):  # MP was trusted with the first turn, and what it left in doubt may be its own fault
+            estimator.noise, estimator.floor = noise
+            self.guide.detect(np.flatnonzero(self._is_disturbed | (self._uncertainty > _DOUBTFUL)), True)
+            self._review()
         for turn in range(_MOST_TURNS):
             self._refit(turn)
-            if not self._guide_again(turn):
+            if not self._guide_again():
                 break
             self._review()
         chosen.detect(np.flatnonzero(chosen.staleness() > self._tolerance()), False)
@@ -73,11 +80,12 @@ class Turns:
 
     def _refit(self, turn: int) -> None:
         estimator = self._estimator
+        may_forget = self._format.pilots and turn in _FORGETTING_TURNS and self._is_disturbed.any()
+        if may_forget and np.count_nonzero(self.guide.is_astray() & self._is_disturbed) > 1:
+            estimator.forget()
+            self.chosen.distance[:] = self.guide.distance[:] = np.inf
+            return
         moved, found = estimator.refit(), None
-        may_forget = self._format.pilots and turn in _FORGETTING_TURNS
-        if may_forget and (is_astray := self.guide.is_astray() & self._is_disturbed).any():
-            moved += estimator.forget(is_astray)
-            self.guide.distance[is_astray] = np.inf
         if self._may_search and (self._is_troubled or self._format.oversample > 1):
             found = estimator.search()
         # A path that stayed hidden may show once the misfit has fallen.
@@ -85,13 +93,12 @@ class Turns:
         for decisions in {self.chosen, self.guide}:
             decisions.distance += np.sqrt(moved if found is None else moved + found)
 
-    def _guide_again(self, turn: int) -> bool:
+    def _guide_again(self) -> bool:
         """Run the guide on the blocks that it could do better on. Returns whether another turn would learn from
         that."""
         guide, is_unguided = self.guide, ~self.guide.is_detected
         staleness = np.where(is_unguided, self.chosen.staleness(), guide.staleness())
-        if staleness.max() <= _STALE_IF_SURE and not (turn < _FORGETTING_TURNS[0] and self._is_disturbed.any()):
-            guide.detect(np.flatnonzero(is_unguided & (self._uncertainty > _TROUBLED)), True)
+        if staleness.max() <= _STALE_IF_SURE:
             return False
         guide.detect(np.flatnonzero((staleness > self._tolerance()) | is_unguided & self._is_unsure()), True)
         return True

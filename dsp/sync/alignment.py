@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import ComplexArray
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.tracker.track import Track, track
-from dsp.estimate.training import GIVEN, train, trainer
+from dsp.estimate.training import GIVEN, Trainer, train, trainer
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.kernels.functions import Signal, zeros
 from dsp.sync.clock import retimed
@@ -19,19 +19,30 @@ _MISALIGNED = 1.5
 """If the true paths leave this many times the noise that estimated ones did, they are not yet in place."""
 
 
+def _pilot(signal: Signal, format: FrameFormat) -> Signal:
+    work = trainer(format.training)
+    return signal[:, work.lead + PILOT_START : work.lead + work.known]
+
+
+def given_trainer(expected: Signal, format: FrameFormat) -> Trainer:
+    """For a frame whose pilot arrives as in `expected`, but for a gain."""
+    work = trainer(format.training)
+    template = np.zeros_like(work.template)
+    _pilot(template, format)[...] = _pilot(expected, format)
+    return work._replace(template=template)
+
+
 def align(
     given: FrameChannel, known: Signal, raw: ComplexArray, sync: SyncState, format: FrameFormat, noise: float
 ) -> tuple[SyncState, Track]:
     """The timing and carrier at which `given`, fed the `known` samples, fits the frame that `sync` points at, and a
     track of the gain between the two. `given` is scaled, in place. Estimated paths left this much `noise`."""
-    work, matched, gain = trainer(format.training), sampler(format.oversample), track(1)
-    lead, expected, template = work.lead, given.output(known), np.zeros_like(work.template)
+    matched, gain, lead = sampler(format.oversample), track(1), trainer(format.training).lead
     # Paths of one delay may cancel during the pilot, and the fit expects a template of unit power.
-    pilot = slice(lead + PILOT_START, lead + work.known)
-    level = np.sqrt(np.square(expected[:, pilot]).sum() / (work.known - PILOT_START)) or 1.0
+    expected = given.output(known)
+    level = np.sqrt(np.square(_pilot(expected, format)).sum() / format.training.pilot) or 1.0
     given.knots[...] /= level
-    template[:, pilot] = expected[:, pilot] / level
-    work = work._replace(template=template)
+    work = given_trainer(expected / level, format)
 
     def refine(guess: SyncState) -> tuple[float, SyncState]:
         start, carrier, _ = locate(raw, guess, matched, work)

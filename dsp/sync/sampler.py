@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
+from dsp.estimate.leakage import remove_leakage
 from dsp.frame.layout import GUARD
 from dsp.frame.pulse import pulse
 from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
@@ -29,7 +30,6 @@ from dsp.kernels.simd import (
     widen,
 )
 from dsp.kernels.workspace import per_thread
-from dsp.sync.leakage import remove_leakage
 
 _PHASES = 64
 _PIECE = 256

@@ -30,11 +30,11 @@ class Link:
             return self.channel.advanced(number * self.format.length)
         return self.channel.paths(1, number, self.format.length)
 
-    def samples(self, frames):
+    def samples(self, frames, leak=0):
         emulator, parts = ChannelEmulator(1, 1e6, self.format.oversample), []
         for number in range(frames):
             emulator.set(self.paths(number), self.format.waveform.noise_variance(self.ebn0_db), self.impairments)
-            parts.append(emulator.push(build_frame(self.format, 1, number).samples))
+            parts.append(emulator.push(build_frame(self.format, 1, number).samples + leak))
         return np.concatenate([*parts, emulator.flush()])
 
     def receive(self, samples, detector="ep", injected=False, chunk=1 << 20, workers=1, **tuning):
@@ -50,6 +50,10 @@ def received(frames):
 
 def numbers(frames):
     return [frame.number for frame in received(frames)]
+
+
+def flagged(frames):
+    return [frame.number for frame in received(frames) if frame.lost_blocks or frame.unconverged_blocks]
 
 
 def ber(frames, seed=1):

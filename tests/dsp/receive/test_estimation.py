@@ -22,12 +22,14 @@ PAPER = {
 @pytest.mark.parametrize("injected", [False, True])
 def test_each_paths_delay_doppler_and_gain_and_the_snr_are_reported(scale, injected):
     link = Link(channel=Paths(THREE_PATHS.gain, THREE_PATHS.delay, THREE_PATHS.doppler * scale))
-    for frame in link.receive(link.samples(4), injected=injected):
+    frames = link.receive(link.samples(4), injected=injected)
+    assert numbers(frames) == [0, 1, 2, 3]
+    for frame in frames:
         true = link.paths(frame.number)
         assert frame.paths.delay.tolist() == true.delay.tolist()
         np.testing.assert_allclose(frame.paths.doppler, true.doppler, atol=1e-5)
-        middle = link.format.length * 0.9
-        np.testing.assert_allclose(frame.paths.advanced(middle).gain, true.advanced(middle).gain, atol=0.04)
+        for time in (0, link.format.length * 0.9):
+            np.testing.assert_allclose(frame.paths.advanced(time).gain, true.advanced(time).gain, atol=0.04)
         assert frame.snr_db == pytest.approx(-10 * np.log10(link.format.waveform.noise_variance(16)), abs=0.3)
         assert frame.beyond_prefix == 0
 
@@ -40,7 +42,7 @@ def test_estimated_paths_cost_little_on_the_papers_channels(name, ebn0_db, detec
     samples = link.samples(count)
     given, found = (link.receive(samples, detector, injected, doppler_taps=reach) for injected in (True, False))
     assert numbers(given) == numbers(found) and len(numbers(found)) > 0.99 * count
-    assert 0 < ber(found) < 1.8 * ber(given)
+    assert 0 < ber(found) < 1.3 * ber(given)
 
 
 @pytest.mark.parametrize("name", PAPER)
