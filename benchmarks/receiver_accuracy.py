@@ -1,12 +1,13 @@
 """What the receiver loses to estimation, to its short cuts and to a real front end, as Markdown tables.
 
-    python benchmarks/receiver_accuracy.py estimation|fading|shortcuts|front-end [--frames N]
+    python benchmarks/receiver_accuracy.py estimation|fading|pilots|shortcuts|front-end [--frames N]
 
 Runs that are compared hear the same samples, or the same paths and noise, so their ratio is far surer than either BER.
 """
 
 import argparse
 import math
+from fractions import Fraction
 
 import numpy as np
 from offline import Heard, receive, recording
@@ -57,13 +58,42 @@ def estimation(frames: int) -> None:
                 row(name, f"{ebn0_db} dB", detector, ber(given), ber(found), ratio, frames - found.received)
 
 
+def train(taps: int, doppler_hz: float, pilot_fraction: float, ebn0_db: float) -> Scenario:
+    """`train` with its own four taps, or with twelve that are 3 µs and 1 dB apart."""
+    keys = {"channel.max_doppler_hz": doppler_hz, "waveform.pilot_fraction": pilot_fraction, "channel.ebn0_db": ebn0_db}
+    twelve = {"channel.paths": [{"gain_db": -tap, "delay_s": 3e-6 * tap} for tap in range(12)]}
+    return load_scenario("train", keys | (twelve if taps == 12 else {}))
+
+
+def compared(scenario: Scenario, frames: int) -> tuple[str, str, int, int]:
+    given, found = both_csi(scenario, recording(scenario, frames))
+    return ber(given), ber(found), frames - found.received, found.flagged
+
+
 def fading(frames: int) -> None:
-    table("Greatest Doppler", "Injected", "Estimated", "Frames missed")
-    for doppler_hz in (100, 300, 550, 1100, 2300):
-        keys = {"waveform.sample_rate_hz": 1e6, "channel.max_doppler_hz": doppler_hz, "channel.ebn0_db": 20}
-        scenario = load_scenario("eva", keys)
-        given, found = both_csi(scenario, recording(scenario, frames))
-        row(f"{doppler_hz} Hz", ber(given), ber(found), frames - found.received)
+    table("Taps", "Greatest Doppler", "Pilots", "Injected", "Estimated", "Frames missed", "Flagged")
+    cases = [(4, 300, 0), (4, 550, 0), *((4, hz, 0.125) for hz in (1100, 2300, 3500, 4600)), (4, 4600, 0.25)]
+    for taps, doppler_hz, share in (*cases, (12, 1100, 0.125), (12, 2300, 0.125), (12, 2300, 0.25)):
+        row(taps, f"{doppler_hz} Hz", Fraction(share), *compared(train(taps, doppler_hz, share, 10), frames))
+
+
+def pilots(frames: int) -> None:
+    """Estimated over injected BER."""
+    shares = (0, 1 / 32, 1 / 16, 1 / 8, 1 / 4)
+    shaped = {"waveform.oversample": 2, "channel.profile": "etu", "channel.speed_kmh": 500, "channel.angles": "full"}
+    cases = {
+        "`loopback`, 8 dB": load_scenario("loopback", {"channel.ebn0_db": 8, "receiver.detector": "ep"}),
+        "ETU at 500 km/h, oversample 2": load_scenario("loopback", shaped | {"receiver.detector": "ep"}),
+        "`train`, 10 dB": train(4, 1111, 0, 10),
+        "`train`, OFDM with 16QAM": load_scenario("train", {"waveform.kind": "ofdm", "waveform.modulation": "16qam"}),
+        "`train` at 2300 Hz, 10 dB": train(4, 2300, 0, 10),
+        "12 taps at 1100 Hz, 10 dB": train(12, 1100, 0, 10),
+    }
+    table("Pilots", *(str(Fraction(share)) for share in shares))
+    for name, case in cases.items():
+        scenarios = (with_changes(case, {"waveform.pilot_fraction": share}) for share in shares)
+        pairs = (both_csi(scenario, recording(scenario, frames)) for scenario in scenarios)
+        row(name, *(f"{found.tally.ber / given.tally.ber:.3g}" for given, found in pairs))
 
 
 def shortcuts(frames: int) -> None:
@@ -113,8 +143,8 @@ def front_end(frames: int) -> None:
 
 
 def main() -> None:
-    tables = {"estimation": (estimation, 2000), "fading": (fading, 500), "shortcuts": (shortcuts, 300)}
-    tables["front-end"] = front_end, 200
+    tables = {"estimation": (estimation, 2000), "fading": (fading, 200), "shortcuts": (shortcuts, 300)}
+    tables |= {"pilots": (pilots, 60), "front-end": (front_end, 200)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--frames", type=int)

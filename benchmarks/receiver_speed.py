@@ -24,16 +24,24 @@ import offline
 from command_line import gocdm
 
 from dsp.channel import emulator
-from dsp.receive import acquisition, decoder, receiver
+from dsp.estimate.estimator import Estimator
+from dsp.receive import decisions, decoder, receiver
+from dsp.sync import acquisition
 from testbed import load_scenario
 
 PEERS = Path(__file__).parent / "peers"
 PACKETS = ("2000", "496", "20")  # how many, their bytes, and the SNR in dB
 STAGES = {
-    "finding the frame": [(acquisition, "locate"), (acquisition, "check_end"), (acquisition, "calibrate")],
-    "paths from the pilot": [(acquisition, "train"), (decoder, "train"), (decoder, "calibrate")],
-    "header": [(acquisition, "detect_blocks"), (acquisition, "read_header"), (decoder, "learn_known_block")],
-    "detection and tracking": [(decoder, "detect_blocks")],
+    "finding the frame": [(acquisition, "locate"), (acquisition, "check_end"), (decoder, "synchronise")],
+    "paths from the pilot": [(acquisition, "train")],
+    "header": [(acquisition, "find_header")],
+    "first decisions": [(decoder, "first_decisions")],
+    "estimation": [
+        *((Estimator, name) for name in ("__init__", "compare", "refit", "search", "block_channel")),
+        (decisions, "regenerate_blocks"),
+        (decoder, "channel_report"),
+    ],
+    "detection": [(decisions, "detect"), (decoder, "decide")],
     "scoring": [(offline, "score")],
 }
 
@@ -90,7 +98,7 @@ def print_stages(detector: str, samples: np.ndarray) -> None:
             for module, name in places:
                 stack.enter_context(mock.patch.object(module, name, timed(stage, getattr(module, name))))
         heard = offline.receive(eva(detector), samples)
-    spent["the rest, in Python"] = heard.cpu_s - spent.total()
+    spent["the rest"] = heard.cpu_s - spent.total()
     print(f"{detector}, µs a frame:", "; ".join(f"{name} {s / heard.received * 1e6:.0f}" for name, s in spent.items()))
 
 
