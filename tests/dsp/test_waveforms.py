@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import dsp
 from dsp.constellations import MODULATIONS, bit_errors, constellation
+from dsp.reference.waveforms import demodulator, theta
 from dsp.waveforms import WAVEFORMS, Waveform
-from tests.dsp import plain
 
 
 def noise(*shape):
@@ -19,7 +19,7 @@ def noise(*shape):
 @settings(derandomize=True, deadline=None)
 @given(st.integers(1, 9), st.integers(1, 33))
 def test_gdfnt_is_the_papers_matrix_on_the_last_axis(m, n):
-    a, matrix = noise(2, 3, m * n), plain.theta(m, n)
+    a, matrix = noise(2, 3, m * n), theta(m, n)
     np.testing.assert_allclose(dsp.gdfnt(a, m, n), a @ matrix.T, atol=1e-10)
     np.testing.assert_allclose(dsp.igdfnt(a, m, n), a @ matrix.conj(), atol=1e-10)
 
@@ -39,7 +39,7 @@ def test_gdfnt_names_a_wrong_size(a, m, n, cause):
 @pytest.mark.parametrize(("m", "n"), [(4, 6), (3, 5)])
 def test_each_waveform_is_its_definition(kind, m, n):
     waveform, a = Waveform(kind, m, n, 3), noise(2, m * n)
-    np.testing.assert_allclose(waveform.demodulate(a), a @ plain.demodulator(waveform).T, atol=1e-10)
+    np.testing.assert_allclose(waveform.demodulate(a), a @ demodulator(waveform).T, atol=1e-10)
     np.testing.assert_allclose(waveform.demodulate(waveform.modulate(a)), a, atol=1e-10)
 
 

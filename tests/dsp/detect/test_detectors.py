@@ -4,9 +4,10 @@ import pytest
 from dsp import DetectorSettings, Paths, Waveform, detect_symbols
 from dsp.constellations import MODULATIONS, bit_errors
 from dsp.detect.advice import detector_advice
+from dsp.reference.channel import symbol_channel, time_channel, truncated
+from dsp.reference.detect import LinearFilter, expectation_propagation, message_passing
 from dsp.settings import DETECTORS
 from dsp.waveforms import WAVEFORMS
-from tests.dsp import plain
 
 EBN0_DB = {"bpsk": 5, "qpsk": 7, "8psk": 11, "16qam": 12, "64qam": 17}
 
@@ -18,7 +19,7 @@ def blocks(waveform, ebn0_db, count, bins=2.0):
         gain = rng.normal(size=(4, 2)) @ [1, 1j]
         paths = Paths(gain / np.linalg.norm(gain), np.array([0.0, 1, 4, 7]), rng.uniform(-bins, bins, 4) / length)
         labels = rng.integers(0, len(waveform.constellation.points), length).astype(np.uint8)
-        received = plain.time_channel(paths, length) @ waveform.modulate(waveform.constellation.map(labels))
+        received = time_channel(paths, length) @ waveform.modulate(waveform.constellation.map(labels))
         yield labels, received + rng.normal(size=(length, 2)) @ [1, 1j] * np.sqrt(noise / 2), paths, noise
 
 
@@ -29,9 +30,9 @@ def test_mp_decides_as_algorithm_1_does(kind, modulation):
     waveform = Waveform(kind, 3, 13, 8, modulation)
     tuning = {"damping": 0.5, "iterations": 7, "gamma": 0.95, "epsilon": 0.1}
     for _, received, paths, noise in blocks(waveform, EBN0_DB[modulation], 8):
-        virtual, left_out = plain.truncated(paths, 39, 2)
-        channel, points = plain.symbol_channel(waveform, virtual), waveform.constellation.points
-        labels, run = plain.message_passing(channel, waveform.demodulate(received), noise + left_out, points, **tuning)
+        virtual, left_out = truncated(paths, 39, 2)
+        channel, points = symbol_channel(waveform, virtual), waveform.constellation.points
+        labels, _, _, run = message_passing(channel, waveform.demodulate(received), noise + left_out, points, **tuning)
         found = detect_symbols(
             waveform, received, paths, noise, DetectorSettings(doppler_taps=2, shortcuts=False, **tuning)
         )
@@ -43,7 +44,7 @@ def test_mp_decides_as_algorithm_1_does(kind, modulation):
 def test_mmse_is_the_dense_filter_with_its_bias_removed(kind, bins):
     waveform, settings = Waveform(kind, 4, 16, 8), DetectorSettings("mmse", shortcuts=False)
     for _, received, paths, noise in blocks(waveform, 12, 4, bins):
-        biased, bias = plain.mmse(plain.symbol_channel(waveform, paths), waveform.demodulate(received), noise)
+        biased, bias = LinearFilter(symbol_channel(waveform, paths), noise)(waveform.demodulate(received), 1.0)
         removed = biased / detect_symbols(waveform, received, paths, noise, settings).symbols[0]
         assert abs(np.angle(removed)).max() < 0.02
         assert abs(removed).mean() == pytest.approx(bias.mean(), rel=0.02)
@@ -55,9 +56,9 @@ def test_mmse_is_the_dense_filter_with_its_bias_removed(kind, bins):
 def test_ep_makes_about_the_errors_of_the_dense_version(modulation, bins):
     waveform, ours, dense = Waveform("gocdm", 4, 32, 8, modulation), 0, 0
     for labels, received, paths, noise in blocks(waveform, EBN0_DB[modulation] - 1, 200, bins):
-        channel, points = plain.symbol_channel(waveform, paths), waveform.constellation.points
-        exact = plain.expectation_propagation(channel, waveform.demodulate(received), noise, points)
-        dense += bit_errors(labels, exact.astype(np.uint8))
+        channel, points = symbol_channel(waveform, paths), waveform.constellation.points
+        exact = expectation_propagation(channel, waveform.demodulate(received), noise, points)
+        dense += bit_errors(labels, exact.labels.astype(np.uint8))
         ours += bit_errors(labels, detect_symbols(waveform, received, paths, noise, DetectorSettings("ep")).labels[0])
     assert dense > 200
     assert ours < 1.3 * dense
@@ -83,7 +84,7 @@ def test_a_noiseless_block_at_any_level_is_exact_and_nan_stays_in_its_block(name
     waveform = Waveform("gocdm", 4, 16, 8)
     labels = np.random.default_rng(2).integers(0, 4, (3, 64)).astype(np.uint8)
     paths = Paths(np.array([level, 0.3j * level]), np.array([0.0, 5]), np.array([0, 0.01]))
-    received = waveform.modulate(waveform.constellation.map(labels)) @ plain.time_channel(paths, 64).T
+    received = waveform.modulate(waveform.constellation.map(labels)) @ time_channel(paths, 64).T
     received[1, 7] = np.nan
     found = detect_symbols(waveform, received, paths, 0.0, DetectorSettings(name))
     assert (found.labels[::2] == labels[::2]).all()
