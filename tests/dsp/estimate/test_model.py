@@ -57,7 +57,7 @@ def test_blocks_are_the_reference(grid, length, origin):
 @pytest.mark.parametrize("oversample", [1, 2])
 @pytest.mark.parametrize("delay", [[5.0, 2, 9, 9], [5.3, 2.5, 9.8, 20.1]])
 def test_given_paths_become_their_taps(grid, oversample, delay):
-    paths, lead = Paths(np.array([2, 1j, -0.8, 0.5]), np.array(delay), np.array([1.5e-3, -4e-3, 9e-3, 2e-4])), 40
+    paths, lead = Paths(np.array([2, 1j, -0.8, 0.5]), np.array(delay), np.array([1.5e-3, -4e-3, 3e-2, 2e-4])), 40
     channel, time, delays = given_channel(paths, oversample, grid, lead), model.times(grid), np.arange(1 - lead, lead)
     taps = (delays[:, None] == channel.delays) @ model.gains(grid, channel.dopplers, channel.envelopes, time)
     exact = given_taps(paths, oversample, lead, delays, time)

@@ -5,7 +5,7 @@ import pytest
 
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.sweep import SETTLED, sweep
-from dsp.estimate.wiener import SOLVED
+from dsp.estimate.wiener import SOLVED, wiener
 from dsp.kernels.functions import planes
 from dsp.reference import model
 from dsp.reference import sweep as reference
@@ -22,7 +22,7 @@ def envelope(rng, kind, count):
     knot = np.arange(count)
     line = 0.7 * np.exp(2j * np.pi * (0.043 * knot + rng.uniform()))
     band = 0.1 * complex_noise(rng, 31) @ np.exp(2j * np.pi * np.outer(0.06 * np.cos(np.arange(31) + 0.3), knot))
-    return {"nothing": 0 * line, "line": line, "band": band, "both": line + band / 2}[kind]
+    return {"nothing": 0 * line, "line": line, "band": band, "faint": band / 12, "both": line + band / 2}[kind]
 
 
 class Frame:
@@ -77,12 +77,14 @@ def assert_one_sweep_is_the_reference(frame, **options):
 
     def smooth(sums, precision, evenness, *rest):
         """Check a component, and go on from the kernel's, so that what it left unsolved is not charged to the next."""
+        # Even half a percent can carry a bin across the spectrum's threshold, so go on from the kernel's limit too.
+        bisected = wiener(len(sums)).evenness[: len(sums)].astype(float)
+        np.testing.assert_allclose(bisected[1:-1], evenness[1:-1], rtol=EVENNESS)
+        evenness = bisected
         dense, own = smooth_envelope(sums, precision, evenness, *rest), next(found)
         if precision @ abs(dense.envelope) ** 2 <= options.get("least", 0):
             return dense
-        # A spectrum that is off by some share moves the estimate by no more than that share of its error, whose peak
-        # is under four deviations.
-        rounding = 2 * EVENNESS * 4 * dense.error**0.5 + tone_error(len(own)) * abs(own).max()
+        rounding = tone_error(len(own)) * abs(own).max() + np.finfo(float).tiny
         allowed = unsolved(precision, np.mean(evenness * precision), dense.spectrum) + rounding
         assert np.max(abs(own - dense.envelope) / allowed) < 1
         return dense._replace(envelope=own)
@@ -90,8 +92,9 @@ def assert_one_sweep_is_the_reference(frame, **options):
     exact = frame.exact(frame.knots, frame.residual, smooth=smooth, **options)
     np.testing.assert_array_equal(knots, exact.knots)
     precision = frame.precision(frame.residual, options.get("colour", 1.0))
-    np.testing.assert_allclose(refit.errors, exact.errors, rtol=2 * EVENNESS)
-    assert refit.absorbed == pytest.approx(exact.absorbed, rel=2 * EVENNESS)
+    rtol = 2 * tone_error(1024)  # errors follow from powers of what was correlated with a tone
+    np.testing.assert_allclose(refit.errors, exact.errors, rtol=rtol)
+    assert refit.absorbed == pytest.approx(exact.absorbed, rel=rtol)
     change, used = knots - frame.knots, frame.time[(precision[1:-1] > 0).repeat(frame.grid.spacing)]
     atol = tone_error(1024) * (1 + abs(knots).max(axis=1).sum())
     np.testing.assert_allclose(residual[used], (frame.residual - frame.output(change))[used], rtol=0, atol=atol)
@@ -100,7 +103,7 @@ def assert_one_sweep_is_the_reference(frame, **options):
 
 
 @grids
-@pytest.mark.parametrize("kind", ["nothing", "line", "band", "both"])
+@pytest.mark.parametrize("kind", ["nothing", "line", "band", "faint", "both"])
 @pytest.mark.parametrize("held", [False, True])
 @pytest.mark.parametrize("trouble", [None, "gap", "burst"])
 def test_one_envelope_is_smoothed_as_by_a_dense_wiener_filter(grid, kind, held, trouble):
