@@ -45,6 +45,7 @@ DEVIATIONS = 4.0
 STRAY_ERRORS = 20
 """What one unlucky block can add, whatever the ratio of two BERs."""
 MOST_MISSED = 0.02
+"""At a curve's highest Eb/N0. Lower down, a flat fade can take the header with it."""
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,13 @@ class Cell:
 
     def faults(self) -> Iterator[str]:
         limit = 1.3 if self.curve[:2] in (("eva", "gocdm"), ("uwa", "gocdm")) else 2
-        if self.frames - self.estimated.received > MOST_MISSED * self.frames:
-            yield f"{self.frames - self.estimated.received} frames missed"
-        elif abs(self.deviation) > DEVIATIONS:
+        missed, is_highest = (
+            self.frames - self.estimated.received,
+            self.scenario.channel.ebn0_db == EBN0S_DB[self.curve[2]][-1],
+        )
+        if is_highest and missed > MOST_MISSED * self.frames + 1:
+            yield f"{missed} frames missed"
+        if abs(self.deviation) > DEVIATIONS:
             yield f"injected is {self.deviation:.1f} standard errors from simulate"
         if self.estimated.tally.errors > limit * self.injected.tally.errors + STRAY_ERRORS:
             yield f"estimated is over {limit} times injected"

@@ -171,7 +171,7 @@ def equalise(
     Returns the prior variance used, which is raised if the residual shows the prior to be worse than it claims.
     """
     length = work.length
-    if variance == 1 and prior[0, 0] == 0:  # no prior yet
+    if variance == 1 and mean_power(prior, length) == 0:  # no prior yet
         copy(received, work.error, length)
     else:
         modulate(basis, prior, work.samples)

@@ -12,7 +12,7 @@ from dsp.kernels.compile import fixed_kernel
 SPACING, FADING_SPACING = 64, 32
 """Samples between knots: the second where a tap fades within a block."""
 _STILL = 0.1
-"""In cycles a knot: a slower shift is left to the envelope, whose spline follows it to −57 dB, and so needs no tone."""
+"""In cycles a knot: a slower shift is left to the envelope, whose spline follows it to −56 dB, and so needs no tone."""
 _SHARED = 0.25
 """In cycles a knot: shifts of one delay that are this close share a component."""
 _SPILL = (-1, 1, -2, 2, -3, 3)

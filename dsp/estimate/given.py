@@ -12,7 +12,7 @@ from dsp.paths import Paths
 _FAINTEST_SPILL = 1e-7
 """As a share of the channel's power, which is under what float32 leaves."""
 _CELL = 0.2
-"""In cycles a knot: Doppler shifts within one such cell share a component, which the spline then follows to −57 dB."""
+"""In cycles a knot: Doppler shifts within one such cell share a component, which the spline then follows to −56 dB."""
 
 
 def given_channel(paths: Paths, oversample: int, grid: Grid, lead: int) -> FrameChannel:

@@ -21,9 +21,10 @@ from dsp.kernels.simd import LANES, load, store
 from dsp.kernels.workspace import per_thread
 
 _STRETCHES = 3
-LOCATED, SOUGHT, GIVEN = range(3)
-"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search, or
-nowhere, because the true ones have been applied to the template and only their shared gain is fitted."""
+LOCATED, SOUGHT, SLOW, GIVEN = range(4)
+"""Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search,
+from one whose paths may not fade fast, or nowhere, because the true ones have been applied to the template and only
+their shared gain is fitted."""
 _SPARE_PATHS = 24
 """Room for paths beyond one at each delay of the prefix: the pulses' tails, and paths that share a delay."""
 
@@ -133,7 +134,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
         seen = Envelope(own, ((a + da) * back, (b + db) * back, (c + dc) * back), status.noise / size)
         observe(track, index, seen, size / work.unit, False)
     track.clusters[index].strength = strength
-    if members > 1 and not status.is_given:
+    if members > 1 and status.may_fade:
         start_fading(track, index, own, 1.0)
 
 
@@ -184,5 +185,6 @@ def train(received: Signal, work: Trainer, track: Track, source: int) -> float:
         span, left = wider, carry_over(span, wider, paths, count)
         noise = settle(span, paths, count, left) if left > 1.1 * noise else left
     track.status[0].timing_error, track.status[0].is_given = timing_error(span, paths, count), not estimate
+    track.status[0].may_fade = source < SLOW
     noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
     return _start_track(span, work, count, noise, track)

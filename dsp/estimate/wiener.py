@@ -52,8 +52,9 @@ LINE_MARGIN = 4.0
 LINE_FREEDOM = 1.5
 """A line's three real parameters take as much noise as this many complex ones."""
 NEWTON_STEPS = 3
-SOLVED = 0.5
-"""Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise."""
+SOLVED = 0.05
+"""Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise. Near
+the frame's ends the preconditioner understates that many times over."""
 MOST_ITERATIONS = 60
 _WRAP = 2 * LANES
 """Bins repeated at each end of a periodogram, which is more than half of the widest average's span."""

@@ -12,10 +12,10 @@ from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
 from dsp.estimate.tracker.track import Track, recycle, track
-from dsp.estimate.training import GIVEN, SOUGHT, most_paths, train, trainer
+from dsp.estimate.training import GIVEN, SLOW, SOUGHT, most_paths, train, trainer
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.functions import planes
+from dsp.kernels.functions import Signal, planes
 from dsp.paths import Paths
 from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
@@ -51,18 +51,30 @@ def _read(
     return _Reading(estimator, turns, judge_channel(estimator))
 
 
-def _read_levelled(frame: SyncedFrame, given: FrameChannel | None, settings: DetectorSettings) -> _Reading:
-    """A second reading, with first decisions from the frame at an even level. The forward pass takes a step in gain for
-    fading, and is thrown by it."""
-    training, soft = frame.format.training, _known(frame)
-    signal, start = levelled(frame.signal, frame.lead, frame.format.length, given), track(most_paths(training))
+def _read_again(
+    frame: SyncedFrame, signal: Signal, source: int, given: FrameChannel | None, settings: DetectorSettings
+) -> _Reading:
+    """With first decisions from `signal` in place of the frame's own, on a track that starts from `source`."""
+    training, soft, start = frame.format.training, _known(frame), track(most_paths(frame.format.training))
     work = trainer(training) if given is None else given_trainer(given.output(soft.sent), frame.format)
-    shift = train(signal, work, start, SOUGHT if given is None else GIVEN)
+    shift = train(signal, work, start, source)
     turn = np.exp(-2j * np.pi * shift * (np.arange(signal.shape[1]) - frame.lead))
-    even = replace(frame, signal=planes((signal[0] + 1j * signal[1]) * turn))
-    first_decisions(even, start, given, soft, pilots(frame.format).prior, False)
+    turned = replace(frame, signal=planes((signal[0] + 1j * signal[1]) * turn))
+    first_decisions(turned, start, given, soft, pilots(frame.format).prior, False)
     soft.received[...] = frame.signal
     return _read(frame, soft, start, given, settings)
+
+
+def _best_reading(first: _Reading, given: FrameChannel | None, settings: DetectorSettings) -> _Reading:
+    """A forward pass is thrown by what it takes for fast fading: a step in gain, or a few doubtful blocks. So a frame
+    that it lost is read again at an even level, and then with fast fading ruled out."""
+    frame, best = first.estimator.frame, first
+    even = levelled(frame.signal, frame.lead, frame.format.length, given)
+    for signal, source in ((even, SOUGHT), (frame.signal, SLOW)) if given is None else ((even, GIVEN),):
+        best = min(best, _read_again(frame, signal, source, given, settings), key=lambda reading: reading.verdict)
+        if not best.verdict.lost_blocks:
+            break
+    return best
 
 
 def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
@@ -74,7 +86,7 @@ def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
         first_decisions(frame, start, given, soft, prior, settings.shortcuts)
     reading = _read(frame, soft, start, given, settings)
     if is_tracked and reading.verdict.lost_blocks:
-        reading = min(reading, _read_levelled(frame, given, settings), key=lambda reading: reading.verdict)
+        reading = _best_reading(reading, given, settings)
     recycle(head.track)
     estimator, turns, verdict = reading
     if found.may_have_slipped and verdict.lost_blocks:

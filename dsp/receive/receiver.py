@@ -64,6 +64,11 @@ class Receiver:
         return self._acquisition.locked
 
     @property
+    def locks_lost(self) -> int:
+        """How many times a frame has not been followed by another, or has not been whole."""
+        return self._acquisition.locks_lost
+
+    @property
     def settled(self) -> int:
         """Every frame that starts before this stream index has been returned, or never will be."""
         return self._pending[0][0] if self._pending else self._acquisition.cursor

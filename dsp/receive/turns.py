@@ -6,6 +6,7 @@ their errors than EP is. The decisions that are scored are always the chosen det
 
 import numpy as np
 
+from dsp.arrays import IntArray
 from dsp.estimate.estimator import Estimator
 from dsp.prior import Prior
 from dsp.receive.decisions import NOISE_CHANGED, Decisions
@@ -20,6 +21,8 @@ _STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
 have taught as much as new ones would."""
 _UNEXPECTED = 1.1
 """A noise floor that is this many times what the frame's start showed points to an error in the channel."""
+_ROUGH = DetectorSettings("ep", iterations=2)
+"""For a first estimate so rough that every block will be detected again."""
 _FORGETTING_TURNS = (0, 4)
 """A slip in phase or timing can give decisions that fit all but the pilots, and outvote them. At these turns a frame
 with several such blocks starts again from its pilots alone."""
@@ -33,28 +36,34 @@ class Turns:
 
     def __init__(self, estimator: Estimator, prior: Prior, settings: DetectorSettings) -> None:
         self._estimator, self._settings, self._format = estimator, settings, estimator.frame.format
-        self._expected_noise, self._may_search = _UNEXPECTED * estimator.floor, True
+        self._prior, self._expected_noise, self._may_search = prior, _UNEXPECTED * estimator.floor, True
         self.chosen = self.guide = Decisions(settings, estimator, prior)
         if settings.kind != "ep":
             self.guide = Decisions(guide_settings(settings.shortcuts), estimator, prior)
 
     def run(self) -> None:
-        estimator, chosen, every_block = self._estimator, self.chosen, np.arange(self._format.data_blocks)
+        estimator, chosen, guide, every_block = (
+            self._estimator,
+            self.chosen,
+            self.guide,
+            np.arange(self._format.data_blocks),
+        )
+        error, noise = estimator.error / estimator.floor, (estimator.noise, estimator.floor)
         # Between whole samples, a pulse has faint tails that the frame's start does not show.
-        is_known = estimator.error < _STALE_IF_UNSURE * estimator.floor and self._format.oversample == 1
-        first = chosen if is_known and self._settings.kind == "mp" and self._settings.shortcuts else self.guide
-        noise = estimator.noise, estimator.floor
-        first.detect(every_block, True)
+        is_known = error < _STALE_IF_UNSURE and self._format.oversample == 1
+        trusts_mp = is_known and self._settings.kind == "mp" and self._settings.shortcuts
+        if error > _STALE_IF_SURE and self._settings.shortcuts:
+            self._learn_from(Decisions(_ROUGH, estimator, self._prior), every_block)
+        else:
+            self._learn_from(chosen if trusts_mp else guide, every_block)
         self._review()
         if is_known and not self._is_troubled:
-            if first is not chosen:
+            if self._latest is not chosen:
                 chosen.detect(every_block, False)
             return
-        if (
-            first is not self.guide
-        ):  # MP was trusted with the first turn, and what it left in doubt may be its own fault
+        if trusts_mp:  # what it left in doubt may be its own fault
             estimator.noise, estimator.floor = noise
-            self.guide.detect(np.flatnonzero(self._is_disturbed | (self._uncertainty > _DOUBTFUL)), True)
+            self._learn_from(guide, np.flatnonzero(self._is_disturbed | (self._uncertainty > _DOUBTFUL)))
             self._review()
         for turn in range(_MOST_TURNS):
             self._refit(turn)
@@ -62,6 +71,10 @@ class Turns:
                 break
             self._review()
         chosen.detect(np.flatnonzero(chosen.staleness() > self._tolerance()), False)
+
+    def _learn_from(self, decisions: Decisions, blocks: IntArray) -> None:
+        decisions.detect(blocks, True)
+        self._latest = decisions
 
     def _review(self) -> None:
         """See how well the channel explains the latest decisions."""
@@ -81,7 +94,7 @@ class Turns:
     def _refit(self, turn: int) -> None:
         estimator = self._estimator
         may_forget = self._format.pilots and turn in _FORGETTING_TURNS and self._is_disturbed.any()
-        if may_forget and np.count_nonzero(self.guide.is_astray() & self._is_disturbed) > 1:
+        if may_forget and np.count_nonzero(self._latest.is_astray() & self._is_disturbed) > 1:
             estimator.forget()
             self.chosen.distance[:] = self.guide.distance[:] = np.inf
             return
@@ -100,5 +113,5 @@ class Turns:
         staleness = np.where(is_unguided, self.chosen.staleness(), guide.staleness())
         if staleness.max() <= _STALE_IF_SURE:
             return False
-        guide.detect(np.flatnonzero((staleness > self._tolerance()) | is_unguided & self._is_unsure()), True)
+        self._learn_from(guide, np.flatnonzero((staleness > self._tolerance()) | is_unguided & self._is_unsure()))
         return True

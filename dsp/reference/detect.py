@@ -77,8 +77,8 @@ class LinearFilter:
 def mmse(
     channel: ComplexArray, observed: ComplexArray, noise: float, points: ComplexArray, prior: Prior | None = None
 ) -> Decision:
-    """Unbiased linear MMSE about the prior's means x̄, with their mean variance v: symbols = x̄ + z/μ, with the variances
-    1/μ − v, for the z and μ of `LinearFilter`. It is EP's first iteration."""
+    """Unbiased linear MMSE about the prior's means x̄, with their mean variance v: symbols = x̄ + z/μ, with the
+    variances 1/μ − v, for the z and μ of `LinearFilter`. It is EP's first iteration."""
     return expectation_propagation(channel, observed, noise, points, prior, iterations=1)
 
 

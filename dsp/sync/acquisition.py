@@ -86,7 +86,7 @@ class Acquisition:
 
     def __init__(self, configurations: Configurations, emit: Callable[[Found | LostFrame], None]) -> None:
         self.locked = False
-        self.cursor = 0
+        self.cursor = self.locks_lost = 0
         self._configurations, self._emit = configurations, emit
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
@@ -101,7 +101,7 @@ class Acquisition:
             self.locked = True
             while head:
                 head, searched = yield from self._follow(head)
-            self.locked = False
+            self.locked, self.locks_lost = False, self.locks_lost + 1
 
     def _read(self, begin: int, end: int) -> Waiting[ComplexArray]:
         while self._stream.end < end and not self._stream.closed:

@@ -42,7 +42,7 @@ class Reception:
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),
         )
         self._until_glance = self._glance = round(_GLANCE * rate_hz / symbol_rate_hz)
-        self._was_locked = False
+        self._locks_lost = 0
         for config, changed in later:
             self.configure(config, changed)
 
@@ -61,9 +61,9 @@ class Reception:
         while len(samples) >= self._until_glance:
             part, samples = samples[: self._until_glance], samples[self._until_glance :]
             frames += self.receiver.push(self.conditioner.push(part))
-            if self._was_locked and not self.receiver.locked:
+            if self.receiver.locks_lost > self._locks_lost:
                 self.conditioner.recheck()
-            self._until_glance, self._was_locked = self._glance, self.receiver.locked
+            self._until_glance, self._locks_lost = self._glance, self.receiver.locks_lost
         self._until_glance -= len(samples)
         return frames + self.receiver.push(self.conditioner.push(samples))
 

@@ -31,6 +31,7 @@ STATUS = np.dtype(
         ("clusters", np.int64),
         ("origin", np.int64),  # the delay that the start of the prefix lines up with
         ("is_given", np.bool_),  # whether the paths are injected, so that gains are held to straight lines
+        ("may_fade", np.bool_),  # whether a cluster may be handed to `fading`
         ("is_steady", np.bool_),  # whether the last block was explained down to the noise, with little in doubt
         ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
         ("unit", np.float64),  # samples in the predictors' unit of time
@@ -132,7 +133,12 @@ def move(track: Track, time: float, length: int) -> None:
             centre, predicted = cluster.doppler, track.filters[1, index]
             kalman.advance(track.filters[0, index], predicted, (time - status.observed) / status.unit)
             _set_envelope(track, index, kalman.envelope(predicted, duration))
-            if is_next and cluster.variance > _OUTRUN * cluster.measured_variance and kalman.is_outrun(predicted):
+            if (
+                is_next
+                and status.may_fade
+                and cluster.variance > _OUTRUN * cluster.measured_variance
+                and kalman.is_outrun(predicted)
+            ):
                 start_fading(track, index, centre, duration)
     status.time = time
     for index in range(status.clusters):

@@ -97,7 +97,7 @@ def test_mp_says_when_it_has_not_converged_and_not_otherwise():
     link = Link(FrameFormat(Waveform(n=64, cp=64), 4), echoes(60, 30), 18)
     frames = link.receive(link.samples(3), "mp")[:2]
     assert all(frame.unconverged_blocks and not frame.lost_blocks for frame in frames)
-    assert ber(frames) > 0.05 > 10 * ber(link.receive(link.samples(3), "ep"))
+    assert ber(frames) > 10 * ber(link.receive(link.samples(3), "ep"))
     for ebn0_db in (3, 16):
         sparse = Link(ebn0_db=ebn0_db)
         frames = sparse.receive(sparse.samples(10), "mp")

@@ -73,13 +73,14 @@ channel.ebn0_db = [4, 20]
 
 def test_an_interrupted_sweep_resumes_where_it_stopped(gocdm, tmp_path):
     path = scenario_file(tmp_path, "frames = 250\n[sweep]\nchannel.ebn0_db = [6, 7, 8]\n")
-    first = gocdm("run", path, *sets("run.pace=realtime")).streaming(rows=260)
+    paced = ("run.pace=realtime", "waveform.sample_rate_hz=2e5")  # so slowly that TX is not done before RX has 260 rows
+    first = gocdm("run", path, *sets(*paced)).streaming(rows=260)
     first.process.send_signal(signal.SIGINT)
     before = first.wait().result
     assert before.summary["state"] == "stopped"
     assert [point["stopped_by"] for point in before.summary["points"]][-1] is None
 
-    other = gocdm("run", path, *sets("seed=5", "run.pace=realtime"), "--resume", folder=first.folder).wait(status=2)
+    other = gocdm("run", path, *sets("seed=5", *paced), "--resume", folder=first.folder).wait(status=2)
     assert "seed = 1" in other.stderr
     gocdm("run", first.folder, "--resume", folder=first.folder).wait()
     after = read_run(first.folder)

@@ -54,7 +54,7 @@ def test_the_bundled_sweep_draws_true_curves(tmp_path):
     10%."""
     reference = {"ofdm": [5.99e-2, 2.67e-2, 1.12e-2], "gocdm": [4.55e-2, 1.11e-2, 1.30e-3]}
     summary, curves = testbed.run("sweep", {"run.frames": 200}, out=tmp_path / "sweep").summary, {}
-    for point in summary["sweep"]:
+    for point in summary["points"]:
         keys = point["values"]
         curves.setdefault((keys["waveform.kind"], keys["receiver.detector"]), []).append(point["ber"])
         assert point["frames_missed"] <= 2
