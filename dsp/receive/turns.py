@@ -19,6 +19,8 @@ second, one is on it; and over the third, errors are likely."""
 _STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
 """A block is detected again once its channel has changed by this share of its noise. Short of the first, its decisions
 have taught as much as new ones would."""
+_FAR_OFF = 1.0
+"""Only a change as large as the noise can overturn sure decisions."""
 _UNEXPECTED = 1.1
 """A noise floor that is this many times what the frame's start showed points to an error in the channel."""
 _ROUGH = DetectorSettings("ep", iterations=2)
@@ -111,7 +113,7 @@ class Turns:
         that."""
         guide, is_unguided = self.guide, ~self.guide.is_detected
         staleness = np.where(is_unguided, self.chosen.staleness(), guide.staleness())
-        if staleness.max() <= _STALE_IF_SURE:
+        if not ((staleness > _STALE_IF_SURE) & self._is_unsure() | (staleness > _FAR_OFF)).any():
             return False
         self._learn_from(guide, np.flatnonzero((staleness > self._tolerance()) | is_unguided & self._is_unsure()))
         return True
