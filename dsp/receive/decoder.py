@@ -3,19 +3,17 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from dsp.detect.evidence import decide
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
-from dsp.estimate.tracker.track import Track, recycle, track
-from dsp.estimate.training import GIVEN, SLOW, SOUGHT, most_paths, train, trainer
+from dsp.estimate.tracker.track import Track, recycle
+from dsp.estimate.training import GIVEN, SLOW, SOUGHT
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.functions import Signal, planes
+from dsp.kernels.functions import Signal
 from dsp.paths import Paths
 from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
@@ -23,8 +21,7 @@ from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
 from dsp.settings import DetectorSettings
 from dsp.sync.acquisition import Found
-from dsp.sync.alignment import given_trainer
-from dsp.sync.frame import synchronise
+from dsp.sync.frame import retrained, synchronise
 from dsp.sync.level import levelled
 
 _FEWEST_PILOTS = 1 / 40
@@ -55,11 +52,7 @@ def _read_again(
     frame: SyncedFrame, signal: Signal, source: int, given: FrameChannel | None, settings: DetectorSettings
 ) -> _Reading:
     """With first decisions from `signal` in place of the frame's own, on a track that starts from `source`."""
-    training, soft, start = frame.format.training, _known(frame), track(most_paths(frame.format.training))
-    work = trainer(training) if given is None else given_trainer(given.output(soft.sent), frame.format)
-    shift = train(signal, work, start, source)
-    turn = np.exp(-2j * np.pi * shift * (np.arange(signal.shape[1]) - frame.lead))
-    turned = replace(frame, signal=planes((signal[0] + 1j * signal[1]) * turn))
+    soft, (turned, start, _) = _known(frame), retrained(replace(frame, signal=signal), given, source)
     first_decisions(turned, start, given, soft, pilots(frame.format).prior, False)
     soft.received[...] = frame.signal
     return _read(frame, soft, start, given, settings)

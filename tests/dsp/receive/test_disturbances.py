@@ -1,5 +1,7 @@
 """With pilots, a disturbance costs only the blocks that it touches. Without them, a frame is right or is flagged."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -136,3 +138,12 @@ def test_a_cheap_crystal_at_915_mhz(ppm, pilot_fraction):
     frames = link.receive(link.samples(FRAMES + 1))[:FRAMES]
     assert (numbers(frames), ber(frames), flagged(frames)) == (list(range(FRAMES)), 0, [])
     assert frames[-1].clock_offset_ppm == pytest.approx(ppm, abs=8)
+
+
+@pytest.mark.parametrize("pilot_fraction", [0, 0.125])
+def test_steps_in_gain_cost_next_to_nothing_at_low_snr(pilot_fraction):
+    """Every other frame has one, each time in another place."""
+    link = Link(FrameFormat(oversample=2, pilot_fraction=pilot_fraction), DIRECT, 7)
+    stepping = replace(link, impairments=Impairments(level_step_db=-6, level_period_s=0.0221))
+    steady, stepped = (each.receive(each.samples(40)) for each in (link, stepping))
+    assert numbers(stepped) == list(range(40)) and ber(stepped) < 1.1 * ber(steady)
