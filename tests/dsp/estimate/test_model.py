@@ -35,8 +35,9 @@ def test_output_and_power_are_the_reference(grid):
     exact = model.output(grid, DELAYS, DOPPLERS, knots, sent)
     np.testing.assert_allclose(joined(channel.output(planes(sent)), length), exact, rtol=0, atol=atol)
     by_component, by_knot = channel.power()
-    np.testing.assert_allclose(by_component, np.mean(abs(knots) ** 2, axis=1), rtol=8 * EPS)
-    np.testing.assert_allclose(by_knot[: grid.knots], np.sum(abs(knots) ** 2, axis=0), rtol=8 * EPS)
+    middles = abs(model.spline(grid, knots, grid.knot_times[1:-1])) ** 2
+    np.testing.assert_allclose(by_component, middles.mean(axis=1), rtol=8 * EPS)
+    np.testing.assert_allclose(by_knot[: grid.knots], np.pad(middles.sum(axis=0), 1, "edge"), rtol=8 * EPS)
 
 
 @grids

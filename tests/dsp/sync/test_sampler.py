@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from dsp.estimate.leakage import remove_leakage
 from dsp.frame.layout import GUARD
 from dsp.frame.pulse import ROLLOFF, pulse, shape
 from dsp.kernels.functions import planes
 from dsp.reference import leakage
 from dsp.reference import sampler as reference
-from dsp.sync.leakage import remove_leakage
-from dsp.sync.sampler import SyncState, calibrate, symbols
+from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate
 from tests.dsp.estimate.signals import EPS, complex_noise, joined, qpsk, tone_error
 
 LEAD = 21
@@ -18,7 +18,7 @@ def both(oversample, length, start, clock):
     clean = shape(qpsk(np.random.default_rng(0), length + 200).astype(np.complex64), oversample)
     raw = (0.02 * (clean + 0.05j * clean.conj()) + 0.004).astype(np.complex64)
     sync = SyncState(70.0 * oversample + start, oversample * (1 + clock), 0.013, 50.0, 0.004 + 0j, 0.05j)
-    found = joined(symbols(raw, sync, oversample, length, LEAD), length + 2 * LEAD)
+    found = joined(at_symbol_rate(raw, sync, oversample, length, LEAD), length + 2 * LEAD)
     return found, reference.sample(raw, sync, oversample, np.arange(-LEAD, length + LEAD))
 
 
