@@ -65,6 +65,8 @@ def undo_steps(signal: Signal, start: int, length: int) -> list[int]:
     while evidence[best := int(evidence.argmax())] > _SURE:
         evidence[max(best - side, 0) : best + side] = 0
         changes.append(_step_near(signal, start + (splits[best] + 1) * _RUN, start, start + length))
+        if changes == [None]:  # the greatest change is gradual, and looking at all the others takes time
+            return []
     steps = [step for step in changes if step]
     if 2 * len(steps) <= len(changes):  # the channel fades, and now and then a fade looks sudden
         return []
