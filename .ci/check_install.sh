@@ -88,14 +88,7 @@ try_as_user wheel
 compgen -G "$work/home/.cache/gocdm-*/receive.receiver-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
 
 say "git: installing"
-cp -a "$packages/dsp" "$work/dsp"
 "${pip[@]}" uninstall --yes gocdm-testbed
 "${pip[@]}" install "git+file://$repository"
-# The kernel cache goes by file times: sources that are the same in both installs keep theirs, and compile only once.
-(cd "$work" && find dsp -name '*.py') | while read -r source; do
-    if cmp -s "$work/$source" "$packages/$source"; then
-        touch -r "$work/$source" "$packages/$source"
-    fi
-done
 try_as_user git
 say "both installs work"

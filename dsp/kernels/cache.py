@@ -1,7 +1,8 @@
 """Where compiled kernels are kept. This module does not import Numba, so asking `is_cached` is quick.
 
 Numba notices a change to a kernel's own file, but not to the file of a kernel that it calls, so after an upgrade it
-would run old code. Each module's kernels therefore go in a folder named after all the sources that it imports.
+would run old code. Each module's kernels therefore go in a folder named after the text of all the sources that it
+imports.
 """
 
 import contextlib
@@ -19,6 +20,8 @@ _DSP = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from dsp\.([\w.]+) import (.*)", re.MULTILINE)
 _RECEIVER = "receive.receiver"
 _READY = "ready"
+_KEPT_S = 86_400
+"""Kernels of other versions are kept this long, so that going back to another branch does not compile them again."""
 
 
 def _digest(text: str) -> str:
@@ -27,11 +30,10 @@ def _digest(text: str) -> str:
 
 def _roots() -> list[Path]:
     """Places for the cache, best first."""
-    own = f"gocdm-{_digest(str(_DSP))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen) / own]
+        return [Path(chosen) / "gocdm-kernels"]
     user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return [_DSP / "__pycache__", Path(user) / own]
+    return [_DSP / "__pycache__" / "kernels", Path(user) / f"gocdm-{_digest(str(_DSP))}"]
 
 
 def _source(module: str) -> Path:
@@ -40,19 +42,26 @@ def _source(module: str) -> Path:
 
 
 @cache
+def _text(module: str) -> str:
+    return _source(module).read_text(encoding="utf-8")
+
+
+@cache
 def _imports(module: str) -> list[str]:
     """The modules of `dsp` that this one imports at its top level."""
     found = []
-    for parent, names in _IMPORT.findall(_source(module).read_text(encoding="utf-8")):
+    for parent, names in _IMPORT.findall(_text(module)):
         children = [f"{parent}.{name}" for name in names.split(", ")] if _source(parent).stem == "__init__" else []
         found += [parent, *(child for child in children if _source(child).exists())]
     return found
 
 
 @cache
-def _version(path: Path) -> tuple[str, int, int]:
-    status = path.stat()
-    return path.name, status.st_size, status.st_mtime_ns
+def _compiler() -> str:
+    """Numba's version, and the setting that changes its code."""
+    numba = find_spec("numba")
+    installed = Path(numba.origin).parent.parent.glob("numba-*") if numba and numba.origin else []
+    return f"{sorted(path.name for path in installed)} {os.environ.get('NUMBA_BOUNDSCHECK')}"
 
 
 @cache
@@ -61,10 +70,7 @@ def folder(module: str) -> Path | None:
     reached = [module]
     for name in reached:
         reached += [other for other in dict.fromkeys(_imports(name)) if other not in reached]
-    sources = [_source(name) for name in sorted(reached)]
-    if (numba := find_spec("numba")) and numba.origin:
-        sources.append(Path(numba.origin))
-    stamp = _digest(repr([_version(path) for path in sources]))
+    stamp = _digest(_compiler() + "".join(_text(name) for name in sorted(reached)))
     for root in _roots():
         path = root / f"{module}-{sys.implementation.cache_tag}-{stamp}"
         with contextlib.suppress(OSError):
@@ -87,7 +93,8 @@ def mark_cached() -> None:
         return
     with contextlib.suppress(OSError):
         (path / _READY).touch()
+        stale = (path / _READY).stat().st_mtime - _KEPT_S
         for other in path.parent.glob(f"*-{sys.implementation.cache_tag}-*"):
             module = other.name.partition("-")[0]
-            if not _source(module).exists() or other != folder(module):
+            if other.stat().st_mtime < stale and not (_source(module).exists() and other == folder(module)):
                 shutil.rmtree(other)

@@ -6,6 +6,7 @@ costs more than the arithmetic on a short block.
 
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,18 +19,41 @@ _njit: Any = numba.njit
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class Locator:
+    """Tells Numba where a kernel is cached. The folder's name already stands for the sources."""
+
+    def __init__(self, folder: Path, line: int) -> None:
+        self._folder, self._line = folder, line
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "Locator | None":
+        package, _, module = function.__module__.partition(".")
+        folder = cache.folder(module) if package == "dsp" else None
+        return cls(folder, function.__code__.co_firstlineno) if folder else None
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    package, _, module = function.__module__.partition(".")
-    folder = cache.folder(module) if package == "dsp" else None
-    if folder is None:
+    if Locator.from_function(function, "") is None:
         return _njit(**_OPTIONS)(function)
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
         return _njit(cache=True, **_OPTIONS)(function)
     finally:
-        config.CACHE_DIR = before
+        config.CACHE_LOCATOR_CLASSES = before
 
 
 def fixed_kernel(function: Function) -> Function:
