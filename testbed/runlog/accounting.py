@@ -12,40 +12,73 @@ LONGEST_GAP = 1_000_000
 """A greater jump in frame numbers is taken for another transmission, not for so many missed frames."""
 
 
+class AirTime:
+    """The sum of frames' durations. One that states none, as when inferred from a gap, is as long as its neighbour."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._latest_s: float | None = None
+        self._untimed = 0
+
+    def add(self, duration_s: float | None) -> None:
+        self._untimed += 1
+        self._latest_s = duration_s or self._latest_s
+        if self._latest_s:
+            self.seconds += self._untimed * self._latest_s
+            self._untimed = 0
+
+
 class Tally:
-    """Running counts of rows. A frame is one trial, since its errors come from one fade.
+    """Running counts of rows. A frame is one trial, since its errors come from one fade, whatever its codewords.
 
     `pilots` is the most in a block of any frame received, or None if none has said.
     """
 
     def __init__(self) -> None:
         self.first_frame: int | None = None
-        self.frames = 0
+        self.frames = self.received = self.skipped = self.frame_errors = 0
+        self.codewords = self.codeword_errors = 0
         self.errors = ErrorTally()
         self.pilots: int | None = None
-        self._channel_lost = self._not_converged = self._other_seed = self._other_scenario = 0
+        self._channel_lost = self._not_converged = self._other_seed = self._other_scenario = self._not_coded = 0
+        self._raw_bits = self._raw_bit_errors = self._delivered_bits = 0
+        self._air_time = AirTime()
 
     def add(self, row: FrameRow) -> None:
         if self.first_frame is None:
             self.first_frame = row.frame
         self.frames += 1
+        self.skipped += row.skipped
+        self._air_time.add(row.duration_s)
         if row.received:
-            self.errors.add(row.bits, row.bit_errors)
+            self._add_received(row)
         if row.pilots is not None:
             self.pilots = max(self.pilots or 0, row.pilots)
         self._channel_lost += bool(row.lost_blocks)
         self._not_converged += bool(row.unconverged_blocks)
         self._other_seed += bool(row.other_seed)
         self._other_scenario += row.status == "other scenario"
+        self._not_coded += bool(row.not_coded)
+
+    def _add_received(self, row: FrameRow) -> None:
+        self.received += 1
+        self.frame_errors += bool(row.bit_errors or row.codeword_errors)
+        self.errors.add(row.bits, row.bit_errors)
+        self.codewords += row.codewords or 0
+        self.codeword_errors += row.codeword_errors or 0
+        # A row from before coding has no raw counts, since they are the same.
+        self._raw_bits += row.bits if row.raw_bits is None else row.raw_bits
+        self._raw_bit_errors += row.bit_errors if row.raw_bit_errors is None else row.raw_bit_errors
+        self._delivered_bits += (row.delivered_bits or 0) if row.codewords else 0 if row.bit_errors else row.bits
 
     @property
     def counts(self) -> Counts:
-        errors = self.errors
+        errors, air_time_s = self.errors, self._air_time.seconds
         return Counts(
             frames_sent=self.frames,
-            frames_received=errors.trials,
-            frames_missed=self.frames - errors.trials,
-            frame_errors=errors.failed_trials,
+            frames_received=self.received,
+            frames_missed=self.frames - self.received - self.skipped,
+            frame_errors=self.frame_errors,
             bits=errors.bits,
             bit_errors=errors.errors,
             ber=errors.ber,
@@ -54,6 +87,16 @@ class Tally:
             frames_not_converged=self._not_converged,
             frames_other_seed=self._other_seed,
             frames_other_scenario=self._other_scenario,
+            frames_skipped=self.skipped,
+            frames_not_coded=self._not_coded,
+            raw_bits=self._raw_bits,
+            raw_bit_errors=self._raw_bit_errors,
+            raw_ber=self._raw_bit_errors / self._raw_bits if self._raw_bits else None,
+            codewords=self.codewords,
+            codeword_errors=self.codeword_errors,
+            codeword_error_rate=self.codeword_errors / self.codewords if self.codewords else None,
+            delivered_bits=self._delivered_bits,
+            goodput_bps=self._delivered_bits / air_time_s if air_time_s else None,
         )
 
     def as_sent(self, scenario: Scenario) -> Scenario:
@@ -94,5 +137,6 @@ class GapFiller:
         if last and 1 < row.frame - last.frame <= LONGEST_GAP:
             step_s = (row.time_s - last.time_s) / (row.frame - last.frame)
             for number in range(last.frame + 1, row.frame):
-                yield FrameRow(number, last.time_s + (number - last.frame) * step_s, last.config)
+                time_s = last.time_s + (number - last.frame) * step_s
+                yield FrameRow(number, time_s, last.config, duration_s=last.duration_s)
         yield row

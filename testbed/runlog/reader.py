@@ -90,7 +90,7 @@ def read_rows(folder: Path) -> Iterator[FrameRow]:
     """The rows of frames.csv, in constant memory."""
     path = folder / records.FRAMES_FILE
     for row in _read_table(path, FrameRow):
-        if row.received != (row.bits > 0):
+        if row.received != bool(row.bits or row.codewords):
             raise InputError(f"{path} is damaged: frame {row.frame} has {row.bits} bits and the status {row.status!r}")
         yield row
 

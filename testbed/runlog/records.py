@@ -23,11 +23,17 @@ Level = Literal["info", "warning", "error"]
 class FrameRow(Struct, frozen=True):
     """One row of frames.csv: a frame that was sent, whatever became of it.
 
-    `time_s` is the air time at which it starts. `status` is "received", "missed" (never found), "cut", "unknown
-    configuration" or "other scenario"; all but the first count as missed. `point` is its sweep point, if any.
+    `time_s` is the air time at which it starts. `status` is "received", "skipped" (found, but a plug-in was still
+    busy), "missed" (never found), "cut", "unknown configuration" or "other scenario"; the last four count as missed.
+    `point` is its sweep point, if any.
     The PAPRs are those of its worst data block, and `iterations` is the mean over its blocks. `latency_s` runs from
     the arrival of its last sample at RX to its score. `lost_blocks` and `unconverged_blocks` are RX's own judgement.
     `pilots` (in a block) and `other_seed` (1 or 0) are from its header. Release 0.1 wrote none of these four.
+
+    `bits` and `bit_errors` are after decoding, and the raw ones before it; all four are 0 for a user's payload, which
+    RX does not know. `delivered_bits` are the message bits of the right codewords; a frame with no codewords delivers
+    all of its bits or none. `passes` counts turbo passes, and `not_coded` is 1 for an uncoded frame under a coded
+    scenario. `duration_s` is its air time. Folders from before coding have none of the columns from `raw_bits` on.
     """
 
     frame: int
@@ -50,10 +56,22 @@ class FrameRow(Struct, frozen=True):
     unconverged_blocks: int | None = None
     pilots: int | None = None
     other_seed: int | None = None
+    raw_bits: int | None = None
+    raw_bit_errors: int | None = None
+    codewords: int | None = None
+    codeword_errors: int | None = None
+    passes: int | None = None
+    not_coded: int | None = None
+    delivered_bits: int | None = None
+    duration_s: float | None = None
 
     @property
     def received(self) -> bool:
         return self.status == "received"
+
+    @property
+    def skipped(self) -> bool:
+        return self.status == "skipped"
 
 
 class Event(Struct, frozen=True):
@@ -68,10 +86,14 @@ class Event(Struct, frozen=True):
 
 
 class Counts(Struct, frozen=True):
-    """Frames and errors. Sent is received plus missed; `ber` is over the received frames, and None with no bits.
+    """Frames and errors. Sent is received plus missed plus skipped.
 
-    Frames in which RX lost the channel, MP did not converge or TX had another seed are among the received, and count
-    in `ber`. Those of another scenario are among the missed.
+    `ber`, `raw_ber` and `codeword_error_rate` are over the received frames, and None with nothing to count: both BERs
+    for a user's payload, and the last for plain frames. `goodput_bps` is `delivered_bits` over the air time of all
+    frames sent, so missed and skipped frames lower it.
+
+    Frames in which RX lost the channel, MP did not converge, or TX had another seed or no code are among the received,
+    and count in `ber`. Those of another scenario are among the missed.
     """
 
     frames_sent: int = 0
@@ -86,6 +108,16 @@ class Counts(Struct, frozen=True):
     frames_not_converged: int = 0
     frames_other_seed: int = 0
     frames_other_scenario: int = 0
+    frames_skipped: int = 0
+    frames_not_coded: int = 0
+    raw_bits: int = 0
+    raw_bit_errors: int = 0
+    raw_ber: float | None = None
+    codewords: int = 0
+    codeword_errors: int = 0
+    codeword_error_rate: float | None = None
+    delivered_bits: int = 0
+    goodput_bps: float | None = None
 
     @property
     def flagged(self) -> bool:

@@ -15,7 +15,7 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
     rate_hz = scenario.waveform.sample_rate_hz
     time_s = frame.start / scenario.radio_rate_hz
     if isinstance(frame, LostFrame):
-        return FrameRow(frame.number, time_s, frame.config, frame.reason)
+        return FrameRow(frame.number, time_s, frame.config, frame.reason, duration_s=scenario.frame_duration_s)
     result = score(frame, scenario.scoring_seed)
     return FrameRow(
         frame.number,
@@ -34,6 +34,10 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
         unconverged_blocks=int(frame.unconverged_blocks),
         pilots=int(frame.format.pilots),
         other_seed=int(result.other_seed),
+        raw_bits=int(result.bits),
+        raw_bit_errors=int(result.bit_errors),
+        delivered_bits=0 if result.bit_errors else int(result.bits),
+        duration_s=scenario.frame_duration_s,
     )
 
 

@@ -148,8 +148,9 @@ def _update_columns(folder: Path) -> None:
 
 
 def _row_line(row: FrameRow) -> bytes:
-    number, time_s, *rest = msgspec.structs.astuple(row)
-    return _line(number, f"{time_s:.6f}", *rest)
+    """Times keep more digits than measurements do, so that a goodput worked out from the rows is the summary's."""
+    number, time_s, *rest, duration_s = msgspec.structs.astuple(row)
+    return _line(number, f"{time_s:.6f}", *rest, duration_s and f"{duration_s:.12g}")
 
 
 def _whole_lines_end(path: Path) -> int:

@@ -72,6 +72,7 @@ class Ledger:
             self._heard.pop(number, FrameRow(number, 0.0, 0)),
             time_s=stretch.time_of(number),
             config=stretch.config,
+            duration_s=stretch.frame_s,
             papr_db=sent.papr_db if sent else None,
             papr_dac_db=sent.papr_dac_db if sent else None,
         )
