@@ -1,8 +1,9 @@
 """What all commands share: arguments, consoles and JSON output."""
 
+import contextlib
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import msgspec
 import typer
@@ -24,7 +25,26 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in channel.ebn0_db=10. Repeatable."),
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output, and nothing else.")]
+
+_json_output: list[TextIO] = []
+"""The real standard output, while --json has it to itself."""
+
+
+def _keep_output_for_json(ctx: typer.Context, asked: bool) -> bool:
+    """Whatever else prints, such as a plug-in, goes to standard error until the command ends."""
+    if asked:
+        _json_output[:] = [sys.stdout]
+        ctx.call_on_close(_json_output.clear)
+        ctx.with_resource(contextlib.redirect_stdout(sys.stderr))
+    return asked
+
+
+JsonOption = Annotated[
+    bool,
+    typer.Option(
+        "--json", callback=_keep_output_for_json, help="Print one JSON object on standard output, and nothing else."
+    ),
+]
 
 # Messages quote users' text and paths, so nothing in them is markup and no line is broken.
 stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -38,9 +58,10 @@ def warn(message: str) -> None:
 def print_json(value: Any) -> None:
     """Print dicts, structs, dataclasses, paths and NumPy values as strict JSON, in which NaN and infinity are null."""
     encoded = msgspec.json.encode(value, enc_hook=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
-    sys.stdout.flush()
-    sys.stdout.buffer.write(msgspec.json.format(encoded) + b"\n")
-    sys.stdout.buffer.flush()
+    output = _json_output[0] if _json_output else sys.stdout
+    output.flush()
+    output.buffer.write(msgspec.json.format(encoded) + b"\n")
+    output.buffer.flush()
 
 
 def open_scenario(source: str, overrides: Sequence[str] | None = None, *, link: bool = True) -> "Scenario":

@@ -1,8 +1,11 @@
-"""Options whose text has to be parsed."""
+"""Options that several commands share, and parsing an option's text."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
+import typer
+
+from testbed.cli.common import warn
 from testbed.errors import InputError
 
 Parsed = TypeVar("Parsed")
@@ -14,3 +17,34 @@ def parse_option(name: str, text: str | None, parse: Callable[[str], Parsed]) ->
         return None if text is None else parse(text)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _load_plugins(plugins: list[str] | None) -> list[str] | None:
+    from testbed.plugins import broken_installed, load_installed, load_plugin
+
+    load_installed()
+    for message in broken_installed():
+        warn(message)
+    for plugin in plugins or ():
+        load_plugin(plugin)
+    return plugins
+
+
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Import this file, or module, for the waveforms, detectors, estimators or codes in it. Repeatable.",
+    ),
+]
+"""They are loaded, with the installed ones, before the command starts, so it need do nothing with the value."""
+Send = Annotated[
+    str | None,
+    typer.Option("--send", metavar="FILE|udp:PORT", help="Send this file, or datagrams, in place of the seeded bits."),
+]
+Receive = Annotated[
+    str | None,
+    typer.Option("--receive", metavar="DIR|udp:HOST:PORT", help="Where a received file, or datagrams, should go."),
+]

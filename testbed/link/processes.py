@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from testbed.shadowing import ours_first
+
 HEARTBEAT_S = 0.25
 FROZEN_S = 3.0
 """A peer that is silent for this long is given up, which leaves time to silence a radio within 5 s."""
@@ -29,7 +31,9 @@ class Child:
 
     def __init__(self, module: str, *arguments: str, log: Path, folder: Path | None = None) -> None:
         self._log = log
-        search_path = [str(Path(entry).absolute()) for entry in sys.path]  # so that it imports what we import
+        search_path = [
+            str(Path(entry).absolute()) for entry in ours_first(sys.path)
+        ]  # so that it imports what we import
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(search_path)}
         with log.open("wb") as output:
             self._process = subprocess.Popen(

@@ -145,6 +145,10 @@ class Telemetry(Struct, frozen=True):
     papr_histogram: list[int] = []
     papr_dac_histogram: list[int] = []
     progress: Progress = Progress()
+    has_payload: bool = False
+    """Whether the latest frame received carried a user's data, for which there is no BER."""
+    payload: dict[str, Any] | None = None
+    """What has become of that data, if RX was given somewhere to put it: the report of `testbed.payload`'s sink."""
     events: list[Event] = []
     """The latest events, oldest first. `Event.serial` tells which are new."""
     summary: dict[str, Any] | None = None
