@@ -4,15 +4,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dsp.paths import Paths
+from dsp.plugins.errors import PluginError
+from dsp.plugins.options import Options
+from dsp.plugins.register import register_code, register_detector, register_estimator, register_waveform
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.transforms import gdfnt, igdfnt
 from dsp.waveforms import Waveform
 
 if TYPE_CHECKING:
+    from dsp.detect.channel import Channel
     from dsp.detect.detector import detect_symbols, sparse_channel
 
-__all__ = ["DetectorSettings", "Paths", "Prior", "Waveform", "detect_symbols", "gdfnt", "igdfnt", "sparse_channel"]
+__all__ = [
+    "Channel",
+    "DetectorSettings",
+    "Options",
+    "Paths",
+    "PluginError",
+    "Prior",
+    "Waveform",
+    "detect_symbols",
+    "gdfnt",
+    "igdfnt",
+    "register_code",
+    "register_detector",
+    "register_estimator",
+    "register_waveform",
+    "sparse_channel",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cache
 
-DETECTORS = ("mp", "mmse", "ep")
+from dsp.plugins.options import NO_OPTIONS, Options
+from dsp.registry import DETECTORS, ESTIMATORS
+
 FRAMES_IN_HAND = 16
 """For each worker, how many frames a receiver may hold before it waits for the oldest."""
 
@@ -16,6 +18,7 @@ class DetectorSettings:
     0.7 and 10 for EP. MP alone reads `gamma`, `epsilon`, `doppler_taps` (the paper's B) and `prune`: the share of the
     noise power that the weakest diagonals, which are then treated as noise, may add up to. `shortcuts = False` turns
     off pruning, MP's rational tanh, early stops, approximate linear solves and the receiver's skipped updates.
+    `options` are a plug-in's own settings.
     """
 
     kind: str = "mp"
@@ -26,10 +29,10 @@ class DetectorSettings:
     doppler_taps: int = 5
     prune: float = 0.01
     shortcuts: bool = True
+    options: Options = NO_OPTIONS
 
     def __post_init__(self) -> None:
-        if self.kind not in DETECTORS:
-            raise ValueError(f"detector {self.kind!r} is unknown: use one of {', '.join(DETECTORS)}")
+        object.__setattr__(self, "options", DETECTORS.named(self.kind).checked(self.options))
         if self.damping is not None and not 0 < self.damping <= 1:
             raise ValueError(f"damping must be above 0 and at most 1, not {self.damping}")
         if self.iterations is not None and self.iterations < 1:
@@ -48,8 +51,20 @@ def guide_settings(shortcuts: bool) -> DetectorSettings:
 
 
 @dataclass(frozen=True)
+class EstimatorSettings:
+    """A channel estimator. `options` are a plug-in's own settings."""
+
+    kind: str = "wiener"
+    options: Options = NO_OPTIONS
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options", ESTIMATORS.named(self.kind).checked(self.options))
+
+
+@dataclass(frozen=True)
 class ReceiverSettings:
     """How frames are decoded. With `injected`, the receiver asks for the true paths in place of its estimates."""
 
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     injected: bool = False
+    estimator: EstimatorSettings = field(default_factory=EstimatorSettings)

@@ -12,3 +12,12 @@ def detector_advice(waveform: Waveform, settings: DetectorSettings) -> str | Non
             "because it treats interference as Gaussian: use ep"
         )
     return None
+
+
+def check_detector(waveform: Waveform, settings: DetectorSettings) -> None:
+    """Raise a ValueError if this detector cannot work with this waveform at all."""
+    if settings.kind == "mp" and waveform.structure is None:
+        raise ValueError(
+            f"detector mp needs a sparse channel, and the waveform {waveform.kind!r} offers none: "
+            "set receiver.detector to ep or mmse"
+        )

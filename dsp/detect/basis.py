@@ -1,23 +1,26 @@
 """Each waveform's transform as kernels run it, one block at a time. `Waveform` has the plain definitions."""
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.arrays import ComplexArray
+from dsp.detect.general import GeneralTransform
+from dsp.kernels.callback import call_python
 from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
-from dsp.kernels.functions import Signal, copy, planes, zeros
+from dsp.kernels.functions import Signal, copy, first, planes, zeros
 from dsp.kernels.simd import LANES, conj, load, store
 from dsp.waveforms import Waveform
-
-FRESNEL, SINGLE_CARRIER, OFDM, AFDM, OTFS = range(5)
-_KINDS = {"gocdm": FRESNEL, "ocdm": FRESNEL, "sc": SINGLE_CARRIER, "ofdm": OFDM, "afdm": AFDM, "otfs": OTFS}
+from dsp.waveforms.structure import DEMODULATE, FRESNEL, GENERAL, MODULATE, OTFS, SINGLE_CARRIER, Structure
 
 
 class Basis(NamedTuple):
     """The GDFnT commutes with a cyclic shift (the paper's Lemma 1), so it is a phase for each frequency between two
     FFTs, whatever m and n are. The other waveforms are one FFT and a phase for each sample. `phases` holds either kind,
-    with the FFTs' scale."""
+    with the FFTs' scale. A plug-in's transform is the Python object at `callback`, which works on `scratch`.
+    `is_local_in_time` says that its symbols are not all spread evenly over the block."""
 
     kind: int
     length: int
@@ -27,24 +30,43 @@ class Basis(NamedTuple):
     whole: Plan
     own: Plan
     scratch: Signal
+    callback: int = 0
+    is_local_in_time: bool = False
 
 
 def basis(waveform: Waveform) -> Basis:
-    kind, length = _KINDS[waveform.kind], waveform.block_length
-    m = waveform.fresnel_shape[0]
+    (kind, m, slope), length = waveform.structure or Structure(GENERAL), waveform.block_length
     columns = m if kind == OTFS else 1
+    first_symbol = waveform.modulate(np.eye(1, length, dtype=complex)[0])
+    phases: ComplexArray
     if kind in (FRESNEL, SINGLE_CARRIER):
-        phases = np.fft.fft(waveform.modulate(np.eye(1, length, dtype=complex)[0])) / length
+        phases = np.fft.fft(first_symbol) / length
     else:
-        phases = (waveform.afdm_chirp() if kind == AFDM else np.ones(length)) * np.sqrt(columns / length)
-    slope = waveform.afdm_slope if kind == AFDM else 0
-    return Basis(kind, length, m, slope, planes(phases), plan(length), plan(length, columns), zeros(2, length))
+        phases = np.full(length, (columns / length) ** 0.5, complex) if kind == OTFS else first_symbol
+    made = Basis(kind, length, m, slope, planes(phases), plan(length), plan(length, columns), zeros(2, length))
+    if kind != GENERAL:
+        return made
+    transform, scratch = GeneralTransform(waveform, made.scratch), made.scratch.view()
+    weakref.finalize(scratch, id, transform)  # keeps it alive for as long as a kernel can be handed its address
+    is_local_in_time = transform.footprints.envelopes is not None
+    return made._replace(scratch=scratch, callback=id(transform), is_local_in_time=is_local_in_time)
+
+
+@routine
+def _call_back(basis: Basis, operation: np.int64, source: Signal, target: Signal) -> None:
+    copy(source, basis.scratch, basis.length)
+    call_python(basis.callback, operation)
+    for t in range(0, basis.length, LANES):
+        store(target, t, first(load(basis.scratch, t), basis.length - t))
 
 
 @routine
 def modulate(basis: Basis, symbols: Signal, samples: Signal) -> None:
     if basis.kind == SINGLE_CARRIER:
         copy(symbols, samples, basis.length)
+        return
+    if basis.kind == GENERAL:
+        _call_back(basis, np.int64(MODULATE), symbols, samples)
         return
     turned = basis.scratch if basis.kind == FRESNEL else samples
     fft(basis.own, symbols, turned, FORWARD if basis.kind == FRESNEL else INVERSE)
@@ -65,6 +87,8 @@ def _unturn(basis: Basis, source: Signal, symbols: Signal, direction: int) -> No
 def demodulate(basis: Basis, samples: Signal, symbols: Signal) -> None:
     if basis.kind == SINGLE_CARRIER:
         copy(samples, symbols, basis.length)
+    elif basis.kind == GENERAL:
+        _call_back(basis, np.int64(DEMODULATE), samples, symbols)
     elif basis.kind == FRESNEL:
         fft(basis.own, samples, symbols, FORWARD)
         _unturn(basis, symbols, symbols, INVERSE)
@@ -81,4 +105,4 @@ def demodulate_spectrum(basis: Basis, spectrum: Signal, symbols: Signal) -> None
     fft(basis.whole, spectrum, symbols, INVERSE)
     for t in range(0, basis.length, LANES):
         store(symbols, t, load(symbols, t) * (1 / basis.length))
-    _unturn(basis, symbols, symbols, FORWARD)
+    demodulate(basis, symbols, symbols)

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
-from dsp.detect.alphabet import read_prior, write_evidence
-from dsp.detect.block import BlockDetector, block_detector, detect_block
+from dsp.detect import plugin
+from dsp.detect.advice import check_detector
+from dsp.detect.basis import Basis, basis
 from dsp.detect.channel import Channel, blocks_in_window
-from dsp.detect.diagonals import build
+from dsp.detect.diagonals import Diagonals, build, diagonals
 from dsp.detect.evidence import Evidence, decide
 from dsp.detect.taps import Taps
-from dsp.kernels.compile import fixed_kernel, kernel
-from dsp.kernels.functions import Signal, read_complex
+from dsp.kernels.compile import kernel
 from dsp.paths import Paths
 from dsp.prior import Prior
+from dsp.registry import DETECTORS
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
 
@@ -43,43 +44,13 @@ class SparseChannel:
     left_out: float
 
 
-@fixed_kernel
-def _detect(
-    work: BlockDetector,
-    blocks: ComplexArray,
-    channel: tuple[IntArray, IntArray, Signal, FloatArray],
-    prior: tuple[ComplexArray, FloatArray],
-    out: tuple[ComplexArray, FloatArray, IntArray],
-) -> None:
-    (delays, bins, planes, noise), (symbols, variances, iterations) = channel, out
-    work.tap_count[0] = len(delays)
-    for block in range(len(blocks)):
-        read_complex(blocks[block], work.received)
-        read_prior(work.beliefs, prior[0][block], prior[1][block])
-        taps = Taps(blocks.shape[1], work.tap_count, delays, bins[block], planes[block])
-        iterations[block] = detect_block(work, taps, noise[block])
-        write_evidence(work.beliefs, symbols[block], variances[block])
-
-
-def _workspace(waveform: Waveform, settings: DetectorSettings, channel: Channel) -> BlockDetector:
-    """With room to spare for taps, so that it serves again when their number changes."""
-    return block_detector(waveform, settings, 1 << (len(channel.delays) | 15).bit_length())
-
-
 def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
     """Detect time-domain `blocks` (B, K) of complex64, prefix removed. The channel's power must be of the order of
     1."""
-    out = Evidence.empty(*blocks.shape)
-    _detect(
-        _workspace(waveform, settings, channel),
-        blocks,
-        (channel.delays, channel.doppler_bins, channel.planes, channel.noise_variance),
-        (prior.mean, prior.variance),
-        (out.symbols, out.variances, out.iterations),
-    )
-    return out
+    entry = DETECTORS[settings.kind]
+    return (entry.functions[0] if entry.is_built_in else plugin.detect)(blocks, channel, waveform, prior, settings)
 
 
 def _for_each_block(paths: Paths, blocks: int) -> Paths:
@@ -134,17 +105,17 @@ def detect_symbols(
 
 
 @kernel
-def _sparse_channel(work: BlockDetector, taps: Taps) -> float:
-    return build(work.basis, taps, work.tuning.doppler_taps, 0.0, work.diagonals)
+def _sparse_channel(transform: Basis, taps: Taps, doppler_taps: int, out: Diagonals) -> float:
+    return build(transform, taps, doppler_taps, 0.0, out)
 
 
 def sparse_channel(waveform: Waveform, paths: Paths, doppler_taps: int = 5) -> SparseChannel:
     """The symbol-domain channel Θ H Θ^H of one block, keeping `doppler_taps` (B) bins each side of each path."""
+    check_detector(waveform, DetectorSettings("mp", doppler_taps=doppler_taps))
     length = waveform.block_length
     channel = Channel.of_paths(_for_each_block(paths, 1), length, np.zeros(1))
-    work = _workspace(waveform, DetectorSettings(doppler_taps=doppler_taps), channel)
     taps = Taps(length, np.array([len(channel.delays)]), channel.delays, channel.doppler_bins[0], channel.planes[0])
-    left_out = _sparse_channel(work, taps)
-    count = work.diagonals.size[0]
-    values = work.diagonals.values[:count, :, :length]
-    return SparseChannel(work.diagonals.shift[:count].copy(), values[:, 0] + 1j * values[:, 1], left_out)
+    out = diagonals(length, len(channel.delays))
+    left_out = _sparse_channel(basis(waveform), taps, int(doppler_taps), out)
+    values = out.values[: out.size[0], :, :length]
+    return SparseChannel(out.shift[: out.size[0]].copy(), values[:, 0] + 1j * values[:, 1], left_out)

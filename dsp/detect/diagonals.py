@@ -18,12 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.detect.basis import FRESNEL, OTFS, SINGLE_CARRIER, Basis
+from dsp.detect.basis import Basis
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, fft
 from dsp.kernels.functions import Signal, clear, element, first, mean_power, phasor, squared, tone, zeros
 from dsp.kernels.simd import LANES, lane_numbers, load, rint, store, where_above
+from dsp.waveforms.structure import FRESNEL, OTFS, SINGLE_CARRIER
 
 _MOST_EDGES = 1 << 20
 """Keeps message passing within about 40 MB. Diagonals past it are treated as noise, weakest first."""

@@ -4,15 +4,26 @@ Each iteration equalises with a Gaussian prior, applies the constellation, and d
 of the posterior to get the next prior, which has one variance for the block. One iteration is linear MMSE.
 """
 
-from dsp.detect.alphabet import Alphabet, Beliefs, posterior_moments
-from dsp.detect.basis import Basis
-from dsp.detect.equaliser import Equaliser, begin, equalise
-from dsp.detect.taps import Taps
-from dsp.detect.tuning import MMSE, Tuning
-from dsp.kernels.compile import routine
-from dsp.kernels.functions import Signal, first, first_real
-from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
+from functools import lru_cache
+from typing import NamedTuple
 
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_prior, write_evidence
+from dsp.detect.basis import Basis, basis
+from dsp.detect.channel import Channel, KernelChannel
+from dsp.detect.equaliser import Equaliser, begin, equalise, equaliser
+from dsp.detect.evidence import Evidence
+from dsp.detect.parameters import DetectorParameters
+from dsp.detect.taps import Taps
+from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.functions import Signal, first, first_real, read_complex, zeros
+from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
+from dsp.kernels.workspace import per_thread
+from dsp.prior import Prior
+from dsp.settings import DetectorSettings
+from dsp.waveforms import Waveform
+
+DAMPING, ITERATIONS = 0.7, 10
 _LOOSE, _TIGHT, _EXACT = 0.1, 0.005, 1e-6
 """Tolerances of the linear step. EP on BPSK or QPSK makes up for a rough one in later iterations."""
 _SURE = 0.002
@@ -20,6 +31,9 @@ _SURE = 0.002
 _MOST_LEAN = 0.9
 """The constellation may leave more doubt than the equaliser did, which no Gaussian prior accounts for."""
 _LEAST_VARIANCE = 1e-7
+"""What float32 resolves."""
+_SURER_AT_FIRST = 0.01
+"""The first iteration's few errors are ones that the second would mend, so it must be this much surer to stop."""
 
 
 @routine
@@ -31,15 +45,15 @@ def expectation_propagation(
     prior: Signal,
     received: Signal,
     noise: float,
-    tuning: Tuning,
+    parameters: DetectorParameters,
     out: Beliefs,
 ) -> int:
     """Fill in the evidence and the posterior of `out`, starting from its prior. Returns the iterations run."""
     length, variances, iteration = basis.length, splat(0.0), 0
     tolerance = (
-        _EXACT if not tuning.shortcuts else _TIGHT if tuning.kind == MMSE or len(alphabet.points) > 4 else _LOOSE
+        _EXACT if not parameters.shortcuts else _TIGHT if parameters.is_linear or len(alphabet.points) > 4 else _LOOSE
     )
-    sure = _SURE * 8 / len(alphabet.points) / length if tuning.shortcuts else -1.0
+    sure = _SURE * 8 / len(alphabet.points) / length if parameters.shortcuts else -1.0
     begin(basis, channel, work)
     for t in range(0, length, LANES):
         store(prior, t, load(out.prior_mean, t))
@@ -49,14 +63,79 @@ def expectation_propagation(
         variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
         doubt, slope = posterior_moments(alphabet, out)
         iteration += 1
-        # The first iteration's few errors are ones that the second would mend.
-        if iteration == tuning.iterations or doubt < sure * (0.01 if iteration == 1 else 1):
+        if iteration == parameters.iterations or doubt < sure * (_SURER_AT_FIRST if iteration == 1 else 1):
             return iteration
         lean = min(slope, _MOST_LEAN)
         for t in range(0, length, LANES):
             weight = maximum(load(out.weight, t), 1e-30)
             own = minimum(weight, lean)  # a symbol that has hardly been heard cannot lean further
             mean = (load(out.mean, t) - load(out.pull, t) * (own / weight)) / (1 - own)
-            store(prior, t, first(load(prior, t) + tuning.damping * (mean - load(prior, t)), length - t))
-        variance += tuning.damping * (doubt * lean / max(slope, 1e-30) / (1 - lean) - variance)
+            store(prior, t, first(load(prior, t) + parameters.damping * (mean - load(prior, t)), length - t))
+        variance += parameters.damping * (doubt * lean / max(slope, 1e-30) / (1 - lean) - variance)
         variance = max(variance, _LEAST_VARIANCE)
+
+
+class _Workspace(NamedTuple):
+    alphabet: Alphabet
+    basis: Basis
+    equaliser: Equaliser
+    beliefs: Beliefs
+    received: Signal
+    prior: Signal
+
+
+@per_thread
+def _workspace(waveform: Waveform, taps: int) -> _Workspace:
+    length = waveform.block_length
+    signals = zeros(2, length), zeros(2, length)
+    return _Workspace(
+        alphabet(waveform.constellation), basis(waveform), equaliser(length, taps), beliefs(length), *signals
+    )
+
+
+@fixed_kernel
+def _detect(
+    work: _Workspace,
+    parameters: DetectorParameters,
+    blocks: ComplexArray,
+    channel: KernelChannel,
+    prior: tuple[ComplexArray, FloatArray],
+    out: tuple[ComplexArray, FloatArray, IntArray],
+) -> None:
+    (count, delays, bins, planes, noise), (symbols, variances, iterations) = channel, out
+    for block in range(len(blocks)):
+        read_complex(blocks[block], work.received)
+        read_prior(work.beliefs, prior[0][block], prior[1][block])
+        taps = Taps(blocks.shape[1], count, delays, bins[block], planes[block])
+        iterations[block] = expectation_propagation(
+            work.alphabet,
+            work.basis,
+            taps,
+            work.equaliser,
+            work.prior,
+            work.received,
+            noise[block],
+            parameters,
+            work.beliefs,
+        )
+        write_evidence(work.beliefs, symbols[block], variances[block])
+
+
+@lru_cache(maxsize=64)
+def parameters_of(settings: DetectorSettings) -> DetectorParameters:
+    return DetectorParameters.of(settings, DAMPING, ITERATIONS)
+
+
+def run(
+    blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, parameters: DetectorParameters
+) -> Evidence:
+    out, work = Evidence.empty(*blocks.shape), _workspace(waveform, channel.capacity)
+    results = out.symbols, out.variances, out.iterations
+    _detect(work, parameters, blocks, channel.for_kernels(), (prior.mean, prior.variance), results)
+    return out
+
+
+def detect(
+    blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
+) -> Evidence:
+    return run(blocks, channel, waveform, prior, parameters_of(settings))

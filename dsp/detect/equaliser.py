@@ -6,6 +6,7 @@ gain μ has the evidence pull = (μ·x̄ + z)/(1 − vμ) and weight = μ/(1 −
 Where the channel changes little in a block, C is all but circulant and one FFT solves it; the residual r − HΘ^H x̄ is
 exact even then. Otherwise `krylov` solves it. A chirp sees all times and frequencies, so all its symbols have the same
 μ. OFDM, OTFS and single-carrier symbols each see their own part of the channel, and μ follows that part's energy.
+So does a plug-in's: see `general`.
 """
 
 from typing import NamedTuple
@@ -14,15 +15,29 @@ import numpy as np
 
 from dsp.arrays import FloatArray
 from dsp.detect.alphabet import Beliefs
-from dsp.detect.basis import OFDM, OTFS, SINGLE_CARRIER, Basis, demodulate, demodulate_spectrum, modulate
+from dsp.detect.basis import Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
+from dsp.kernels.callback import call_python
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.fft import FORWARD, fft
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, zeros
-from dsp.kernels.simd import LANES, conj, load, maximum, power, real, splat, store, total
+from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real, splat, store, total
+from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
 
 _POWER, _VARYING, _KRYLOV_READY = range(3)
+_MATCHING_STEPS = 6
+"""Each about halves the error in the mean gain."""
+_UNSOLVED = 0.25
+"""The share of the tolerance that is given to what conjugate gradients leave. The rest is the probes'."""
+_LOUDEST = 4.0
+"""No frequency is taken to be more than this many times as strong as the channel's mean."""
+_DEVIATIONS = 3
+"""The mean power of K samples of noise is seldom more than this many times 1/√K too high."""
+_STATIC = 0.01
+"""The most of a channel's power that may vary in a block that is solved by FFT."""
+_FEW_PROBES = (0.01, 1), (1e-4, 6)
+"""Above each tolerance, so many probes find the mean gain well enough."""
 
 
 class Equaliser(NamedTuple):
@@ -30,7 +45,8 @@ class Equaliser(NamedTuple):
     facts: FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
     response: Signal  # of the channel's mean over the block, by frequency
     static_energy: FloatArray  # |response|²
-    energy: FloatArray  # of each column of H: by frequency, or by time for single carrier
+    energy: FloatArray  # of each column of H, by frequency
+    time_energy: FloatArray  # the same by time; for a plug-in, as each symbol sees it
     gain: FloatArray  # μ
     slack: FloatArray  # 1 − vμ
     samples: Signal
@@ -40,9 +56,20 @@ class Equaliser(NamedTuple):
 
 
 def equaliser(length: int, capacity: int) -> Equaliser:
-    rows = zeros(length), zeros(length), zeros(length), zeros(length)
-    signals = zeros(2, 2 * length), zeros(2, length), zeros(2, length)
-    return Equaliser(length, np.zeros(3), zeros(2, length), *rows, *signals, krylov(length, capacity))
+    return Equaliser(
+        length=length,
+        facts=np.zeros(3),
+        response=zeros(2, length),
+        static_energy=zeros(length),
+        energy=zeros(length),
+        time_energy=zeros(length),
+        gain=zeros(length),
+        slack=zeros(length),
+        samples=zeros(2, 2 * length),
+        error=zeros(2, length),
+        filtered=zeros(2, length),
+        krylov=krylov(length, capacity),
+    )
 
 
 @routine
@@ -67,15 +94,30 @@ def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
 
 
 @routine
-def _column_energy(basis: Basis, channel: Taps, work: Equaliser) -> None:
+def _average(basis: Basis, operation: np.int64, one: FloatArray, other: FloatArray) -> None:
+    """From values by frequency or by time to their means as each of a plug-in's symbols sees them."""
+    for t in range(0, basis.length, LANES):
+        store(basis.scratch, t, join(load(one, t), load(other, t)))
+    call_python(basis.callback, operation)
+    for t in range(0, basis.length, LANES):
+        store(one, t, real(load(basis.scratch, t)))
+        store(other, t, imag(load(basis.scratch, t)))
+
+
+@routine
+def _energy_by_time(basis: Basis, channel: Taps, work: Equaliser) -> None:
+    for t in range(0, work.length, LANES):
+        energy = splat(0.0)
+        for tap in range(channel.size[0]):
+            energy += power(load(work.krylov.adjoint.gain[tap], t))
+        store(work.time_energy, t, energy)
+    if basis.kind == GENERAL:
+        _average(basis, np.int64(OVER_ENVELOPES), work.time_energy, work.time_energy)
+
+
+@routine
+def _energy_by_frequency(basis: Basis, channel: Taps, work: Equaliser) -> None:
     length, count = work.length, channel.size[0]
-    if basis.kind == SINGLE_CARRIER:
-        for t in range(0, length, LANES):
-            energy = splat(0.0)
-            for tap in range(count):
-                energy += power(load(work.krylov.adjoint.gain[tap], t))
-            store(work.energy, t, energy)
-        return
     by_lag = work.samples
     clear(by_lag, length)
     for one in range(count):
@@ -107,6 +149,14 @@ def _gains(work: Equaliser, energy: FloatArray, variance: float, floor: float) -
 
 
 @routine
+def _match_gains(work: Equaliser, energy: FloatArray, variance: float, floor: float, gain: float, slack: float) -> None:
+    """`_gains`, at the interference for which their means are `gain` and `slack`. The search starts from `floor`."""
+    for _ in range(_MATCHING_STEPS):
+        gains, slacks = _gains(work, energy, variance, floor)
+        floor *= slack * gains / max(gain * slacks, 1e-30)
+
+
+@routine
 def _average_combs(values: FloatArray, scratch: FloatArray, m: int, n: int) -> None:
     """From values by frequency to values by OTFS symbol: Doppler bin k occupies the frequencies k, k + n, ..."""
     for k in range(n):
@@ -127,6 +177,8 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
     for t in range(0, work.length, LANES):
         store(spectrum, t, load(spectrum, t) * conj(load(work.response, t)) * (load(work.slack, t) * (1 / floor)))
     demodulate_spectrum(basis, spectrum, work.filtered)
+    if basis.kind == GENERAL:
+        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.slack)
     return means
 
 
@@ -134,22 +186,30 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
 def _solve_by_krylov(
     basis: Basis, channel: Taps, work: Equaliser, variance: float, noise: float, tolerance: float, probes: int
 ) -> tuple[float, float]:
-    channel_power, uneven = work.facts[_POWER], basis.kind in (OFDM, OTFS, SINGLE_CARRIER)
+    channel_power = work.facts[_POWER]
+    by_frequency, by_time = basis.kind in (OFDM, OTFS, GENERAL), basis.kind == SINGLE_CARRIER or basis.is_local_in_time
     if not work.facts[_KRYLOV_READY]:
         work.facts[_KRYLOV_READY] = 1
         prepare(channel, work.krylov, channel_power, noise, probes)
-        if uneven:
-            _column_energy(basis, channel, work)
+        if by_frequency:
+            _energy_by_frequency(basis, channel, work)
+        if by_time:
+            _energy_by_time(basis, channel, work)
     gain, slack = mean_gain(work.krylov, channel_power, variance, noise)
-    if uneven:
-        floor = noise
-        for _ in range(6):  # finds the interference at which the columns' gains have the right mean
-            gains, slacks = _gains(work, work.energy, variance, floor)
-            floor *= slack * gains / max(gain * slacks, 1e-30)
+    if by_frequency or by_time:
+        _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, slack)
+    if basis.kind == GENERAL:
+        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.slack)
+    if by_frequency and by_time:  # each symbol's SINR by frequency, times its share of the energy by time
+        sinr = work.filtered[0]
+        for t in range(0, work.length, LANES):
+            share = load(work.time_energy, t) * (1 / max(channel_power, 1e-30))
+            store(sinr, t, load(work.gain, t) / maximum(load(work.slack, t), 1e-12) * share)
+        _match_gains(work, sinr, variance, 1.0, gain, slack)
     # What is left unsolved reaches z amplified by `worst` at most, and z's own noise has the power gain · slack.
-    loudest = min(4 * channel_power, noise / variance)
+    loudest = min(_LOUDEST * channel_power, noise / variance)
     worst = loudest / (variance * loudest + noise) ** 2
-    solve(channel, work.krylov, work.error, variance, noise, 0.25 * tolerance * gain * slack / worst, work.samples)
+    solve(channel, work.krylov, work.error, variance, noise, _UNSOLVED * tolerance * gain * slack / worst, work.samples)
     demodulate(basis, work.samples, work.filtered)
     return gain, slack
 
@@ -178,19 +238,20 @@ def equalise(
         convolve(channel, work.samples, work.error)
         for t in range(0, length, LANES):
             store(work.error, t, load(received, t) - load(work.error, t))
-        excess = mean_power(work.error, length) - noise * (1 + 3 / length**0.5)
+        excess = mean_power(work.error, length) - noise * (1 + _DEVIATIONS / length**0.5)
         variance = max(variance, min(excess / max(work.facts[_POWER], 1e-30), 1.0))
     varying = work.facts[_VARYING]
-    by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, 0.01) * work.facts[_POWER]
+    by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, _STATIC) * work.facts[_POWER]
     if by_fft:
         gain, slack = _solve_by_fft(basis, work, variance, noise)
     else:
-        probes = 1 if tolerance > 0.01 else 6 if tolerance > 1e-4 else PROBES
+        (rough, fewest), (fair, few) = _FEW_PROBES
+        probes = fewest if tolerance > rough else few if tolerance > fair else PROBES
         gain, slack = _solve_by_krylov(basis, channel, work, variance, noise, tolerance, probes)
     if basis.kind == OTFS:
         _average_combs(work.gain, work.samples[0], basis.m, length // basis.m)
         _average_combs(work.slack, work.samples[0], basis.m, length // basis.m)
-    uneven = basis.kind in (OFDM, OTFS) or (basis.kind == SINGLE_CARRIER and not by_fft)
+    uneven = basis.kind in (OFDM, OTFS, GENERAL) or (basis.kind == SINGLE_CARRIER and not by_fft)
     for t in range(0, length, LANES):
         own_gain, own_slack = (load(work.gain, t), load(work.slack, t)) if uneven else (splat(gain), splat(slack))
         scale = 1 / maximum(own_slack, 1e-12)

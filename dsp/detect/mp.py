@@ -8,12 +8,17 @@ plain sums.
 
 from typing import NamedTuple
 
-from dsp.arrays import FloatArray
-from dsp.detect.alphabet import Alphabet, Beliefs, posterior, with_prior
-from dsp.detect.diagonals import Diagonals
-from dsp.detect.tuning import Tuning
-from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, copy, first_real, repeat, zeros
+from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.detect.advice import check_detector
+from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior, read_prior, with_prior, write_evidence
+from dsp.detect.basis import Basis, basis, demodulate
+from dsp.detect.channel import Channel, KernelChannel
+from dsp.detect.diagonals import Diagonals, build, diagonals
+from dsp.detect.evidence import Evidence
+from dsp.detect.parameters import DetectorParameters
+from dsp.detect.taps import Taps
+from dsp.kernels.compile import fixed_kernel, inline, routine
+from dsp.kernels.functions import Signal, copy, first_real, read_complex, repeat, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -31,8 +36,16 @@ from dsp.kernels.simd import (
     total,
     where_above,
 )
+from dsp.kernels.workspace import per_thread
+from dsp.prior import Prior
+from dsp.settings import DetectorSettings
+from dsp.waveforms import Waveform
 
-_PATIENCE = 4
+DAMPING, ITERATIONS = 0.6, 20
+"""The paper's."""
+_PATIENCE, _NEARLY_ALL = 4, 0.985
+"""A symbol or two near a boundary would keep η under 1 to the end, with no decision changing. So MP stops once η has
+stood for this many iterations above this."""
 _SATURATED = 2.5786
 """Where the continued fraction for tanh(√2 · x) reaches 1."""
 
@@ -135,21 +148,26 @@ def _send_qpsk(channel: Diagonals, state: Messages, prior: Beliefs, damping: flo
 
 @routine
 def _sweep(
-    alphabet: Alphabet, channel: Diagonals, state: Messages, prior: Beliefs, noise: float, tuning: Tuning
+    alphabet: Alphabet,
+    channel: Diagonals,
+    state: Messages,
+    prior: Beliefs,
+    noise: float,
+    parameters: DetectorParameters,
 ) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
     unsure = splat(0.0)
     for t in range(0, state.length, LANES):
-        if tuning.shortcuts and len(alphabet.levels) == 2:
+        if parameters.shortcuts and len(alphabet.levels) == 2:
             _believe(channel, state, noise, t, False)
-            _send_qpsk(channel, state, prior, tuning.damping, t)
+            _send_qpsk(channel, state, prior, parameters.damping, t)
         else:
             _believe(channel, state, noise, t, True)
-            _send(alphabet, channel, state, prior, tuning.damping, t)
+            _send(alphabet, channel, state, prior, parameters.damping, t)
     for t in range(0, state.length, LANES):
         pull, weight = with_prior(prior, load(state.pull, t), load(state.weight, t), t)
         peak = posterior(alphabet, pull, weight)[2]
-        unsure += first_real(where_above(tuning.gamma, peak, 1.0, 0.0), state.length - t)
+        unsure += first_real(where_above(parameters.gamma, peak, 1.0, 0.0), state.length - t)
     return state.length - int(total(unsure))
 
 
@@ -160,7 +178,7 @@ def message_passing(
     state: Messages,
     observed: Signal,
     noise: float,
-    tuning: Tuning,
+    parameters: DetectorParameters,
     out: Beliefs,
 ) -> int:
     """Starting from the prior in `out`, put there the evidence of the iteration with the best η. Returns the number of
@@ -171,16 +189,72 @@ def message_passing(
             h = load(channel.values[d], t)
             store(state.mean[d], t, h * load(out.prior_mean, t))
             store(state.variance[d], t, power(h) * load(out.prior_variance, t))
-    for iteration in range(1, tuning.iterations + 1):
+    for iteration in range(1, parameters.iterations + 1):
         _observe(channel, state, observed, noise)
-        sure = _sweep(alphabet, channel, state, out, noise, tuning)
+        sure = _sweep(alphabet, channel, state, out, noise, parameters)
         if sure > best:
             best, best_at = sure, iteration
             copy(state.pull, out.pull, length)
             for t in range(0, length, LANES):
                 store(out.weight, t, load(state.weight, t))
-        # A symbol or two near a boundary would keep η under 1 to the end, with no decision changing.
-        stalled = tuning.shortcuts and iteration - best_at >= _PATIENCE and sure == best > 0.985 * length
-        if sure == length or sure < best - tuning.epsilon * length or stalled:
+        stalled = parameters.shortcuts and iteration - best_at >= _PATIENCE and sure == best > _NEARLY_ALL * length
+        if sure == length or sure < best - parameters.epsilon * length or stalled:
             return iteration
-    return tuning.iterations
+    return parameters.iterations
+
+
+class _Workspace(NamedTuple):
+    alphabet: Alphabet
+    basis: Basis
+    diagonals: Diagonals
+    messages: Messages
+    beliefs: Beliefs
+    received: Signal
+    observed: Signal
+
+
+@per_thread
+def _workspace(waveform: Waveform, taps: int) -> _Workspace:
+    length = waveform.block_length
+    sparse, signals = diagonals(length, taps), (zeros(2, length), zeros(2, length))
+    state = messages(length, len(sparse.shift)), beliefs(length)
+    return _Workspace(alphabet(waveform.constellation), basis(waveform), sparse, *state, *signals)
+
+
+@fixed_kernel
+def _detect(
+    work: _Workspace,
+    parameters: DetectorParameters,
+    blocks: ComplexArray,
+    channel: KernelChannel,
+    prior: tuple[ComplexArray, FloatArray],
+    out: tuple[ComplexArray, FloatArray, IntArray],
+) -> None:
+    (count, delays, bins, planes, noise), (symbols, variances, iterations) = channel, out
+    for block in range(len(blocks)):
+        read_complex(blocks[block], work.received)
+        read_prior(work.beliefs, prior[0][block], prior[1][block])
+        taps = Taps(blocks.shape[1], count, delays, bins[block], planes[block])
+        left_out = build(work.basis, taps, parameters.doppler_taps, parameters.prune * noise[block], work.diagonals)
+        demodulate(work.basis, work.received, work.observed)
+        iterations[block] = message_passing(
+            work.alphabet,
+            work.diagonals,
+            work.messages,
+            work.observed,
+            noise[block] + left_out,
+            parameters,
+            work.beliefs,
+        )
+        write_evidence(work.beliefs, symbols[block], variances[block])
+
+
+def detect(
+    blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
+) -> Evidence:
+    check_detector(waveform, settings)
+    parameters = DetectorParameters.of(settings, DAMPING, ITERATIONS)
+    out, work = Evidence.empty(*blocks.shape), _workspace(waveform, channel.capacity)
+    results = out.symbols, out.variances, out.iterations
+    _detect(work, parameters, blocks, channel.for_kernels(), (prior.mean, prior.variance), results)
+    return out

@@ -1,20 +1,15 @@
 """The estimation stage: from a synchronised frame and soft symbols to each block's channel and noise."""
 
+from abc import ABC, abstractmethod
 from functools import lru_cache
 
 import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.detect.channel import Channel
-from dsp.estimate.components import candidates, first_components
-from dsp.estimate.known import known_signal
-from dsp.estimate.leakage import remove_leakage
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin
 from dsp.estimate.noise import block_noise
-from dsp.estimate.search import suspect_delays
-from dsp.estimate.smoother import Smoother
 from dsp.estimate.soft import SoftFrame
-from dsp.estimate.tracker.track import Track
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.compile import fixed_kernel
@@ -69,99 +64,55 @@ def _outside_prefix(delays: IntArray, powers: FloatArray, origin: int, cp: int, 
     return spill, outside / whole
 
 
-class Estimator:
+class Estimator(ABC):
     """What is known of one frame's channel and noise, given the frame's `soft` symbols as they stand.
 
     By block: `power` is the channel's, and `noise` is all that it leaves unexplained. `floor` is the noise where
     nothing disturbs the frame, and `end_noise` is that in the postamble. Blocks begin at `starts`, which is where a
-    path of the delay `origin` brings them.
+    path of the delay `origin` brings them. An estimator makes its first estimate when it is created.
     """
 
-    def __init__(self, frame: SyncedFrame, soft: SoftFrame, track: Track, given: FrameChannel | None) -> None:
-        """Make the first estimate. `track` says where the frame's start showed paths, and how much noise."""
+    def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
         self.frame, self.soft = frame, soft
-        if given is None:
-            fitted = first_components(track, *estimated_span(frame.format, frame.lead))
-        else:
-            fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
-        self.floor = self.end_noise = float(track.status["noise"][0])
-        self.noise = np.full(frame.format.data_blocks, self.floor)
-        self.smoother = Smoother(soft, fitted, given)
-        self.smoother.compare()
-        self.smoother.refit(self.floor)
-        self._place_prefix()
+        self.floor = self.end_noise = noise
+        self.noise = np.full(frame.format.data_blocks, noise)
 
     @property
     def error(self) -> float:
-        """The mean power of the estimate's error."""
-        return self.smoother.error
+        """The mean power of the estimate's error, as far as the estimator tells it apart from noise."""
+        return 0.0
 
     @property
+    def shared(self) -> FrameChannel | None:
+        """What the radios add to injected paths, if there are such."""
+        return None
+
+    @property
+    @abstractmethod
     def noise_variance(self) -> FloatArray:
         """What a detector must allow for in each block."""
-        return self.noise + (self.smoother.error + self.spill)
 
+    @abstractmethod
     def compare(self) -> None:
         """Measure the noise that the present estimate leaves, once every block has been detected."""
-        self.smoother.compare()
-        self._measure_noise()
 
-    def forget(self) -> None:
-        """Go back to the pilots alone, and seek again the paths that they show."""
-        frame, noise, floor = self.frame, self.noise, self.floor
-        self.soft.sent[...], self.soft.received[...] = (
-            known_signal(frame.header, frame.format, frame.lead),
-            frame.signal,
-        )
-        self.smoother.restart()
-        self.refit()
-        if self.search() is not None:
-            self.refit()
-        self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
+    @abstractmethod
+    def refit(self) -> object:
+        """Estimate again, from what was last compared."""
 
-    def refit(self) -> FloatArray:
-        """Fit the channel, and TX's carrier, to what was last compared. Returns the power of their change by block."""
-        moved, grid = self.smoother.refit(self.floor), self.channel.grid
-        signals = self.soft.received, self.frame.signal
-        tones = remove_leakage(self.smoother.residual, grid.start, grid.segments * grid.spacing, *signals)
-        return self._changed(moved) + tones
-
-    def search(self) -> FloatArray | None:
-        """Look for more paths, in and near the prefix. Returns their power in each block, if there are any."""
-        smoother, grid, cp, reach = (
-            self.smoother,
-            self.channel.grid,
-            self.frame.format.waveform.cp,
-            self.frame.lead // 2,
-        )
-        if smoother.given is not None:
-            return None
-        margin = cp // 8 + 4
-        delays = range(max(self.origin - margin, -reach), min(self.origin + cp + margin, reach) + 1)
-        end = grid.start + grid.segments * grid.spacing
-        suspects = suspect_delays(smoother.residual, self.soft.sent, grid.start, end, delays)
-        found = smoother.search(
-            *candidates(self.channel, suspects, reach, self.frame.format.oversample > 1), self.floor
-        )
-        return None if found is None else self._changed(found)
-
+    @abstractmethod
     def block_channel(self, blocks: IntArray) -> Channel:
-        length = self.frame.format.waveform.block_length
-        return self.channel.blocks(self.starts[blocks], self.origin, length, self.noise_variance[blocks])
-
-    def _changed(self, at_knots: FloatArray) -> FloatArray:
-        self._place_prefix()
-        self._measure_noise()
-        return self._by_block(at_knots)
+        """The channel of the blocks with these numbers."""
 
     def _by_block(self, at_knots: FloatArray) -> FloatArray:
         means = np.empty(len(self.starts))
         _block_means(at_knots, self.channel.grid, self.starts, self.frame.format.waveform.block_length, means)
         return means
 
-    def _place_prefix(self) -> None:
-        format, self.channel = self.frame.format, self.smoother.channel
-        delays, (powers, at_knots), cp = self.channel.delays, self.channel.power(), format.waveform.cp
+    def _take(self, channel: FrameChannel) -> None:
+        """Make this the estimate, and place the prefix for it."""
+        format, self.channel = self.frame.format, channel
+        delays, (powers, at_knots), cp = channel.delays, channel.power(), format.waveform.cp
         self.origin: int = prefix_origin(delays, powers, cp)
         self._stretches = _stretches(format, self.frame.lead, self.origin)
         self.starts = self._stretches[0, :-2]
@@ -169,7 +120,6 @@ class Estimator:
         _limit_power(self.frame.signal, self.starts, format.waveform.block_length, self.power)
         self.spill, self.beyond_prefix = _outside_prefix(delays, powers, self.origin, cp, format.waveform.block_length)
 
-    def _measure_noise(self) -> None:
-        smoother = self.smoother
-        self.floor, noise = block_noise(smoother.residual, self._stretches, self.soft.lean, smoother.absorbed)
+    def _measure_noise(self, residual: Signal, absorbed: float) -> None:
+        self.floor, noise = block_noise(residual, self._stretches, self.soft.lean, absorbed)
         self.noise, self.end_noise = noise[:-2], float(noise[-1])

@@ -35,7 +35,7 @@ from dsp.detect.alphabet import (
     read_prior,
 )
 from dsp.detect.basis import Basis, basis, modulate
-from dsp.detect.channel import Channel
+from dsp.detect.channel import Channel, KernelChannel
 from dsp.detect.evidence import Evidence
 from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import fixed_kernel, routine
@@ -181,11 +181,11 @@ def _regenerate_blocks(
     numbers: IntArray,
     origin: int,
     blocks: ComplexArray,
-    channel: tuple[IntArray, IntArray, IntArray, Signal],
+    channel: KernelChannel,
     evidence: tuple[ComplexArray, FloatArray],
     prior: tuple[ComplexArray, FloatArray],
 ) -> None:
-    count, delays, bins, planes = channel
+    count, delays, bins, planes, _ = channel
     for row, block in enumerate(numbers):
         read_complex(blocks[row], work.received)
         read_evidence(work.beliefs, evidence[0][row], evidence[1][row])
@@ -208,6 +208,5 @@ def regenerate_blocks(
 ) -> None:
     """Update the blocks of `frame` with these `numbers`, from what a detector was given and what it found. `blocks`
     began `origin` after their places in the frame."""
-    taps = np.array([len(channel.delays)]), channel.delays, channel.doppler_bins, channel.planes
     found, before = (evidence.symbols, evidence.variances), (prior.mean, prior.variance)
-    _regenerate_blocks(regenerator(waveform), frame, numbers, origin, blocks, taps, found, before)
+    _regenerate_blocks(regenerator(waveform), frame, numbers, origin, blocks, channel.for_kernels(), found, before)

@@ -1,8 +1,8 @@
 """Where compiled kernels are kept. This module does not import Numba, so asking `is_cached` is quick.
 
 Numba notices a change to a kernel's own file, but not to the file of a kernel that it calls, so after an upgrade it
-would run old code. Each module's kernels therefore go in a folder named after the text of all the sources that it
-imports.
+would run old code. Each module's kernels therefore go in a folder named after the text of all the sources that they
+can be made from.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^from dsp\.([\w.]+) import (.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from dsp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _RECEIVER = "receive.receiver"
 _READY = "ready"
 _KEPT_S = 86_400
@@ -47,13 +47,32 @@ def _text(module: str) -> str:
 
 
 @cache
-def _imports(module: str) -> list[str]:
-    """The modules of `dsp` that this one imports at its top level."""
+def _imports(module: str) -> list[tuple[str, bool]]:
+    """The modules of `dsp` that this one imports at its top level, and whether it takes a constant from each."""
     found = []
-    for parent, names in _IMPORT.findall(_text(module)):
-        children = [f"{parent}.{name}" for name in names.split(", ")] if _source(parent).stem == "__init__" else []
-        found += [parent, *(child for child in children if _source(child).exists())]
+    for parent, listed in _IMPORT.findall(_text(module)):
+        names = re.findall(r"\w+", listed)
+        children = [f"{parent}.{name}" for name in names] if _source(parent).stem == "__init__" else []
+        found.append((parent, any(name.isupper() for name in names)))
+        found += [(child, True) for child in children if _source(child).exists()]
     return found
+
+
+@cache
+def _has_kernels(module: str) -> bool:
+    return module.startswith("kernels") or any(_has_kernels(other) for other, _ in _imports(module))
+
+
+def _compiled_from(module: str) -> list[str]:
+    """The modules that this one's kernels can take code or constants from. For the receiver, all of `dsp`."""
+    if module == _RECEIVER:
+        return [".".join(path.relative_to(_DSP).with_suffix("").parts) for path in _DSP.rglob("*.py")]
+    reached = [module]
+    for name in reached:
+        for other, gives_constant in _imports(name):
+            if other not in reached and (gives_constant or _has_kernels(other)):
+                reached.append(other)
+    return reached
 
 
 @cache
@@ -67,10 +86,7 @@ def _compiler() -> str:
 @cache
 def folder(module: str) -> Path | None:
     """The cache folder for the kernels of `dsp.<module>`, or None if nowhere can be written."""
-    reached = [module]
-    for name in reached:
-        reached += [other for other in dict.fromkeys(_imports(name)) if other not in reached]
-    stamp = _digest(_compiler() + "".join(_text(name) for name in sorted(reached)))
+    stamp = _digest(_compiler() + "".join(_text(name) for name in sorted(_compiled_from(module))))
     for root in _roots():
         path = root / f"{module}-{sys.implementation.cache_tag}-{stamp}"
         with contextlib.suppress(OSError):

@@ -9,7 +9,7 @@ from dsp.detect.evidence import Evidence
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.soft import regenerate_blocks
 from dsp.prior import Prior
-from dsp.settings import DetectorSettings
+from dsp.settings import DetectorSettings, guide_settings
 
 NOISE_CHANGED = 1.4
 """Detectors hardly feel a noise that is misjudged by less than this factor."""
@@ -63,3 +63,9 @@ class Decisions:
             else:
                 self.evidence[window] = evidence
             self.distance[window], self._noise[window] = 0, channel.noise_variance
+
+
+def chosen_and_guide(settings: DetectorSettings, estimator: Estimator, prior: Prior) -> tuple[Decisions, Decisions]:
+    """The decisions that are scored, and those that the channel is learnt from. With EP they are the same."""
+    chosen = Decisions(settings, estimator, prior)
+    return chosen, chosen if settings.kind == "ep" else Decisions(guide_settings(settings.shortcuts), estimator, prior)

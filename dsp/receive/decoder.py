@@ -3,23 +3,30 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp.detect.evidence import decide
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel
+from dsp.estimate.plugin import PluginEstimator
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.tracker.forward import first_decisions
 from dsp.estimate.tracker.track import Track, recycle
 from dsp.estimate.training import GIVEN, SLOW, SOUGHT
+from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import Signal
 from dsp.paths import Paths
+from dsp.receive.decisions import Decisions
+from dsp.receive.plain_turns import plain_turns
 from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
-from dsp.settings import DetectorSettings
+from dsp.registry import ESTIMATORS
+from dsp.settings import DetectorSettings, ReceiverSettings
 from dsp.sync.acquisition import Found
 from dsp.sync.frame import retrained, synchronise
 from dsp.sync.level import levelled
@@ -30,7 +37,8 @@ _FEWEST_PILOTS = 1 / 40
 
 class _Reading(NamedTuple):
     estimator: Estimator
-    turns: Turns
+    chosen: Decisions
+    guide: Decisions
     verdict: Verdict
 
 
@@ -42,10 +50,10 @@ def _known(frame: SyncedFrame) -> SoftFrame:
 def _read(
     frame: SyncedFrame, soft: SoftFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
 ) -> _Reading:
-    estimator = Estimator(frame, soft, start, given)
+    estimator = WienerEstimator(frame, soft, start, given)
     turns = Turns(estimator, pilots(frame.format).prior, settings)
     turns.run()
-    return _Reading(estimator, turns, judge_channel(estimator))
+    return _Reading(estimator, turns.chosen, turns.guide, judge_channel(estimator))
 
 
 def _read_again(
@@ -70,37 +78,53 @@ def _best_reading(first: _Reading, given: FrameChannel | None, settings: Detecto
     return best
 
 
-def decode(found: Found, true_paths: Paths | None) -> ReceivedFrame | LostFrame:
-    head, format, settings = found.head, found.format, found.settings.detector
-    frame, sync, start, given = synchronise(found, true_paths)
-    soft, prior = _known(frame), pilots(format).prior
+def _read_with_wiener(
+    frame: SyncedFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
+) -> _Reading:
+    format, soft = frame.format, _known(frame)
     is_tracked = format.pilots < _FEWEST_PILOTS * format.waveform.block_length
     if is_tracked:
-        first_decisions(frame, start, given, soft, prior, settings.shortcuts)
+        first_decisions(frame, start, given, soft, pilots(format).prior, settings.shortcuts)
     reading = _read(frame, soft, start, given, settings)
-    if is_tracked and reading.verdict.lost_blocks:
-        reading = _best_reading(reading, given, settings)
+    return _best_reading(reading, given, settings) if is_tracked and reading.verdict.lost_blocks else reading
+
+
+def _read_with_plugin(frame: SyncedFrame, start: Track, settings: ReceiverSettings) -> _Reading:
+    estimator = PluginEstimator(frame, _known(frame), float(start.status["noise"][0]), settings.estimator)
+    decisions = plain_turns(estimator, pilots(frame.format).prior, settings.detector)
+    return _Reading(estimator, *decisions, judge_channel(estimator))
+
+
+def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) -> ReceivedFrame | LostFrame:
+    head, format, settings, prior = found.head, found.format, found.settings.detector, pilots(found.format).prior
+    frame, sync, start, given = synchronise(found, true_paths)
+    if given is not None or ESTIMATORS[found.settings.estimator.kind].is_built_in:
+        estimator, chosen, guide, verdict = _read_with_wiener(frame, start, given, settings)
+    else:
+        estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
     recycle(head.track)
-    estimator, turns, verdict = reading
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    evidence, report = turns.chosen.evidence, channel_report(estimator, sync)
+    evidence, report = chosen.evidence, channel_report(estimator, sync)
     labels = decide(evidence, prior, format.waveform.constellation)
     return ReceivedFrame(
-        head.number,
-        head.config,
-        head.base + round(sync.start + report.first_delay * sync.step),
-        format,
-        labels,
-        evidence.symbols,
-        evidence.iterations,
+        number=head.number,
+        config=head.config,
+        start=head.base + round(sync.start + report.first_delay * sync.step),
+        format=format,
+        labels=labels,
+        symbols=evidence.symbols,
+        variances=evidence.variances,
+        iterations=evidence.iterations,
         snr_db=report.snr_db,
         carrier_offset=report.carrier_offset,
         clock_offset_ppm=(sync.step / format.oversample - 1) * 1e6,
         paths=report.paths,
         beyond_prefix=estimator.beyond_prefix,
         lost_blocks=verdict.lost_blocks,
-        unconverged_blocks=unconverged_blocks(turns.guide, labels, estimator, prior) if settings.kind == "mp" else 0,
+        unconverged_blocks=unconverged_blocks(guide, labels, estimator, prior) if settings.kind == "mp" else 0,
         seed_check=head.header.seed_check,
+        blocks=frame.blocks(estimator.starts) if keep_blocks else None,
+        channel=estimator.block_channel(np.arange(format.data_blocks)) if keep_blocks else None,
     )

@@ -1,13 +1,16 @@
 """The streaming receiver."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.detect.advice import check_detector
 from dsp.estimate import leakage
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
@@ -23,6 +26,23 @@ from dsp.sync.configurations import Configurations
 
 Outcome = ReceivedFrame | LostFrame
 _QUEUED = 5
+"""Frames waiting for each of the other threads before the caller's takes one itself."""
+
+
+@dataclass
+class _Pending:
+    """A frame that is yet to be returned. None starts before `cursor`, and `skipped` stands for it if it is given
+    up."""
+
+    cursor: int
+    result: Future[Outcome] | Outcome
+    skipped: LostFrame | None = None
+
+    def give_up(self) -> bool:
+        if not (self.skipped and isinstance(self.result, Future) and self.result.cancel()):
+            return False
+        self.result = self.skipped
+        return True
 
 
 class Receiver:
@@ -30,7 +50,10 @@ class Receiver:
 
     Results come in the order sent. They do not depend on the signal's level, on how the stream is cut into chunks, or
     on `workers`, the number of threads that detect frames. `true_paths(number, config)` is called only for frames whose
-    settings say `injected`.
+    settings say `injected`. With `keep_blocks`, frames come with their blocks and channel.
+
+    With `may_skip`, which suits a stream that cannot wait, `push` never waits for a detector. A frame that no worker
+    has begun by the time that `FRAMES_IN_HAND` more are found for each is given up as skipped.
 
     >>> format = FrameFormat()
     >>> with Receiver(format) as receiver:
@@ -47,13 +70,19 @@ class Receiver:
         config: int = 0,
         workers: int = 1,
         true_paths: Callable[[int, int], Paths] | None = None,
+        may_skip: bool = False,
+        keep_blocks: bool = False,
     ) -> None:
         if workers < 1:
             raise ValueError(f"workers must be at least 1, not {workers}")
-        self._true_paths, self._workers = true_paths, workers
-        self._configurations = Configurations(config, format, self._checked(settings or ReceiverSettings()))
-        self._pool = ThreadPoolExecutor(workers - 1, "receiver") if workers > 1 else None
-        self._pending: deque[tuple[int, Future[Outcome] | Outcome]] = deque()
+        self._true_paths, self._workers, self._may_skip, self._keep_blocks = true_paths, workers, may_skip, keep_blocks
+        self._configurations = Configurations(config, format, self._checked(format, settings or ReceiverSettings()))
+        threads = workers if may_skip else workers - 1
+        self._pool = ThreadPoolExecutor(threads, "receiver") if threads else None
+        self._most_pending = math.inf if may_skip else FRAMES_IN_HAND * workers
+        self._pending: deque[_Pending] = deque()
+        self._recent: deque[_Pending] = deque(maxlen=FRAMES_IN_HAND * workers)
+        self._since_skip = math.inf
         self._done: list[Outcome] = []
         self._acquisition = Acquisition(self._configurations, self._take)
         self._open(0)
@@ -71,11 +100,11 @@ class Receiver:
     @property
     def settled(self) -> int:
         """Every frame that starts before this stream index has been returned, or never will be."""
-        return self._pending[0][0] if self._pending else self._acquisition.cursor
+        return self._pending[0].cursor if self._pending else self._acquisition.cursor
 
     def configure(self, config: int, format: FrameFormat, settings: ReceiverSettings) -> None:
         """Announce a configuration, before the first frame that uses it. Only `oversample` must stay the same."""
-        self._configurations.add(config, format, self._checked(settings))
+        self._configurations.add(config, format, self._checked(format, settings))
 
     def push(self, samples: ComplexArray) -> list[Outcome]:
         """Take the next samples. A frame is returned once about 200 symbols past its end have arrived."""
@@ -84,18 +113,21 @@ class Receiver:
             raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
         self._stream.append(samples)
         next(self._progress)
-        return self._collect(FRAMES_IN_HAND * self._workers)
+        return self._collect(self._most_pending)
 
     def skip(self, count: int) -> list[Outcome]:
         """Note that `count` samples were dropped here, or an unknown number if it is 0. A frame in progress is lost."""
-        self._stream.closed = True
-        next(self._progress, None)
-        self._open(self._stream.end + count)
-        return self._collect(0)
+        self._end_stream(count)
+        return self._collect(math.inf if self._may_skip else 0)
 
     def flush(self) -> list[Outcome]:
-        """Return all that remains at the end of a stream or a burst."""
-        return self.skip(0)
+        """Return all that remains at the end of a stream or a burst. A receiver that has lately had to skip frames
+        skips those that are waiting."""
+        self._end_stream(0)
+        if self._since_skip <= len(self._recent):
+            for pending in self._recent:
+                pending.give_up()
+        return self._collect(0)
 
     def close(self) -> None:
         if self._pool:
@@ -107,7 +139,9 @@ class Receiver:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _checked(self, settings: ReceiverSettings) -> ReceiverSettings:
+    def _checked(self, format: FrameFormat, settings: ReceiverSettings) -> ReceiverSettings:
+        check_detector(format.waveform, settings.detector)
+        format.waveform.check()
         if settings.injected and self._true_paths is None:
             raise ValueError("injected paths need a source: pass true_paths to the Receiver")
         return settings
@@ -117,22 +151,34 @@ class Receiver:
         self._progress = self._acquisition.run(self._stream)
         next(self._progress)
 
+    def _end_stream(self, gap: int) -> None:
+        self._stream.closed = True
+        next(self._progress, None)
+        self._open(self._stream.end + gap)
+
     def _take(self, frame: Found | LostFrame) -> None:
         cursor = self._acquisition.cursor
         if isinstance(frame, LostFrame):
-            self._pending.append((cursor, frame))
+            self._pending.append(_Pending(cursor, frame))
             return
         head, source = frame.head, self._true_paths if frame.settings.injected else None
-        job = frame, source(head.number, head.config) if source else None
-        # The caller's thread is one of the workers: it takes a frame itself whenever the others have enough waiting.
-        waiting = sum(isinstance(result, Future) and not result.done() for _, result in self._pending)
-        pool = self._pool if waiting < _QUEUED * (self._workers - 1) else None
-        self._pending.append((cursor, pool.submit(decode, *job) if pool else decode(*job)))
-        self._gather(FRAMES_IN_HAND * self._workers)
+        job = frame, source(head.number, head.config) if source else None, self._keep_blocks
+        pool = self._pool if self._may_skip or self._waiting() < _QUEUED * (self._workers - 1) else None
+        pending = _Pending(cursor, pool.submit(decode, *job) if pool else decode(*job))
+        self._pending.append(pending)
+        if self._may_skip:
+            pending.skipped = LostFrame(head.number, head.config, head.index(0), "skipped")
+            is_overdue = len(self._recent) == self._recent.maxlen and self._recent[0].give_up()
+            self._since_skip = 0 if is_overdue else self._since_skip + 1
+            self._recent.append(pending)
+        self._gather(self._most_pending)
 
-    def _gather(self, most_pending: int) -> None:
+    def _waiting(self) -> int:
+        return sum(isinstance(each.result, Future) and not each.result.done() for each in self._pending)
+
+    def _gather(self, most_pending: float) -> None:
         while self._pending:
-            result = self._pending[0][1]
+            result = self._pending[0].result
             if isinstance(result, Future):
                 if not result.done() and len(self._pending) <= most_pending:
                     return
@@ -140,7 +186,7 @@ class Receiver:
             self._pending.popleft()
             self._done.append(result)
 
-    def _collect(self, most_pending: int) -> list[Outcome]:
+    def _collect(self, most_pending: float) -> list[Outcome]:
         self._gather(most_pending)
         done, self._done = self._done, []
         return done

@@ -32,9 +32,9 @@ def _mean_doppler(paths: Paths) -> float:
 
 
 def channel_report(estimator: Estimator, sync: SyncState) -> ChannelReport:
-    lead, smoother = estimator.frame.lead, estimator.smoother
+    lead = estimator.frame.lead
     paths = fit_paths(estimator.channel, FAINTEST * min(estimator.floor, 1.0), lead)
-    shared = paths if smoother.given is None else fit_paths(smoother.fitted, _SHARED_LINES, lead)
+    shared = paths if estimator.shared is None else fit_paths(estimator.shared, _SHARED_LINES, lead)
     size = abs(paths.gain)
     first = float(paths.delay[(size >= _FIRST_PATH**0.5 * size.max()).argmax()]) if len(paths) else 0.0
     gain = paths.gain * np.exp(2j * np.pi * sync.carrier * paths.delay) / sync.gain

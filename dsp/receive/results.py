@@ -1,10 +1,16 @@
 """What the receiver reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from dsp.arrays import ComplexArray, IntArray, Labels
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
 from dsp.frame.layout import FrameFormat
 from dsp.paths import Paths
+
+if TYPE_CHECKING:
+    from dsp.detect.channel import Channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +27,9 @@ class ReceivedFrame:
     `format` is as the frame was sent, which may be with other pilots than the receiver was told of. `lost_blocks` and
     `unconverged_blocks` count the blocks in which the receiver, which does not know the sent bits, judges that it lost
     the channel or that message passing failed. `seed_check` is the header's, which format 1 lacks.
+
+    `variances` are those of the errors in `symbols`. A receiver that keeps blocks also gives the synchronised `blocks`
+    (data_blocks, K) and their `channel`, as a detector takes them.
     """
 
     number: int
@@ -38,14 +47,17 @@ class ReceivedFrame:
     lost_blocks: int = 0
     unconverged_blocks: int = 0
     seed_check: int | None = None
+    variances: FloatArray = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    blocks: ComplexArray | None = None
+    channel: "Channel | None" = None
 
 
 @dataclass(frozen=True)
 class LostFrame:
     """A frame whose header was read but whose data was not detected.
 
-    `reason` is "cut" (samples are missing or not finite), "unknown configuration", or "other scenario" (its header
-    shows that TX's waveform keys are not the receiver's).
+    `reason` is "cut" (samples are missing or not finite), "unknown configuration", "other scenario" (its header shows
+    that TX's waveform keys are not the receiver's), or "skipped" (it was whole, but no worker was free in time).
     """
 
     number: int

@@ -7,10 +7,10 @@ their errors than EP is. The decisions that are scored are always the chosen det
 import numpy as np
 
 from dsp.arrays import IntArray
-from dsp.estimate.estimator import Estimator
+from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.prior import Prior
-from dsp.receive.decisions import NOISE_CHANGED, Decisions
-from dsp.settings import DetectorSettings, guide_settings
+from dsp.receive.decisions import NOISE_CHANGED, Decisions, chosen_and_guide
+from dsp.settings import DetectorSettings
 
 _MOST_TURNS = 10
 _SURE, _DOUBTFUL, _TROUBLED = 0.005, 0.5, 2.0
@@ -36,20 +36,14 @@ class Turns:
     Afterwards `chosen` has evidence for every block, and `guide` for at least those that were troubled.
     """
 
-    def __init__(self, estimator: Estimator, prior: Prior, settings: DetectorSettings) -> None:
+    def __init__(self, estimator: WienerEstimator, prior: Prior, settings: DetectorSettings) -> None:
         self._estimator, self._settings, self._format = estimator, settings, estimator.frame.format
         self._prior, self._expected_noise, self._may_search = prior, _UNEXPECTED * estimator.floor, True
-        self.chosen = self.guide = Decisions(settings, estimator, prior)
-        if settings.kind != "ep":
-            self.guide = Decisions(guide_settings(settings.shortcuts), estimator, prior)
+        self.chosen, self.guide = chosen_and_guide(settings, estimator, prior)
 
     def run(self) -> None:
-        estimator, chosen, guide, every_block = (
-            self._estimator,
-            self.chosen,
-            self.guide,
-            np.arange(self._format.data_blocks),
-        )
+        estimator, chosen, guide = self._estimator, self.chosen, self.guide
+        every_block = np.arange(self._format.data_blocks)
         error, noise = estimator.error / estimator.floor, (estimator.noise, estimator.floor)
         # Between whole samples, a pulse has faint tails that the frame's start does not show.
         is_known = error < _STALE_IF_UNSURE and self._format.oversample == 1

@@ -8,10 +8,10 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import read_prior
 from dsp.detect.basis import modulate
 from dsp.detect.channel import blocks_in_window
-from dsp.detect.ep import expectation_propagation
+from dsp.detect.ep import expectation_propagation, parameters_of
 from dsp.detect.equaliser import Equaliser, equaliser
+from dsp.detect.parameters import DetectorParameters
 from dsp.detect.taps import Taps, convolve, taps
-from dsp.detect.tuning import Tuning, tuning
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
 from dsp.estimate.tracker.track import Track, any_fading, fill_taps, look_back, move, prediction_error
@@ -47,7 +47,7 @@ _NOT_GIVEN: tuple[IntArray, Signal] = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
 
 
 class Forward(NamedTuple):
-    tuning: Tuning
+    parameters: DetectorParameters
     regenerator: Regenerator
     equaliser: Equaliser
     residual: Residual
@@ -61,7 +61,7 @@ class Forward(NamedTuple):
 def _workspace(waveform: Waveform, settings: DetectorSettings, clusters: int, given: int) -> Forward:
     length = waveform.block_length
     return Forward(
-        tuning(settings),
+        parameters_of(settings),
         regenerator(waveform),
         equaliser(length, max(clusters, given)),
         residual(length),
@@ -112,7 +112,7 @@ def _detect(work: Forward, channel: Taps, noise: float) -> None:
         work.scratch,
         soft.received,
         noise,
-        work.tuning,
+        work.parameters,
         soft.beliefs,
     )
 
@@ -160,7 +160,7 @@ def _follow(
         if mode == _UNKNOWN:
             put_block(soft, frame, block, start)
             is_explained = noise < _MISFIT * status.noise and not any_fading(track)
-            status.is_steady = work.tuning.shortcuts and is_explained and lean < _STEADY_LEAN
+            status.is_steady = work.parameters.shortcuts and is_explained and lean < _STEADY_LEAN
         if lean < _TELLING_LEAN:
             update_noise(track, noise, length)
             if not status.is_given:

@@ -1,0 +1,31 @@
+"""`DetectorSettings` in the form that kernels read."""
+
+from typing import NamedTuple
+
+from dsp.settings import DetectorSettings
+
+
+class DetectorParameters(NamedTuple):
+    """`is_linear` says that no later iteration will make up for a rough linear step."""
+
+    damping: float
+    iterations: int
+    gamma: float
+    epsilon: float
+    doppler_taps: int
+    prune: float
+    shortcuts: bool
+    is_linear: bool = False
+
+    @classmethod
+    def of(cls, settings: DetectorSettings, damping: float, iterations: int) -> "DetectorParameters":
+        """With a detector's own `damping` and `iterations` where the settings have none."""
+        return cls(
+            damping=float(settings.damping or damping),
+            iterations=int(settings.iterations or iterations),
+            gamma=float(settings.gamma),
+            epsilon=float(settings.epsilon),
+            doppler_taps=int(settings.doppler_taps),
+            prune=float(settings.prune) if settings.shortcuts else 0.0,
+            shortcuts=bool(settings.shortcuts),
+        )

@@ -1,0 +1,96 @@
+"""The built-in estimator: Wiener smoothing over the whole frame, on a delay-Doppler spectrum that it learns."""
+
+import numpy as np
+
+from dsp.arrays import FloatArray, IntArray
+from dsp.detect.channel import Channel
+from dsp.estimate.components import candidates, first_components
+from dsp.estimate.estimator import Estimator, estimated_span
+from dsp.estimate.known import known_signal
+from dsp.estimate.leakage import remove_leakage
+from dsp.estimate.model import FrameChannel
+from dsp.estimate.search import suspect_delays
+from dsp.estimate.smoother import Smoother
+from dsp.estimate.soft import SoftFrame
+from dsp.estimate.tracker.track import Track
+from dsp.frame.synced import SyncedFrame
+
+_MARGIN_SHARE, _LEAST_MARGIN = 8, 4
+"""Paths are sought past each end of the prefix by an eighth of it, and this many samples more."""
+
+
+class WienerEstimator(Estimator):
+    def __init__(self, frame: SyncedFrame, soft: SoftFrame, track: Track, given: FrameChannel | None) -> None:
+        """Make the first estimate. `track` says where the frame's start showed paths, and how much noise."""
+        super().__init__(frame, soft, float(track.status["noise"][0]))
+        if given is None:
+            fitted = first_components(track, *estimated_span(frame.format, frame.lead))
+        else:
+            fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
+        self.smoother = Smoother(soft, fitted, given)
+        self.smoother.compare()
+        self.smoother.refit(self.floor)
+        self._take(self.smoother.channel)
+
+    @property
+    def error(self) -> float:
+        return self.smoother.error
+
+    @property
+    def shared(self) -> FrameChannel | None:
+        return None if self.smoother.given is None else self.smoother.fitted
+
+    @property
+    def noise_variance(self) -> FloatArray:
+        return self.noise + (self.smoother.error + self.spill)
+
+    def compare(self) -> None:
+        self.smoother.compare()
+        self._measure_noise(self.smoother.residual, self.smoother.absorbed)
+
+    def forget(self) -> None:
+        """Go back to the pilots alone, and seek again the paths that they show."""
+        frame, noise, floor = self.frame, self.noise, self.floor
+        self.soft.sent[...], self.soft.received[...] = (
+            known_signal(frame.header, frame.format, frame.lead),
+            frame.signal,
+        )
+        self.smoother.restart()
+        self.refit()
+        if self.search() is not None:
+            self.refit()
+        self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
+
+    def refit(self) -> FloatArray:
+        """Fit the channel, and TX's carrier, to what was last compared. Returns the power of their change by block."""
+        moved, grid = self.smoother.refit(self.floor), self.channel.grid
+        signals = self.soft.received, self.frame.signal
+        tones = remove_leakage(self.smoother.residual, grid.start, grid.segments * grid.spacing, *signals)
+        return self._changed(moved) + tones
+
+    def search(self) -> FloatArray | None:
+        """Look for more paths, in and near the prefix. Returns their power in each block, if there are any."""
+        smoother, grid = self.smoother, self.channel.grid
+        cp, reach = self.frame.format.waveform.cp, self.frame.lead // 2
+        if smoother.given is not None:
+            return None
+        margin = cp // _MARGIN_SHARE + _LEAST_MARGIN
+        delays = range(max(self.origin - margin, -reach), min(self.origin + cp + margin, reach) + 1)
+        end = grid.start + grid.segments * grid.spacing
+        suspects = suspect_delays(smoother.residual, self.soft.sent, grid.start, end, delays)
+        found = smoother.search(
+            *candidates(self.channel, suspects, reach, self.frame.format.oversample > 1), self.floor
+        )
+        return None if found is None else self._changed(found)
+
+    def block_channel(self, blocks: IntArray) -> Channel:
+        length = self.frame.format.waveform.block_length
+        return self.channel.blocks(self.starts[blocks], self.origin, length, self.noise_variance[blocks])
+
+    def _changed(self, at_knots: FloatArray) -> FloatArray:
+        self._take(self.smoother.channel)
+        self._measure_noise(self.smoother.residual, self.smoother.absorbed)
+        return self._by_block(at_knots)
+
+
+estimate = WienerEstimator
