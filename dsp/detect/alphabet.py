@@ -1,8 +1,11 @@
 """What Gaussian evidence says about a symbol from a constellation.
 
-Every detector ends with evidence of the form log p(x) = 2 Re(x* · pull) − weight · |x|² + const for each symbol. That
-is an equalised symbol pull / weight with noise of variance 1 / weight, in a form that adds up and needs no division.
-A prior is evidence of the same form.
+Every detector ends with Gaussian evidence on each symbol, kept in the information form:
+
+    log p(x) = 2 Re(x* · precision_mean) − precision · |x|² + const.
+
+That is an equalised symbol precision_mean / precision, with noise of variance 1 / precision. In this form evidence adds
+up, and needs no division. A prior is evidence of the same form.
 """
 
 import math
@@ -33,7 +36,7 @@ from dsp.kernels.simd import (
 _QPSK_LEVEL = math.sqrt(0.5)
 _CERTAIN = 1e-10
 """Stands in for a variance of 0. Evidence from samples never has a variance below about 1e-7."""
-_LEAST_WEIGHT = 1e-20
+_LEAST_PRECISION = 1e-20
 
 
 class Alphabet(NamedTuple):
@@ -51,10 +54,10 @@ class Beliefs(NamedTuple):
     length: int
     prior_mean: Signal
     prior_variance: FloatArray
-    prior_pull: Signal
-    prior_weight: FloatArray
-    pull: Signal
-    weight: FloatArray
+    prior_precision_mean: Signal
+    prior_precision: FloatArray
+    precision_mean: Signal
+    precision: FloatArray
     mean: Signal
     variance: FloatArray
 
@@ -69,55 +72,55 @@ def read_prior(beliefs: Beliefs, mean: ComplexArray, variance: FloatArray) -> No
     copy_real(variance, beliefs.prior_variance, beliefs.length)
     for t in range(0, beliefs.length, LANES):
         precision = 1 / maximum(load(beliefs.prior_variance, t), _CERTAIN)
-        store(beliefs.prior_pull, t, load(beliefs.prior_mean, t) * precision)
-        store(beliefs.prior_weight, t, precision - 1)  # the constellation itself has a variance of 1
+        store(beliefs.prior_precision_mean, t, load(beliefs.prior_mean, t) * precision)
+        store(beliefs.prior_precision, t, precision - 1)  # the constellation itself has a variance of 1
 
 
 @routine
 def read_evidence(beliefs: Beliefs, symbols: ComplexArray, variances: FloatArray) -> None:
-    read_complex(symbols, beliefs.pull)
+    read_complex(symbols, beliefs.precision_mean)
     copy_real(variances, beliefs.variance, beliefs.length)
     for t in range(0, beliefs.length, LANES):
-        weight = 1 / maximum(load(beliefs.variance, t), 1e3 * _CERTAIN)
-        store(beliefs.weight, t, weight)
-        store(beliefs.pull, t, load(beliefs.pull, t) * weight)
+        precision = 1 / maximum(load(beliefs.variance, t), 1e3 * _CERTAIN)
+        store(beliefs.precision, t, precision)
+        store(beliefs.precision_mean, t, load(beliefs.precision_mean, t) * precision)
 
 
 @routine
 def write_evidence(beliefs: Beliefs, symbols: ComplexArray, variances: FloatArray) -> None:
     """The reverse of `read_evidence`. It overwrites the posterior."""
     for t in range(0, beliefs.length, LANES):
-        variance = 1 / maximum(load(beliefs.weight, t), _LEAST_WEIGHT)
+        variance = 1 / maximum(load(beliefs.precision, t), _LEAST_PRECISION)
         store(beliefs.variance, t, variance)
-        store(beliefs.mean, t, load(beliefs.pull, t) * variance)
+        store(beliefs.mean, t, load(beliefs.precision_mean, t) * variance)
     write_complex(beliefs.mean, symbols)
     copy_real(beliefs.variance, variances, beliefs.length)
 
 
 @inline
-def with_prior(beliefs: Beliefs, pull: Vec, weight: Vec, t: int) -> tuple[Vec, Vec]:
+def with_prior(beliefs: Beliefs, precision_mean: Vec, precision: Vec, t: int) -> tuple[Vec, Vec]:
     """Evidence for symbols t to t + 15, with their priors added."""
-    return pull + load(beliefs.prior_pull, t), weight + load(beliefs.prior_weight, t)
+    return precision_mean + load(beliefs.prior_precision_mean, t), precision + load(beliefs.prior_precision, t)
 
 
 @inline
-def _two_levels(pull: Vec) -> tuple[Vec, Vec, Vec]:
-    odds = exp(absolute(pull) * (-4 * _QPSK_LEVEL))
+def _two_levels(precision_mean: Vec) -> tuple[Vec, Vec, Vec]:
+    odds = exp(absolute(precision_mean) * (-4 * _QPSK_LEVEL))
     peak = 1 / (1 + odds)
     size = (1 - odds) * peak * _QPSK_LEVEL
-    return where_above(pull, 0.0, size, 0 - size), 2 * odds * peak * peak, peak
+    return where_above(precision_mean, 0.0, size, 0 - size), 2 * odds * peak * peak, peak
 
 
 @routine
-def _many_levels(levels: FloatArray, pull: Vec, weight: Vec) -> tuple[Vec, Vec, Vec]:
+def _many_levels(levels: FloatArray, precision_mean: Vec, precision: Vec) -> tuple[Vec, Vec, Vec]:
     best, nearest = splat(-1e30), splat(0.0)
     for level in levels:
-        score = level * (2 * pull - level * weight)
+        score = level * (2 * precision_mean - level * precision)
         nearest, best = where_above(score, best, level, nearest), maximum(score, best)
     mass, offset, spread = splat(0.0), splat(0.0), splat(0.0)
     for level in levels:
         # Moments about the nearest level keep a small variance from being lost to rounding.
-        likelihood, distance = exp(level * (2 * pull - level * weight) - best), level - nearest
+        likelihood, distance = exp(level * (2 * precision_mean - level * precision) - best), level - nearest
         mass += likelihood
         offset += likelihood * distance
         spread += likelihood * distance * distance
@@ -127,13 +130,13 @@ def _many_levels(levels: FloatArray, pull: Vec, weight: Vec) -> tuple[Vec, Vec, 
 
 
 @routine
-def _on_circle(points: ComplexArray, pull: Vec) -> tuple[Vec, Vec, Vec]:
+def _on_circle(points: ComplexArray, precision_mean: Vec) -> tuple[Vec, Vec, Vec]:
     best = splat(-1e30)
     for point in points:
-        best = maximum(point.real * real(pull) + point.imag * imag(pull), best)
+        best = maximum(point.real * real(precision_mean) + point.imag * imag(precision_mean), best)
     mass, mean = splat(0.0), splat(0j)
     for point in points:
-        likelihood = exp(2 * (point.real * real(pull) + point.imag * imag(pull) - best))
+        likelihood = exp(2 * (point.real * real(precision_mean) + point.imag * imag(precision_mean) - best))
         mass += likelihood
         mean += likelihood * point
     peak = 1 / mass
@@ -142,30 +145,33 @@ def _on_circle(points: ComplexArray, pull: Vec) -> tuple[Vec, Vec, Vec]:
 
 
 @inline
-def posterior(alphabet: Alphabet, pull: Vec, weight: Vec) -> tuple[Vec, Vec, Vec]:
+def posterior(alphabet: Alphabet, precision_mean: Vec, precision: Vec) -> tuple[Vec, Vec, Vec]:
     """The posterior's mean, its variance, and the probability of the likeliest point."""
     if len(alphabet.levels) == 0:
-        return _on_circle(alphabet.points, pull)
+        return _on_circle(alphabet.points, precision_mean)
     if len(alphabet.levels) == 2:
-        i, q = _two_levels(real(pull)), _two_levels(imag(pull))
+        i, q = _two_levels(real(precision_mean)), _two_levels(imag(precision_mean))
     else:
-        i, q = _many_levels(alphabet.levels, real(pull), weight), _many_levels(alphabet.levels, imag(pull), weight)
+        i, q = (
+            _many_levels(alphabet.levels, real(precision_mean), precision),
+            _many_levels(alphabet.levels, imag(precision_mean), precision),
+        )
     return join(i[0], q[0]), i[1] + q[1], i[2] * q[2]
 
 
 @routine
 def posterior_moments(alphabet: Alphabet, beliefs: Beliefs) -> tuple[float, float]:
     """Set the posterior. Returns the block's mean posterior variance, and the mean of ∂mean/∂symbol, which is
-    that variance times the weight of the samples' evidence."""
+    that variance times the precision of the samples' evidence."""
     variances, slopes = splat(0.0), splat(0.0)
     for t in range(0, beliefs.length, LANES):
-        weight = load(beliefs.weight, t)
-        whole_pull, whole_weight = with_prior(beliefs, load(beliefs.pull, t), weight, t)
-        mean, variance, _ = posterior(alphabet, whole_pull, whole_weight)
+        precision = load(beliefs.precision, t)
+        whole_precision_mean, whole_precision = with_prior(beliefs, load(beliefs.precision_mean, t), precision, t)
+        mean, variance, _ = posterior(alphabet, whole_precision_mean, whole_precision)
         store(beliefs.mean, t, mean)
         store(beliefs.variance, t, variance)
         variances += first_real(variance, beliefs.length - t)
-        slopes += first_real(variance * weight, beliefs.length - t)
+        slopes += first_real(variance * precision, beliefs.length - t)
     return total(variances) / beliefs.length, total(slopes) / beliefs.length
 
 
@@ -192,8 +198,8 @@ def nearest_labels(alphabet: Alphabet, beliefs: Beliefs, labels: Labels) -> None
     """Write the likeliest label of each symbol. It overwrites the posterior."""
     levels, found = alphabet.levels, beliefs.variance
     for t in range(0, beliefs.length, LANES):
-        pull, weight = with_prior(beliefs, load(beliefs.pull, t), load(beliefs.weight, t), t)
-        value = pull * (1 / maximum(weight, _LEAST_WEIGHT))
+        precision_mean, precision = with_prior(beliefs, load(beliefs.precision_mean, t), load(beliefs.precision, t), t)
+        value = precision_mean * (1 / maximum(precision, _LEAST_PRECISION))
         if len(levels):
             label = _nearest_level(levels, real(value)) * len(levels) + _nearest_level(levels, imag(value))
         else:

@@ -28,7 +28,7 @@ _LOOSE, _TIGHT, _EXACT = 0.1, 0.005, 1e-6
 """Tolerances of the linear step. EP on BPSK or QPSK makes up for a rough one in later iterations."""
 _SURE = 0.002
 """Stop once a block's posterior variances sum to this share of a squared step between points: few errors remain."""
-_MOST_LEAN = 0.9
+_MOST_DIVERGENCE = 0.9
 """The constellation may leave more doubt than the equaliser did, which no Gaussian prior accounts for."""
 _LEAST_VARIANCE = 1e-7
 """What float32 resolves."""
@@ -61,17 +61,19 @@ def expectation_propagation(
     variance = max(total(variances) / length, _LEAST_VARIANCE)
     while True:
         variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
-        doubt, slope = posterior_moments(alphabet, out)
+        posterior_variance, slope = posterior_moments(alphabet, out)
         iteration += 1
-        if iteration == parameters.iterations or doubt < sure * (_SURER_AT_FIRST if iteration == 1 else 1):
+        if iteration == parameters.iterations or posterior_variance < sure * (_SURER_AT_FIRST if iteration == 1 else 1):
             return iteration
-        lean = min(slope, _MOST_LEAN)
+        divergence = min(slope, _MOST_DIVERGENCE)
         for t in range(0, length, LANES):
-            weight = maximum(load(out.weight, t), 1e-30)
-            own = minimum(weight, lean)  # a symbol that has hardly been heard cannot lean further
-            mean = (load(out.mean, t) - load(out.pull, t) * (own / weight)) / (1 - own)
+            precision = maximum(load(out.precision, t), 1e-30)
+            own = minimum(precision, divergence)  # or one that is hardly heard would hand on its noise
+            mean = (load(out.mean, t) - load(out.precision_mean, t) * (own / precision)) / (1 - own)
             store(prior, t, first(load(prior, t) + parameters.damping * (mean - load(prior, t)), length - t))
-        variance += parameters.damping * (doubt * lean / max(slope, 1e-30) / (1 - lean) - variance)
+        variance += parameters.damping * (
+            posterior_variance * divergence / max(slope, 1e-30) / (1 - divergence) - variance
+        )
         variance = max(variance, _LEAST_VARIANCE)
 
 

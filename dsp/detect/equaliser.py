@@ -1,7 +1,8 @@
 """The linear step: what the block says about each symbol, given a Gaussian prior on all the others.
 
 With prior means x̄ and one prior variance v, C = v·H·H^H + σ²·I and z = Θ H^H C⁻¹ (r − H Θ^H x̄), a symbol with filter
-gain μ has the evidence pull = (μ·x̄ + z)/(1 − vμ) and weight = μ/(1 − vμ). With x̄ = 0 and v = 1 this is unbiased MMSE.
+gain μ has the evidence precision_mean = (μ·x̄ + z)/(1 − vμ) and precision = μ/(1 − vμ). With x̄ = 0 and v = 1 this is
+unbiased MMSE.
 
 Where the channel changes little in a block, C is all but circulant and one FFT solves it; the residual r − HΘ^H x̄ is
 exact even then. Otherwise `krylov` solves it. A chirp sees all times and frequencies, so all its symbols have the same
@@ -42,13 +43,15 @@ _FEW_PROBES = (0.01, 1), (1e-4, 6)
 
 class Equaliser(NamedTuple):
     length: int
-    facts: FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
+    summary: (
+        FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
+    )
     response: Signal  # of the channel's mean over the block, by frequency
     static_energy: FloatArray  # |response|²
     energy: FloatArray  # of each column of H, by frequency
     time_energy: FloatArray  # the same by time; for a plug-in, as each symbol sees it
     gain: FloatArray  # μ
-    slack: FloatArray  # 1 − vμ
+    nmse: FloatArray  # 1 − vμ
     samples: Signal
     error: Signal
     filtered: Signal
@@ -58,13 +61,13 @@ class Equaliser(NamedTuple):
 def equaliser(length: int, capacity: int) -> Equaliser:
     return Equaliser(
         length=length,
-        facts=np.zeros(3),
+        summary=np.zeros(3),
         response=zeros(2, length),
         static_energy=zeros(length),
         energy=zeros(length),
         time_energy=zeros(length),
         gain=zeros(length),
-        slack=zeros(length),
+        nmse=zeros(length),
         samples=zeros(2, 2 * length),
         error=zeros(2, length),
         filtered=zeros(2, length),
@@ -90,7 +93,7 @@ def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
     fft(basis.whole, impulse, work.response, FORWARD)
     for t in range(0, length, LANES):
         store(work.static_energy, t, power(load(work.response, t)))
-    work.facts[_POWER], work.facts[_VARYING], work.facts[_KRYLOV_READY] = whole + varying, varying, 0
+    work.summary[_POWER], work.summary[_VARYING], work.summary[_KRYLOV_READY] = whole + varying, varying, 0
 
 
 @routine
@@ -137,23 +140,23 @@ def _energy_by_frequency(basis: Basis, channel: Taps, work: Equaliser) -> None:
 @routine
 def _gains(work: Equaliser, energy: FloatArray, variance: float, floor: float) -> tuple[float, float]:
     """Set μ and 1 − vμ for columns of this energy against interference `floor`. Returns their means."""
-    gains, slacks = splat(0.0), splat(0.0)
+    gains, nmses = splat(0.0), splat(0.0)
     for t in range(0, work.length, LANES):
         inverse = 1 / (variance * load(energy, t) + floor)
-        gain, slack = load(energy, t) * inverse, floor * inverse
+        gain, nmse = load(energy, t) * inverse, floor * inverse
         store(work.gain, t, gain)
-        store(work.slack, t, slack)
+        store(work.nmse, t, nmse)
         gains += first_real(gain, work.length - t)
-        slacks += first_real(slack, work.length - t)
-    return total(gains) / work.length, total(slacks) / work.length
+        nmses += first_real(nmse, work.length - t)
+    return total(gains) / work.length, total(nmses) / work.length
 
 
 @routine
-def _match_gains(work: Equaliser, energy: FloatArray, variance: float, floor: float, gain: float, slack: float) -> None:
-    """`_gains`, at the interference for which their means are `gain` and `slack`. The search starts from `floor`."""
+def _match_gains(work: Equaliser, energy: FloatArray, variance: float, floor: float, gain: float, nmse: float) -> None:
+    """`_gains`, at the interference for which their means are `gain` and `nmse`. The search starts from `floor`."""
     for _ in range(_MATCHING_STEPS):
-        gains, slacks = _gains(work, energy, variance, floor)
-        floor *= slack * gains / max(gain * slacks, 1e-30)
+        gains, nmses = _gains(work, energy, variance, floor)
+        floor *= nmse * gains / max(gain * nmses, 1e-30)
 
 
 @routine
@@ -170,15 +173,15 @@ def _average_combs(values: FloatArray, scratch: FloatArray, m: int, n: int) -> N
 
 @pasted
 def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) -> tuple[float, float]:
-    floor = noise + variance * work.facts[_VARYING]
+    floor = noise + variance * work.summary[_VARYING]
     means = _gains(work, work.static_energy, variance, floor)
     spectrum = work.samples
     fft(basis.whole, work.error, spectrum, FORWARD)
     for t in range(0, work.length, LANES):
-        store(spectrum, t, load(spectrum, t) * conj(load(work.response, t)) * (load(work.slack, t) * (1 / floor)))
+        store(spectrum, t, load(spectrum, t) * conj(load(work.response, t)) * (load(work.nmse, t) * (1 / floor)))
     demodulate_spectrum(basis, spectrum, work.filtered)
     if basis.kind == GENERAL:
-        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.slack)
+        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.nmse)
     return means
 
 
@@ -186,32 +189,32 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
 def _solve_by_krylov(
     basis: Basis, channel: Taps, work: Equaliser, variance: float, noise: float, tolerance: float, probes: int
 ) -> tuple[float, float]:
-    channel_power = work.facts[_POWER]
+    channel_power = work.summary[_POWER]
     by_frequency, by_time = basis.kind in (OFDM, OTFS, GENERAL), basis.kind == SINGLE_CARRIER or basis.is_local_in_time
-    if not work.facts[_KRYLOV_READY]:
-        work.facts[_KRYLOV_READY] = 1
+    if not work.summary[_KRYLOV_READY]:
+        work.summary[_KRYLOV_READY] = 1
         prepare(channel, work.krylov, channel_power, noise, probes)
         if by_frequency:
             _energy_by_frequency(basis, channel, work)
         if by_time:
             _energy_by_time(basis, channel, work)
-    gain, slack = mean_gain(work.krylov, channel_power, variance, noise)
+    gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
     if by_frequency or by_time:
-        _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, slack)
+        _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, nmse)
     if basis.kind == GENERAL:
-        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.slack)
+        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.nmse)
     if by_frequency and by_time:  # each symbol's SINR by frequency, times its share of the energy by time
         sinr = work.filtered[0]
         for t in range(0, work.length, LANES):
             share = load(work.time_energy, t) * (1 / max(channel_power, 1e-30))
-            store(sinr, t, load(work.gain, t) / maximum(load(work.slack, t), 1e-12) * share)
-        _match_gains(work, sinr, variance, 1.0, gain, slack)
-    # What is left unsolved reaches z amplified by `worst` at most, and z's own noise has the power gain · slack.
+            store(sinr, t, load(work.gain, t) / maximum(load(work.nmse, t), 1e-12) * share)
+        _match_gains(work, sinr, variance, 1.0, gain, nmse)
+    # What is left unsolved reaches z amplified by `worst` at most, and z's own noise has the power gain · nmse.
     loudest = min(_LOUDEST * channel_power, noise / variance)
     worst = loudest / (variance * loudest + noise) ** 2
-    solve(channel, work.krylov, work.error, variance, noise, _UNSOLVED * tolerance * gain * slack / worst, work.samples)
+    solve(channel, work.krylov, work.error, variance, noise, _UNSOLVED * tolerance * gain * nmse / worst, work.samples)
     demodulate(basis, work.samples, work.filtered)
-    return gain, slack
+    return gain, nmse
 
 
 @pasted
@@ -239,22 +242,22 @@ def equalise(
         for t in range(0, length, LANES):
             store(work.error, t, load(received, t) - load(work.error, t))
         excess = mean_power(work.error, length) - noise * (1 + _DEVIATIONS / length**0.5)
-        variance = max(variance, min(excess / max(work.facts[_POWER], 1e-30), 1.0))
-    varying = work.facts[_VARYING]
-    by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, _STATIC) * work.facts[_POWER]
+        variance = max(variance, min(excess / max(work.summary[_POWER], 1e-30), 1.0))
+    varying = work.summary[_VARYING]
+    by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, _STATIC) * work.summary[_POWER]
     if by_fft:
-        gain, slack = _solve_by_fft(basis, work, variance, noise)
+        gain, nmse = _solve_by_fft(basis, work, variance, noise)
     else:
         (rough, fewest), (fair, few) = _FEW_PROBES
         probes = fewest if tolerance > rough else few if tolerance > fair else PROBES
-        gain, slack = _solve_by_krylov(basis, channel, work, variance, noise, tolerance, probes)
+        gain, nmse = _solve_by_krylov(basis, channel, work, variance, noise, tolerance, probes)
     if basis.kind == OTFS:
         _average_combs(work.gain, work.samples[0], basis.m, length // basis.m)
-        _average_combs(work.slack, work.samples[0], basis.m, length // basis.m)
+        _average_combs(work.nmse, work.samples[0], basis.m, length // basis.m)
     uneven = basis.kind in (OFDM, OTFS, GENERAL) or (basis.kind == SINGLE_CARRIER and not by_fft)
     for t in range(0, length, LANES):
-        own_gain, own_slack = (load(work.gain, t), load(work.slack, t)) if uneven else (splat(gain), splat(slack))
-        scale = 1 / maximum(own_slack, 1e-12)
-        store(out.pull, t, (own_gain * load(prior, t) + load(work.filtered, t)) * scale)
-        store(out.weight, t, own_gain * scale)
+        own_gain, own_nmse = (load(work.gain, t), load(work.nmse, t)) if uneven else (splat(gain), splat(nmse))
+        scale = 1 / maximum(own_nmse, 1e-12)
+        store(out.precision_mean, t, (own_gain * load(prior, t) + load(work.filtered, t)) * scale)
+        store(out.precision, t, own_gain * scale)
     return variance

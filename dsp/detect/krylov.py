@@ -18,6 +18,10 @@ from dsp.kernels.simd import LANES, load, power, splat, store, total
 
 PROBES = 16
 _MOST_LANCZOS_STEPS = 48
+_LEAST_LANCZOS_STEPS, _STEPS_PER_ROOT_SNR = 4, 1.2
+"""The quadrature must resolve eigenvalues down to the noise, which takes about √SNR steps."""
+_EXHAUSTED = 1e-5
+"""A Lanczos vector this small beside the channel's power is rounding error: the probe has shown all it can."""
 
 
 class Krylov(NamedTuple):
@@ -56,8 +60,8 @@ def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, pro
     """Take on a new channel."""
     length, previous, current = work.length, work.remainder, work.direction
     transpose(channel, work.adjoint, work.product)
-    # The quadrature must resolve eigenvalues down to the noise, which takes about √SNR steps.
-    steps = min(int(4 + 1.2 * math.sqrt(min(channel_power / noise, 1e6))), _MOST_LANCZOS_STEPS, length)
+    root_snr = math.sqrt(min(channel_power / noise, 1e6))
+    steps = min(int(_LEAST_LANCZOS_STEPS + _STEPS_PER_ROOT_SNR * root_snr), _MOST_LANCZOS_STEPS, length)
     work.size[0], work.size[1] = probes, steps
     for probe in range(probes):
         copy(work.probes[probe], current, length)
@@ -69,7 +73,7 @@ def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, pro
                 following = load(work.product, t) - alpha * load(current, t) - beta * load(previous, t)
                 store(work.product, t, first(following, length - t))
             beta = math.sqrt(mean_power(work.product, length))
-            beta = beta if beta > 1e-5 * channel_power else 0.0
+            beta = beta if beta > _EXHAUSTED * channel_power else 0.0
             work.tridiagonal[probe, step, 0], work.tridiagonal[probe, step, 1] = alpha, beta * beta
             for t in range(0, length, LANES):
                 store(previous, t, load(current, t))
@@ -79,7 +83,7 @@ def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, pro
 @routine
 def mean_gain(work: Krylov, channel_power: float, variance: float, noise: float) -> tuple[float, float]:
     """μ = tr(H^H C⁻¹ H)/K and 1 − v·μ, each computed directly, since either may be tiny."""
-    gain, slack = 0.0, 0.0
+    gain, nmse = 0.0, 0.0
     for probe in range(work.size[0]):
         matrix = work.tridiagonal[probe]
         # The eigenvalues' mean is known exactly; scaling to it removes much of a probe's random error.
@@ -89,8 +93,8 @@ def mean_gain(work: Krylov, channel_power: float, variance: float, noise: float)
             seen = max(matrix[step, 0] - v * matrix[step, 1] * tail, 0.0)
             tail = 1 / (v * seen + noise)
         gain += scale * seen * tail
-        slack += noise * tail
-    return gain / work.size[0], slack / work.size[0]
+        nmse += noise * tail
+    return gain / work.size[0], nmse / work.size[0]
 
 
 @routine

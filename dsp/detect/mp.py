@@ -58,10 +58,10 @@ class Messages(NamedTuple):
     variance: FloatArray  # times |h|²
     residual: Signal  # by row, twice over: the observation less every edge's mean
     spread: FloatArray  # by row, twice over: the noise plus every edge's variance
-    edge_pull: Signal  # by diagonal, for the 16 columns in hand
-    edge_weight: FloatArray
-    pull: Signal  # by column: the evidence of all edges
-    weight: FloatArray
+    edge_precision_mean: Signal  # by diagonal, for the 16 columns in hand
+    edge_precision: FloatArray
+    precision_mean: Signal  # by column: the evidence of all edges
+    precision: FloatArray
 
 
 def messages(length: int, capacity: int) -> Messages:
@@ -96,26 +96,29 @@ def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float
 @inline
 def _believe(channel: Diagonals, state: Messages, noise: float, t: int, weighing: bool) -> None:
     """Gather the evidence of every edge into columns t to t + 15. QPSK needs no `weighing` of single edges."""
-    pull, weight = splat(0j), splat(0.0)
+    precision_mean, precision = splat(0j), splat(0.0)
     for d in range(channel.size[0]):
         h, row = load(channel.values[d], t), t + channel.shift[d]
-        precision = 1 / maximum(load(state.spread, row) - load(state.variance[d], t), noise)
-        edge_pull = conj(h) * (load(state.residual, row) + load(state.mean[d], t)) * precision
-        store(state.edge_pull, d * LANES, edge_pull)
-        pull += edge_pull
-        weight = fma(power(h), precision, weight)
+        inverse = 1 / maximum(load(state.spread, row) - load(state.variance[d], t), noise)
+        edge_precision_mean = conj(h) * (load(state.residual, row) + load(state.mean[d], t)) * inverse
+        store(state.edge_precision_mean, d * LANES, edge_precision_mean)
+        precision_mean += edge_precision_mean
+        precision = fma(power(h), inverse, precision)
         if weighing:
-            store(state.edge_weight, d * LANES, power(h) * precision)
-    store(state.pull, t, pull)
-    store(state.weight, t, weight)
+            store(state.edge_precision, d * LANES, power(h) * inverse)
+    store(state.precision_mean, t, precision_mean)
+    store(state.precision, t, precision)
 
 
 @inline
 def _send(alphabet: Alphabet, channel: Diagonals, state: Messages, prior: Beliefs, damping: float, t: int) -> None:
     """Update the pmf on every edge of columns t to t + 15, from the evidence of the column's other edges."""
-    pull, weight = with_prior(prior, load(state.pull, t), load(state.weight, t), t)
+    precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
     for d in range(channel.size[0]):
-        others = pull - load(state.edge_pull, d * LANES), weight - load(state.edge_weight, d * LANES)
+        others = (
+            precision_mean - load(state.edge_precision_mean, d * LANES),
+            precision - load(state.edge_precision, d * LANES),
+        )
         mean, variance, _ = posterior(alphabet, others[0], others[1])
         h, old_mean, old_variance = load(channel.values[d], t), load(state.mean[d], t), load(state.variance[d], t)
         change = h * mean - old_mean
@@ -126,10 +129,10 @@ def _send(alphabet: Alphabet, channel: Diagonals, state: Messages, prior: Belief
 
 
 @inline
-def _qpsk_axis(pull: Vec, damping: float) -> Vec:
-    """damping · tanh(√2 · pull) / √2, by Lambert's continued fraction to five terms, which is within 0.2% of it and
-    reaches its limit."""
-    x = minimum(maximum(pull, -_SATURATED), _SATURATED)
+def _qpsk_axis(precision_mean: Vec, damping: float) -> Vec:
+    """damping · tanh(√2 · precision_mean) / √2, by Lambert's continued fraction to five terms, which is within 0.2% of
+    it and reaches its limit."""
+    x = minimum(maximum(precision_mean, -_SATURATED), _SATURATED)
     x2 = x * x
     return x * fma(fma(x2, damping / 15, damping * 3.5), x2, damping * 15.75) / fma(x2 + 14, x2, 15.75)
 
@@ -137,9 +140,9 @@ def _qpsk_axis(pull: Vec, damping: float) -> Vec:
 @inline
 def _send_qpsk(channel: Diagonals, state: Messages, prior: Beliefs, damping: float, t: int) -> None:
     """`_send` for QPSK, whose mean is a tanh on each axis and fixes its variance."""
-    pull = load(state.pull, t) + load(prior.prior_pull, t)
+    precision_mean = load(state.precision_mean, t) + load(prior.prior_precision_mean, t)
     for d in range(channel.size[0]):
-        h, others = load(channel.values[d], t), pull - load(state.edge_pull, d * LANES)
+        h, others = load(channel.values[d], t), precision_mean - load(state.edge_precision_mean, d * LANES)
         new = join(_qpsk_axis(real(others), damping), _qpsk_axis(imag(others), damping))
         mean = fma(h, new, load(state.mean[d], t) * (1 - damping))
         store(state.mean[d], t, mean)
@@ -165,8 +168,8 @@ def _sweep(
             _believe(channel, state, noise, t, True)
             _send(alphabet, channel, state, prior, parameters.damping, t)
     for t in range(0, state.length, LANES):
-        pull, weight = with_prior(prior, load(state.pull, t), load(state.weight, t), t)
-        peak = posterior(alphabet, pull, weight)[2]
+        precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
+        peak = posterior(alphabet, precision_mean, precision)[2]
         unsure += first_real(where_above(parameters.gamma, peak, 1.0, 0.0), state.length - t)
     return state.length - int(total(unsure))
 
@@ -194,9 +197,9 @@ def message_passing(
         sure = _sweep(alphabet, channel, state, out, noise, parameters)
         if sure > best:
             best, best_at = sure, iteration
-            copy(state.pull, out.pull, length)
+            copy(state.precision_mean, out.precision_mean, length)
             for t in range(0, length, LANES):
-                store(out.weight, t, load(state.weight, t))
+                store(out.precision, t, load(state.precision, t))
         stalled = parameters.shortcuts and iteration - best_at >= _PATIENCE and sure == best > _NEARLY_ALL * length
         if sure == length or sure < best - parameters.epsilon * length or stalled:
             return iteration

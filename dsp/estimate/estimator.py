@@ -121,5 +121,5 @@ class Estimator(ABC):
         self.spill, self.beyond_prefix = _outside_prefix(delays, powers, self.origin, cp, format.waveform.block_length)
 
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:
-        self.floor, noise = block_noise(residual, self._stretches, self.soft.lean, absorbed)
+        self.floor, noise = block_noise(residual, self._stretches, self.soft.divergence, absorbed)
         self.noise, self.end_noise = noise[:-2], float(noise[-1])

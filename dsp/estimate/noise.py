@@ -15,7 +15,7 @@ from dsp.kernels.functions import Signal, stretch_power
 
 DEVIATIONS = 3.5
 """A mean of n squares is good to 1 / √n. This many times that is passed by one block in a few thousand."""
-LEAN_ERROR = 0.4
+DIVERGENCE_ERROR = 0.4
 """A doubtful block's figure may be off by a further share of this times ᾱ / (1 − ᾱ)."""
 MOST_ABSORBED = 0.3
 """A fit that takes more of the noise than this for signal no longer tells how much it took."""
@@ -25,14 +25,19 @@ _BISECTIONS = 14
 
 @fixed_kernel
 def _block_noise(
-    residual: Signal, stretches: IntArray, lean: FloatArray, absorbed: float, noise: FloatArray, margin: FloatArray
+    residual: Signal,
+    stretches: IntArray,
+    divergence: FloatArray,
+    absorbed: float,
+    noise: FloatArray,
+    margin: FloatArray,
 ) -> float:
     whole = 0.0
     for i in range(len(noise)):
-        own_lean = lean[i] if i < len(lean) else 0.0
+        own_divergence = divergence[i] if i < len(divergence) else 0.0
         misfit = stretch_power(residual, stretches[0, i], stretches[1, i])
-        noise[i] = max(misfit * (1 - own_lean) / (1 - absorbed), FAINTEST)
-        margin[i] = DEVIATIONS / math.sqrt(stretches[1, i]) + LEAN_ERROR * own_lean / (1 - own_lean)
+        noise[i] = max(misfit * (1 - own_divergence) / (1 - absorbed), FAINTEST)
+        margin[i] = DEVIATIONS / math.sqrt(stretches[1, i]) + DIVERGENCE_ERROR * own_divergence / (1 - own_divergence)
         whole += (margin[i] * noise[i]) ** -2
     # The median is weighted by precision, so a quiet stretch counts for more than one that is disturbed.
     low, high = FAINTEST, 1 / FAINTEST
@@ -54,10 +59,12 @@ def _block_noise(
     return floor
 
 
-def block_noise(residual: Signal, stretches: IntArray, lean: FloatArray, absorbed: float) -> tuple[float, FloatArray]:
+def block_noise(
+    residual: Signal, stretches: IntArray, divergence: FloatArray, absorbed: float
+) -> tuple[float, FloatArray]:
     """The noise floor, and the noise in each of `stretches`, whose rows are their starts and their lengths.
 
-    The first stretches are blocks with this `lean`, and any others are known samples.
+    The first stretches are blocks with this `divergence`, and any others are known samples.
     """
     noise, margin = np.empty((2, stretches.shape[1]))
-    return _block_noise(residual, stretches, lean, min(absorbed, MOST_ABSORBED), noise, margin), noise
+    return _block_noise(residual, stretches, divergence, min(absorbed, MOST_ABSORBED), noise, margin), noise

@@ -23,8 +23,23 @@ FAINTEST = 1e-5
 
 _THRESHOLD = 13.0
 """A path's correlation over that of noise. A scan of noise alone passes it about one time in thirty."""
+_CANDIDATE = 0.75
+"""A peak is tried from this share of the threshold, since the scan's grid takes that much off one between its bins."""
+_SIDELOBES = 6.0
+"""The pilot's sidelobes reach this many times 1 / its length, beside their path's power."""
+_CONFIRMED = 0.3
+"""A peak must keep this share of its height once the stronger paths are taken out."""
+_APART, _MERGED = 1.2, 0.7
+"""In cycles over the pilot: a new path must be this far from another of its delay, and one that comes nearer than the
+second is dropped."""
 _DRIFT_THRESHOLD = 6.0
-_SWEEPS = 8
+"""A gain's slope or curve over that of noise, which passes it about once in 400."""
+_WORTH_TURNING, _LEAST_TURN = 0.5, 0.02
+"""A Doppler is refitted if that explains this many samples' noise, or turns the pilot's end by this many radians."""
+_MOST_ROUNDS, _SETTLED = 8, 0.03
+"""Of refitting, which ends with a round that changes the residual by less than this share."""
+_SWEEPS, _NO_GAIN = 8, 0.7
+"""Of scanning. A scan that leaves more than this share of the residual has shown all there is."""
 
 
 class Span(NamedTuple):
@@ -96,7 +111,7 @@ def refit(span: Span, paths: Fit, path: int, noise: float, drifting: bool) -> fl
     a, b, c = project(span, delay, paths.doppler[path])
     a, b, c = a + shape[0], b + shape[1], c + shape[2]
     turn = (b * a.conjugate()).imag / max(squared(a) + squared(b) / 6, 1e-30)  # radians over half the span
-    if turn**2 * squared(a) > min(0.5 * noise / count, 4e-4 * squared(a)):
+    if turn**2 * squared(a) > min(_WORTH_TURNING * noise / count, _LEAST_TURN**2 * squared(a)):
         restore(span, paths, path)
         paths.doppler[path] += min(max(turn, -1.0), 1.0) / (math.pi * count)
         a, b, c = project(span, delay, paths.doppler[path])
@@ -126,13 +141,15 @@ def _take_peaks(
         index = highest(scan)
         height, delay = scan.power[index] / samples, index - scan.reach - centre[0]
         doppler = scan.doppler[index] - centre[1]
-        floor = max(floor, 6 * height / samples)  # under this, a peak is only the strongest path's sidelobe
-        if not height > max(0.75 * _THRESHOLD * noise, floor, FAINTEST * samples):
+        floor = max(floor, _SIDELOBES * height / samples)
+        if not height > max(_CANDIDATE * _THRESHOLD * noise, floor, FAINTEST * samples):
             break
         scan.power[index] = 0
-        if abs(delay) > scan.reach or _twins(paths, count, delay, doppler, 1.2 / samples):
+        if abs(delay) > scan.reach or _twins(paths, count, delay, doppler, _APART / samples):
             continue
-        if squared(project(span, delay, doppler)[0]) * samples < max(0.75 * _THRESHOLD * noise, 0.3 * height):
+        if squared(project(span, delay, doppler)[0]) * samples < max(
+            _CANDIDATE * _THRESHOLD * noise, _CONFIRMED * height
+        ):
             continue
         paths.delay[count], paths.doppler[count] = delay, doppler
         paths.shape[count, 0] = paths.shape[count, 1] = paths.shape[count, 2] = 0
@@ -147,7 +164,7 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
     for path in range(count):
         a, b, c = paths.shape[path]
         faint = shape_power((a, b, c)) < max(_THRESHOLD * noise / samples, FAINTEST)
-        if faint or _twins(paths, kept, paths.delay[path], paths.doppler[path], 0.7 / samples):
+        if faint or _twins(paths, kept, paths.delay[path], paths.doppler[path], _MERGED / samples):
             restore(span, paths, path)
         else:
             paths.delay[kept], paths.doppler[kept] = paths.delay[path], paths.doppler[path]
@@ -164,11 +181,11 @@ def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
         twins += _twins(paths, path, paths.delay[path], paths.doppler[path], math.inf)
     # Where paths share a delay, tones get the first chance: one's drift would half explain the other.
     for drifting in (False, True):
-        for _ in range(8 if drifting or twins else 0):
+        for _ in range(_MOST_ROUNDS if drifting or twins else 0):
             before = noise
             for path in range(count):
                 noise = refit(span, paths, path, noise, drifting)
-            if abs(noise - before) < 0.03 * before:
+            if abs(noise - before) < _SETTLED * before:
                 break
     return noise
 
@@ -188,9 +205,7 @@ def find_paths(span: Span, scan: Scan, begin: int, end: int, located: bool, path
         while count != before:
             noise = settle(span, paths, count, noise)
             before, count = count, _drop_false(span, paths, count, noise)
-        if noise > 0.7 * old_noise and (
-            sweep > 0 or not located
-        ):  # the scan was made near this noise level, so it has shown all there is
+        if noise > _NO_GAIN * old_noise and (sweep > 0 or not located):
             break
     return count, noise
 

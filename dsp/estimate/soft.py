@@ -1,13 +1,13 @@
 """The frame as it was sent, as far as it is known: what the channel is estimated from.
 
 A symbol's posterior mean x̂ leans toward the noise that came with it, so a channel fitted to x̂ would confirm whatever
-channel the detector was given. The lean is α = ∂x̂/∂r, for the equalised symbol r, and it is taken out:
+channel the detector was given. So the divergence α = ∂x̂/∂r, for the equalised symbol r, is taken out:
 
     x̄ = (x̂ − α·r) / (1 − α).
 
 The error of x̄ is then uncorrelated with both x̄ and the noise, so least squares on x̄ is unbiased. This is the
 divergence-free estimate of orthogonal AMP. α is averaged over the symbols of one reliability, since OFDM's faded
-carriers lean far more than its others.
+carriers have a far greater α than its others.
 
 That error reaches the receiver through the channel H, so it is strongest where the channel is. The posterior's residual
 has it whitened, which about doubles what a doubtful block tells. So the channel is fitted to
@@ -51,21 +51,23 @@ LOWEST_OCTAVE, STEP, ENTRIES = -3, 0.5, 26
 MOST_CORRECTION = 0.1
 """The table is scaled to the block's own mean of ∂x̂/∂r, but by no more than this share, and only as far as the
 symbols are equally reliable: where they are not, that mean rests on a few of them."""
-MOST_LEAN = 0.92
+EVENNESS_POWER = 8
+"""Makes that share fall off steeply: to a half when the precisions scatter by 30%."""
+MOST_DIVERGENCE = 0.92
 """Keeps 1 / (1 − α) finite. Even 64QAM stays below it."""
 NEGLIGIBLE = 0.01
-"""A block whose mean ∂x̂/∂r is under this has no lean to take out."""
+"""A block whose mean ∂x̂/∂r is under this has no divergence to take out."""
 
 
 @cache
-def lean_table(constellation: Constellation) -> FloatArray:
+def divergence_table(constellation: Constellation) -> FloatArray:
     """α = SNR · MMSE(SNR) over SNR, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite.hermgauss(16)
+    nodes, precisions = np.polynomial.hermite.hermgauss(16)
     if len(constellation.levels):  # the two axes are alike, and independent
-        points, noise, chance, axes = constellation.levels.astype(float), nodes, weights / math.sqrt(math.pi), 2
+        points, noise, chance, axes = constellation.levels.astype(float), nodes, precisions / math.sqrt(math.pi), 2
     else:
         points, noise = constellation.points.astype(complex), (nodes[:, None] + 1j * nodes).ravel()
-        chance, axes = np.outer(weights, weights).ravel() / math.pi, 1
+        chance, axes = np.outer(precisions, precisions).ravel() / math.pi, 1
     table = []
     for snr in 2.0 ** (LOWEST_OCTAVE + STEP * np.arange(ENTRIES)):
         received = points[:, None] + noise / math.sqrt(snr)
@@ -82,7 +84,7 @@ class Regenerator(NamedTuple):
     basis: Basis
     beliefs: Beliefs
     table: FloatArray
-    lean: FloatArray
+    divergence: FloatArray
     samples: Signal  # of x̄, with room for a second copy
     received: Signal  # ȳ
     scratch: Signal
@@ -93,24 +95,24 @@ def regenerator(waveform: Waveform) -> Regenerator:
     length, constellation = waveform.block_length, waveform.constellation
     rows = zeros(length), zeros(2, 2 * length), zeros(2, length), zeros(2, length)
     return Regenerator(
-        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), lean_table(constellation), *rows
+        waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), divergence_table(constellation), *rows
     )
 
 
 @routine
-def _expected_lean(work: Regenerator) -> float:
-    """Set `work.lean` from the table, and return its sum."""
+def _expected_divergence(work: Regenerator) -> float:
+    """Set `work.divergence` from the table, and return its sum."""
     state, table, sums = work.beliefs, work.table, splat(1e-30)
     for t in range(0, state.length, LANES):
-        weight = maximum(load(state.weight, t), 1e-20)
-        place = (log(weight) * (1 / math.log(2)) - LOWEST_OCTAVE) * (1 / STEP)
+        precision = maximum(load(state.precision, t), 1e-20)
+        place = (log(precision) * (1 / math.log(2)) - LOWEST_OCTAVE) * (1 / STEP)
         lowest = min(max(int(-largest(0 - place)), 0), ENTRIES - 1)
-        lean = splat(table[lowest])
+        divergence = splat(table[lowest])
         for entry in range(lowest, min(int(largest(place)) + 1, ENTRIES - 1)):
-            lean = fma(minimum(maximum(place - entry, 0.0), 1.0), table[entry + 1] - table[entry], lean)
-        lean = minimum(lean, weight / (1 + weight)) * load(state.prior_variance, t)
-        store(work.lean, t, lean)
-        sums += first_real(lean, state.length - t)
+            divergence = fma(minimum(maximum(place - entry, 0.0), 1.0), table[entry + 1] - table[entry], divergence)
+        divergence = minimum(divergence, precision / (1 + precision)) * load(state.prior_variance, t)
+        store(work.divergence, t, divergence)
+        sums += first_real(divergence, state.length - t)
     return total(sums)
 
 
@@ -119,43 +121,43 @@ def regenerate(work: Regenerator, channel: Taps) -> tuple[float, float]:
     """From the evidence and posterior in `work.beliefs`, found on this `channel`, make x̄ in `work.samples`, and turn y
     into ȳ in `work.received`. Returns ᾱ, and the sum of the posterior variances."""
     state, length = work.beliefs, work.beliefs.length
-    variances, slopes, weights, squares = splat(0.0), splat(0.0), splat(1e-30), splat(1e-30)
+    variances, slopes, precisions, squares = splat(0.0), splat(0.0), splat(1e-30), splat(1e-30)
     for t in range(0, length, LANES):
         variance = first_real(load(state.variance, t), length - t)
-        weight = first_real(load(state.weight, t), length - t)
-        variances, slopes = variances + variance, fma(variance, weight, slopes)
-        weights, squares = weights + weight, fma(weight, weight, squares)
-    mean_lean = 0.0
+        precision = first_real(load(state.precision, t), length - t)
+        variances, slopes = variances + variance, fma(variance, precision, slopes)
+        precisions, squares = precisions + precision, fma(precision, precision, squares)
+    mean_divergence = 0.0
     if total(slopes) > NEGLIGIBLE * length:
-        most, expected = (
-            MOST_CORRECTION * min(total(weights) ** 2 / (length * total(squares)), 1.0) ** 8,
-            _expected_lean(work),
-        )
+        evenness = min(total(precisions) ** 2 / (length * total(squares)), 1.0)
+        most, expected = MOST_CORRECTION * evenness**EVENNESS_POWER, _expected_divergence(work)
         scale = min(max(total(slopes) / expected, 1 - most), 1 + most)
-        mean_lean = min(scale * expected / length, MOST_LEAN)
+        mean_divergence = min(scale * expected / length, MOST_DIVERGENCE)
         for t in range(0, length, LANES):
-            posterior, lean = load(state.mean, t), minimum(load(work.lean, t) * scale, MOST_LEAN)
-            upright = (posterior - load(state.pull, t) * (lean / maximum(load(state.weight, t), 1e-20))) / (1 - lean)
-            store(state.mean, t, upright)
-            store(work.scratch, t, posterior * (1 / (1 - mean_lean)) - upright)
+            posterior, divergence = load(state.mean, t), minimum(load(work.divergence, t) * scale, MOST_DIVERGENCE)
+            unbiased = (
+                posterior - load(state.precision_mean, t) * (divergence / maximum(load(state.precision, t), 1e-20))
+            ) / (1 - divergence)
+            store(state.mean, t, unbiased)
+            store(work.scratch, t, posterior * (1 / (1 - mean_divergence)) - unbiased)
         modulate(work.basis, work.scratch, work.samples)
         convolve(channel, work.samples, work.scratch)
         for t in range(0, length, LANES):
-            store(work.received, t, load(work.received, t) * (1 / (1 - mean_lean)) - load(work.scratch, t))
+            store(work.received, t, load(work.received, t) * (1 / (1 - mean_divergence)) - load(work.scratch, t))
     modulate(work.basis, state.mean, work.samples)
-    return mean_lean, total(variances)
+    return mean_divergence, total(variances)
 
 
 class SoftFrame(NamedTuple):
     """`sent` holds x̄, with each block from its place in `starts`, and `received` holds ȳ.
 
-    For each block, `lean` is ᾱ, and `uncertainty` is the sum of its symbols' posterior variances.
+    For each block, `divergence` is ᾱ, and `uncertainty` is the sum of its symbols' posterior variances.
     """
 
     sent: Signal
     received: Signal
     starts: IntArray
-    lean: FloatArray
+    divergence: FloatArray
     uncertainty: FloatArray
 
     @classmethod
@@ -192,7 +194,7 @@ def _regenerate_blocks(
         read_prior(work.beliefs, prior[0][row], prior[1][row])
         posterior_moments(work.alphabet, work.beliefs)
         taps = Taps(blocks.shape[1], count, delays, bins[row], planes[row])
-        frame.lean[block], frame.uncertainty[block] = regenerate(work, taps)
+        frame.divergence[block], frame.uncertainty[block] = regenerate(work, taps)
         put_block(work, frame, block, frame.starts[block] + origin)
 
 

@@ -13,7 +13,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid, echo, echo_scratch, subtract_echo
 from dsp.estimate.wiener import Wiener, smooth_envelope, wiener
 from dsp.kernels.compile import fixed_kernel, routine
-from dsp.kernels.functions import Signal, clear, row, zeros
+from dsp.kernels.functions import Signal, clear, row, stretch_power, zeros
 from dsp.kernels.simd import LANES, conj, fma, largest, load, maximum, power, splat, store, total, where_above
 from dsp.kernels.workspace import per_thread
 
@@ -51,21 +51,13 @@ def _workspace(grid: Grid) -> _Workspace:
 
 
 @routine
-def _energy(signal: Signal, start: int, length: int) -> float:
-    energy = splat(0.0)
-    for t in range(start, start + length, LANES):
-        energy += power(load(signal, t))
-    return total(energy)
-
-
-@routine
 def _weigh(residual: Signal, grid: Grid, noise: float, colour: float, work: _Workspace) -> tuple[int, float]:
     """Set the weights and the evenness. Returns the number of segments in use, and the sum of their precisions."""
     used, highest, sums = 0, splat(1e-30), splat(0.0)
     for segment in range(grid.segments):
         work.weights[segment] = 0
         if work.energy[segment] > 0:
-            misfit = _energy(residual, grid.start + segment * grid.spacing, grid.spacing) / grid.spacing
+            misfit = stretch_power(residual, grid.start + segment * grid.spacing, grid.spacing)
             work.weights[segment] = 1 / (max(misfit, CHANCE * noise) + (colour - 1) * max(misfit - noise, 0.0))
             used += 1
     for i in range(0, grid.segments, LANES):
@@ -111,15 +103,11 @@ def _sweeps(
     space: _Workspace,
     out: tuple[FloatArray, FloatArray],
 ) -> float:
-    (delays, dopplers, knots), (noise, least, band, colour), (moved, errors), work = (
-        components,
-        limits,
-        out,
-        space.wiener,
-    )
+    (delays, dopplers, knots), (noise, least, band, colour) = components, limits
+    (moved, errors), work = out, space.wiener
     gap = silent = 0
     for segment in range(grid.segments):
-        space.energy[segment] = _energy(sent, grid.start + segment * grid.spacing, grid.spacing)
+        space.energy[segment] = grid.spacing * stretch_power(sent, grid.start + segment * grid.spacing, grid.spacing)
         silent = 0 if space.energy[segment] > 0 else silent + 1
         gap = max(gap, silent)
     for done in range(1, sweeps[1] + 1):

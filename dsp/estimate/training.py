@@ -12,7 +12,8 @@ from dsp.estimate.model import prefix_origin
 from dsp.estimate.pilot_fit import Fit, Span, carry_over, find_paths, fit, project, refit, settle, timing_error
 from dsp.estimate.scan import Scan, scan
 from dsp.estimate.tracker import kalman
-from dsp.estimate.tracker.track import Track, look_back, observe, open_cluster, start_fading
+from dsp.estimate.tracker.track import Track, observe, open_cluster, smooth, start_fading
+from dsp.estimate.wiener import LINE_FREEDOM
 from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.compile import fixed_kernel, pasted, routine
@@ -21,12 +22,23 @@ from dsp.kernels.simd import LANES, load, store
 from dsp.kernels.workspace import per_thread
 
 _STRETCHES = 3
+"""The pilot is fed to the predictors in this many pieces: the fewest that show a slope and a curve."""
 LOCATED, SOUGHT, SLOW, GIVEN = range(4)
 """Where `train` gets its paths: from a search that starts with the scan just made by `locate`, from a fresh search,
 from one whose paths may not fade fast, or nowhere, because the true ones have been applied to the template and only
 their shared gain is fitted."""
 _SPARE_PATHS = 24
 """Room for paths beyond one at each delay of the prefix: the pulses' tails, and paths that share a delay."""
+_USUAL_PREFIX, _LEAST_REACH = 40, 56
+"""A shorter prefix is treated as the paper's, so that paths beyond it are found and can be named."""
+_UNRESOLVED = 0.9
+"""Paths of one delay whose Dopplers differ by less than this many cycles a unit are followed as one."""
+_GIVEN_ROUNDS = 8
+"""Newton steps on the carrier of injected paths, each of which turns the pilot's end by up to a radian."""
+_WORSE = 1.1
+"""The paths are settled again if the samples near the header raise the residual by this factor."""
+_LEAST_UNFITTED = 0.5
+"""However many paths there are, this share of the noise is taken to remain in the residual."""
 
 
 class Trainer(NamedTuple):
@@ -45,28 +57,27 @@ class Trainer(NamedTuple):
 
 def reach(training: Training) -> int:
     """How far each side of the strongest path others are sought: past the prefix, so that a short one can be named."""
-    return -(-max(training.cp + training.cp // 8 + 8, 56) // 8) * 8
+    return -(-max(training.cp + training.cp // 8 + 8, _LEAST_REACH) // 8) * 8
 
 
 def most_paths(training: Training) -> int:
-    return max(training.cp, 40) + _SPARE_PATHS
+    return max(training.cp, _USUAL_PREFIX) + _SPARE_PATHS
 
 
 @per_thread
 def trainer(training: Training) -> Trainer:
     known, lead = training.header_start, 2 * reach(training)
     template = planes(np.pad(training_samples(training.pilot), (lead + GUARD, lead)))
-    signal, unit = zeros(2, known + 2 * lead), training.pilot / 2
     return Trainer(
-        training.cp,
-        known,
-        lead,
-        unit,
-        template,
-        signal,
-        scan(reach(training), training.pilot + reach(training) // 2),
-        fit(most_paths(training)),
-        np.zeros(most_paths(training)),
+        cp=training.cp,
+        known=known,
+        lead=lead,
+        unit=training.pilot / 2,
+        template=template,
+        signal=zeros(2, known + 2 * lead),
+        scan=scan(reach(training), training.pilot + reach(training) // 2),
+        fit=fit(most_paths(training)),
+        powers=np.zeros(most_paths(training)),
     )
 
 
@@ -88,7 +99,8 @@ def _belongs(work: Trainer, path: int, leader: int) -> bool:
     """Whether a path is so like another that the two must be followed as one fading tap."""
     paths = work.fit
     return (
-        paths.delay[path] == paths.delay[leader] and abs(paths.doppler[path] - paths.doppler[leader]) * work.unit < 0.9
+        paths.delay[path] == paths.delay[leader]
+        and abs(paths.doppler[path] - paths.doppler[leader]) * work.unit < _UNRESOLVED
     )
 
 
@@ -155,7 +167,7 @@ def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Tra
     for path in range(count):
         if paths.leader[path] == path:
             _start_cluster(span, work, count, path, weighted / weights, track)
-    look_back(track, (span.end - span.begin) // _STRETCHES)
+    smooth(track, (span.end - span.begin) // _STRETCHES)
     for index in range(status.clusters):
         work.powers[index] = track.clusters[index].strength
     status.origin = 0 if status.is_given else prefix_origin(track.delay[: status.clusters], work.powers, work.cp)
@@ -176,15 +188,15 @@ def train(received: Signal, work: Trainer, track: Track, source: int) -> float:
         count, noise = 1, 1.0
         paths.delay[0], paths.doppler[0] = 0, 0.0
         paths.shape[0, 0] = paths.shape[0, 1] = paths.shape[0, 2] = 0
-        for _ in range(8):
+        for _ in range(_GIVEN_ROUNDS):
             noise = refit(span, paths, 0, noise, False)
     if estimate:  # now that the delays are known, samples closer to the header are of use too
         for delay in paths.delay[:count]:
             earliest = min(earliest, delay)
         wider = _load(received, work, min(2 - earliest, limit))
         span, left = wider, carry_over(span, wider, paths, count)
-        noise = settle(span, paths, count, left) if left > 1.1 * noise else left
+        noise = settle(span, paths, count, left) if left > _WORSE * noise else left
     track.status[0].timing_error, track.status[0].is_given = timing_error(span, paths, count), not estimate
     track.status[0].may_fade = source < SLOW
-    noise /= max(1 - 1.5 * count / (span.end - span.begin), 0.5)
+    noise /= max(1 - LINE_FREEDOM * count / (span.end - span.begin), _LEAST_UNFITTED)
     return _start_track(span, work, count, noise, track)

@@ -51,7 +51,10 @@ LINE_MARGIN = 4.0
 """A line must pass the highest that noise gives, ln(bins), by this much, which noise does once in 50 envelopes."""
 LINE_FREEDOM = 1.5
 """A line's three real parameters take as much noise as this many complex ones."""
-NEWTON_STEPS = 3
+NEWTON_STEPS, LONGEST_STEP = 3, 0.4
+"""A line's frequency is refined in steps of at most this many bins, which keeps it on the peak that it started from."""
+LEAST_ASSUMED = 0.1
+"""An assumed spectrum holds at least this share of one measurement's noise."""
 SOLVED = 0.05
 """Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise. Near
 the frame's ends the preconditioner understates that many times over."""
@@ -124,7 +127,7 @@ def refine_line(values: Signal, weights: FloatArray, count: int, frequency: floa
         mean = total(sums)
         turn = (total(slopes) * mean.conjugate()).imag / (variance * squared(mean) + 1e-30) / (2 * math.pi)
         if attempt < NEWTON_STEPS:
-            frequency += min(max(turn, -0.4 / count), 0.4 / count)  # stays on the peak that it started from
+            frequency += min(max(turn, -LONGEST_STEP / count), LONGEST_STEP / count)
     return mean / whole, frequency
 
 
@@ -238,7 +241,7 @@ def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) 
     size, energy = work.plan.length, splat(0.0)
     for i in range(0, size, LANES):
         energy += power(load(evened, i))
-    level = max(total(energy) / (work.knots * typical) - 1, 0.1) / typical
+    level = max(total(energy) / (work.knots * typical) - 1, LEAST_ASSUMED) / typical
     for k in range(0, size, LANES):
         store(work.spectrum, k, where_above(_frequencies(k, size), band, 0.0, level / (2 * band)))
     return 1 / typical, level

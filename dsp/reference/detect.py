@@ -14,7 +14,7 @@ from dsp.prior import Prior
 
 _CERTAIN = 1e-10
 """Stands in for a pilot's variance of 0."""
-_MOST_LEAN = 0.9
+_MOST_DIVERGENCE = 0.9
 """EP divides by 1 − α, and the constellation can give an α of 1 or more."""
 _LEAST_VARIANCE = 1e-7
 """Of EP's prior: what float32 resolves."""
@@ -110,10 +110,10 @@ def expectation_propagation(
         pmf = posterior(points, symbols, variances, prior)
         estimate, spread = moments(points, pmf)
         slope = max(float(np.mean(spread / variances)), 1e-30)
-        lean = min(slope, _MOST_LEAN)
-        own = np.minimum(lean, 1 / variances)
+        divergence = min(slope, _MOST_DIVERGENCE)
+        own = np.minimum(divergence, 1 / variances)
         mean = mean + damping * ((estimate - own * symbols) / (1 - own) - mean)
-        variance += damping * (float(spread.mean()) * lean / slope / (1 - lean) - variance)
+        variance += damping * (float(spread.mean()) * divergence / slope / (1 - divergence) - variance)
     return Decision(pmf.argmax(axis=1), symbols, variances, iterations)
 
 

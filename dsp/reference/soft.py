@@ -6,7 +6,15 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.constellations import Constellation
-from dsp.estimate.soft import ENTRIES, LOWEST_OCTAVE, MOST_CORRECTION, MOST_LEAN, NEGLIGIBLE, STEP, lean_table
+from dsp.estimate.soft import (
+    ENTRIES,
+    LOWEST_OCTAVE,
+    MOST_CORRECTION,
+    MOST_DIVERGENCE,
+    NEGLIGIBLE,
+    STEP,
+    divergence_table,
+)
 from dsp.prior import Prior
 from dsp.reference.detect import moments, posterior
 from dsp.reference.waveforms import demodulator
@@ -21,13 +29,13 @@ class SoftBlock(NamedTuple):
 
     sent: ComplexArray
     received: ComplexArray
-    lean: float
+    divergence: float
     uncertainty: float
 
 
-def expected_lean(constellation: Constellation, snr: FloatArray) -> FloatArray:
+def expected_divergence(constellation: Constellation, snr: FloatArray) -> FloatArray:
     """α = E ∂x̂/∂r = SNR · MMSE(SNR), from the table, and at most a Gaussian symbol's SNR / (1 + SNR)."""
-    tabulated = np.interp(np.log2(snr), LOWEST_OCTAVE + STEP * np.arange(ENTRIES), lean_table(constellation))
+    tabulated = np.interp(np.log2(snr), LOWEST_OCTAVE + STEP * np.arange(ENTRIES), divergence_table(constellation))
     return np.minimum(tabulated, snr / (1 + snr))
 
 
@@ -44,17 +52,20 @@ def soft_block(
 
         x̄ = (x̂ − α·r) / (1 − α),    ȳ = H·x̄ + (y − H·x̂) / (1 − ᾱ).
 
-    α is `expected_lean` times the prior's variance, scaled a little toward the block's own mean of ∂x̂/∂r.
+    α is `expected_divergence` times the prior's variance, scaled a little toward the block's own mean of ∂x̂/∂r.
     """
     points, snr = waveform.constellation.points, 1 / variances.astype(float)
     mean, spread = moments(points, posterior(points, symbols, variances, prior))
-    slope, lean = np.mean(spread * snr), np.zeros(len(snr))
+    slope, divergence = np.mean(spread * snr), np.zeros(len(snr))
     if slope > NEGLIGIBLE:
-        expected = expected_lean(waveform.constellation, snr) * prior.variance
+        expected = expected_divergence(waveform.constellation, snr) * prior.variance
         most = MOST_CORRECTION * (snr.mean() ** 2 / np.mean(snr**2)) ** _EVENNESS_POWER
-        lean = expected * np.clip(slope / max(expected.mean(), 1e-30), 1 - most, 1 + most)
-    mean_lean, lean = min(float(lean.mean()), MOST_LEAN), np.minimum(lean, MOST_LEAN)
+        divergence = expected * np.clip(slope / max(expected.mean(), 1e-30), 1 - most, 1 + most)
+    mean_divergence, divergence = (
+        min(float(divergence.mean()), MOST_DIVERGENCE),
+        np.minimum(divergence, MOST_DIVERGENCE),
+    )
     modulator = demodulator(waveform).conj().T
-    sent = modulator @ ((mean - lean * symbols) / (1 - lean))
-    heard = channel @ sent + (received - channel @ modulator @ mean) / (1 - mean_lean)
-    return SoftBlock(sent, heard, mean_lean, float(spread.sum()))
+    sent = modulator @ ((mean - divergence * symbols) / (1 - divergence))
+    heard = channel @ sent + (received - channel @ modulator @ mean) / (1 - mean_divergence)
+    return SoftBlock(sent, heard, mean_divergence, float(spread.sum()))

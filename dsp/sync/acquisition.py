@@ -33,6 +33,16 @@ Waiting = Generator[None, None, Result]
 _CARRIERS = (0.0, -0.15, 0.15)
 """Where a cold start looks for the carrier, in cycles a symbol. Each look covers about 0.08 either side."""
 _LEAST_HEIGHT = 13.0
+"""The pilot's correlation over that of noise. Noise passes about one look in thirty, which costs only time."""
+_RETIMED = 0.015, 0.2
+"""A timing error in this range, in symbols, is mended. Less does no harm, and more is a second path."""
+_POSTAMBLE_DEVIATIONS, _POSTAMBLE_MARGIN = 4, 8
+"""How far the postamble's correlation must stand above what noise gives: deviations, and a margin for its long tail."""
+_PLAUSIBLE_DRIFT = 0.6
+"""Of the most that clocks can drift in a frame. A postamble further off than this has not drifted, but moved."""
+_CLEARLY, _STRONGLY, _STILL_THERE = 0.25, 1.5, 0.4
+"""It has moved if it is higher elsewhere by the first share, and is the second times the threshold there. While the
+third share remains where it was due, that is unclear."""
 _MOVED = 0.6
 """Paths that fit the postamble only this well where it is due, beside a sample away, have moved."""
 _SLACK = 48
@@ -143,7 +153,7 @@ class Acquisition:
             source = LOCATED if len(carriers) == 1 else SOUGHT
             shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, source)
             # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
-            if oversample > 1 and 0.015 < abs(late := float(paths.status["timing_error"][0])) < 0.2:
+            if oversample > 1 and _RETIMED[0] < abs(late := float(paths.status["timing_error"][0])) < _RETIMED[1]:
                 sync = sync._replace(start=position + late * step, carrier=carrier + shift)
                 shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
             sync = sync._replace(carrier=sync.carrier + shift)
@@ -189,11 +199,11 @@ class Acquisition:
         sync, known, due = head.sync, postamble(head.number), format.postamble_start
         matched, work = sampler(self._oversample), trainer(head.training)
         on_time, highest, late, paths = check_end(raw, sync, matched, work, head.track, due, known)
-        threshold = paths + 4 * math.sqrt(paths) + 8
-        if abs(late) > drift * 0.6 + 0.5:
-            if highest - on_time > max(threshold - paths, 0.25 * highest) and highest > 1.5 * threshold:
+        threshold = paths + _POSTAMBLE_DEVIATIONS * math.sqrt(paths) + _POSTAMBLE_MARGIN
+        if abs(late) > drift * _PLAUSIBLE_DRIFT + 0.5:
+            if highest - on_time > max(threshold - paths, _CLEARLY * highest) and highest > _STRONGLY * threshold:
                 # A path that was in a fade during the pilot can look like another one, moved.
-                return None if on_time > 0.4 * highest else False, False, head
+                return None if on_time > _STILL_THERE * highest else False, False, head
             late, highest = 0, on_time
         if not highest > threshold:
             return None, False, head
@@ -204,7 +214,7 @@ class Acquisition:
         along = sync._replace(carrier=sync.carrier + strongest)
         lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
         offset = retimed(sync, format, lag).step / self._oversample - 1
-        slipped = self._clock.is_surprised(offset, format.length)
+        slipped = self._clock.is_outlier(offset, format.length)
         self._clock.add(offset, format.length)
         sync = with_step(sync, format, self._oversample * (1 + self._clock.offset))
         return True, slipped, replace(head, sync=sync)

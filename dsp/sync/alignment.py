@@ -17,6 +17,8 @@ _DOUBTFUL_SNR = 10.0
 """Where the postamble's energy over the noise is only this, its timing counts for half."""
 _MISALIGNED = 1.5
 """If the true paths leave this many times the noise that estimated ones did, they are not yet in place."""
+_CARRIER_GUESSES = (-0.5, -0.25, 0, 0.25, 0.5)
+"""They are then tried from these errors in the carrier, in turns over the frame's known start."""
 
 
 def _pilot(signal: Signal, format: FrameFormat) -> Signal:
@@ -56,12 +58,12 @@ def align(
     # Where paths beat, an error in the carrier passes for one in timing, so the two are refined in turn.
     left, sync = refine(sync)
     if left > _MISALIGNED * noise:
-        guesses = [sync._replace(carrier=sync.carrier + turns / work.known) for turns in (-0.5, -0.25, 0, 0.25, 0.5)]
+        guesses = [sync._replace(carrier=sync.carrier + turns / work.known) for turns in _CARRIER_GUESSES]
         sync = refine(min((refine(refine(guess)[1]) for guess in guesses), key=lambda result: result[0])[1])[1]
     # Estimated taps follow what is left of the clock's drift by themselves, but given ones cannot, and with the true
     # paths it can be measured afresh, free of their fading.
-    ending = zeros(2, POSTAMBLE)
-    ending[:, :POSTAMBLE] = expected[:, lead + format.postamble_start :][:, :POSTAMBLE] / level
-    lag = end_timing(raw, sync, matched, work, format.postamble_start, ending)
-    snr = float(np.square(ending).sum() * gain.clusters["strength"][0] / gain.status["noise"][0])
+    template = zeros(2, POSTAMBLE)
+    template[:, :POSTAMBLE] = expected[:, lead + format.postamble_start :][:, :POSTAMBLE] / level
+    lag = end_timing(raw, sync, matched, work, format.postamble_start, template)
+    snr = float(np.square(template).sum() * gain.clusters["strength"][0] / gain.status["noise"][0])
     return retimed(sync, format, lag * snr / (snr + _DOUBTFUL_SNR)), gain

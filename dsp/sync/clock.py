@@ -13,6 +13,11 @@ _TIMING_ERROR = 0.07
 """In symbols: about how far close paths pull a measurement aside."""
 _SLIP, _SCATTERS = 0.25, 8
 """A slip is at least this many symbols, and this many times the recent measurements' median error."""
+_REMEMBERED = 31
+"""Frames. Their median is then good to a few tenths of a ppm, and still follows a crystal as it warms."""
+_IMPLAUSIBLE = 1.5 * LARGEST_OFFSET
+_MEDIAN_ERROR = 1.86
+"""A median's standard error, times √n, over the median absolute deviation: 1.25 × 1.48 for Gaussian errors."""
 
 
 def _pilot_middle(format: FrameFormat) -> float:
@@ -37,9 +42,9 @@ class ClockEstimate:
 
     def __init__(self) -> None:
         self.offset = 0.0
-        self._measured: deque[float] = deque(maxlen=31)
+        self._measured: deque[float] = deque(maxlen=_REMEMBERED)
 
-    def is_surprised(self, offset: float, span: int) -> bool:
+    def is_outlier(self, offset: float, span: int) -> bool:
         """Whether an offset that was measured over `span` symbols is more like a slip than like the recent ones."""
         scatter = (
             statistics.median(abs(value - self.offset) for value in self._measured) if self._measured else math.inf
@@ -48,10 +53,10 @@ class ClockEstimate:
 
     def add(self, offset: float, span: int) -> None:
         """Take in an offset that was measured over `span` symbols."""
-        if abs(offset) > 1.5 * LARGEST_OFFSET:
+        if abs(offset) > _IMPLAUSIBLE:
             return
         self._measured.append(offset)
         middle = statistics.median(self._measured)
         scatter = statistics.median(abs(value - middle) for value in self._measured)
-        variance = max(1.86 * scatter, _TIMING_ERROR / span) ** 2 / len(self._measured)
+        variance = max(_MEDIAN_ERROR * scatter, _TIMING_ERROR / span) ** 2 / len(self._measured)
         self.offset = middle * max(0.0, 1 - variance / middle**2) if middle else 0.0

@@ -44,7 +44,7 @@ def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess
         smoother.refit(noise, band)
         if turn:
             misfit = np.mean(abs(join_planes(smoother.residual, soft.starts + origin, training.header)) ** 2)
-            variance = max(misfit * (1 - soft.lean[0]), variance / 2, noise)
+            variance = max(misfit * (1 - soft.divergence[0]), variance / 2, noise)
         channel = smoother.channel.blocks(soft.starts + origin, origin, training.header, np.array([variance], float))
         evidence = detect(blocks, channel, waveform, prior, HEADER_DETECTOR)
         if header := read_header(evidence.symbols[0] / evidence.variances[0], guess.version if guess else 2):

@@ -13,6 +13,9 @@ from dsp.kernels.simd import LANES, store
 from dsp.sync.sampler import Sampler, SyncState, sample
 from dsp.sync.timing import fine_timing
 
+_FAINTEST = 0.003
+"""A path of less power adds more noise than signal to the postamble's correlation."""
+
 
 @fixed_kernel
 def check_end(
@@ -37,7 +40,7 @@ def check_end(
     summed = 0
     for cluster in range(status.clusters):
         delay = track.delay[cluster]
-        if track.clusters[cluster].strength > max(0.003, status.noise / POSTAMBLE) and abs(delay) <= reach:
+        if track.clusters[cluster].strength > max(_FAINTEST, status.noise / POSTAMBLE) and abs(delay) <= reach:
             doppler = track.clusters[cluster].doppler / (2 * math.pi * status.unit)
             add_delay_profile(work.scan, work.signal, work.lead + delay, postamble, doppler)
             summed += 1

@@ -32,12 +32,15 @@ from dsp.kernels.simd import (
 from dsp.kernels.workspace import per_thread
 
 _PHASES = 64
+"""Fractions of a sample that the matched filter is tabulated at. The error is then under −40 dB."""
 _PIECE = 256
 """Symbols filtered at a time."""
 _LOUDEST = 1e4
 """Samples are limited to this many times the frame's level, so that one wild sample cannot overflow anything."""
 _SIGNIFICANT = 12
 """An offset is removed only when its power is this many times what chance gives: removing a guess would add error."""
+_MOST_SKEW = 0.5
+"""A greater mean of x² over the power is the signal's own, and no radio's IQ imbalance."""
 
 
 class SyncState(NamedTuple):
@@ -95,7 +98,7 @@ def calibrate(raw: ComplexArray, oversample: int, circular: bool) -> tuple[float
     chance = _SIGNIFICANT * oversample / len(raw)
     skew = (square - mean * mean) / energy
     dc = mean if abs(mean) ** 2 > chance * energy else 0j
-    return energy**-0.5, dc, skew / 2 if circular and 2 * chance < abs(skew) ** 2 < 0.25 else 0j
+    return energy**-0.5, dc, skew / 2 if circular and 2 * chance < abs(skew) ** 2 < _MOST_SKEW**2 else 0j
 
 
 @inline

@@ -11,6 +11,9 @@ from dsp.kernels.functions import Signal, first, mean_power, squared
 from dsp.kernels.simd import LANES, conj, load, splat, total
 from dsp.sync.sampler import Sampler, SyncState, sample
 
+_TRIALS, _TRIAL_STEP = 3, 0.25
+"""Timing is tried this many steps to each side, of this many symbols, and a parabola is put through the best three."""
+
 
 @routine
 def fine_timing(
@@ -25,8 +28,8 @@ def fine_timing(
 ) -> float:
     """How many symbols (under one) later than `sync` says the correlation with template[at:at + count] peaks."""
     best, offset, before, peak, after, previous = -1, 0.0, 0.0, 0.0, 0.0, 0.0
-    for trial in range(7):
-        start = sync.start + (trial - 3) * 0.25 * sync.step
+    for trial in range(2 * _TRIALS + 1):
+        start = sync.start + (trial - _TRIALS) * _TRIAL_STEP * sync.step
         sample(raw, SyncState(start, *sync[1:]), sampler, time, count, scratch)
         products = splat(0j)
         for t in range(0, count, LANES):
@@ -38,9 +41,9 @@ def fine_timing(
         elif trial == best + 1:
             after = height
         previous = height
-    if 0 < best < 6:
+    if 0 < best < 2 * _TRIALS:
         offset = 0.5 * (after - before) / max(2 * peak - before - after, 1e-20)
-    return (best - 3 + offset) * 0.25
+    return (best - _TRIALS + offset) * _TRIAL_STEP
 
 
 @routine

@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, aligned, element, exp, phasor, squared
+from dsp.kernels.functions import Signal, aligned, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
 
 BANDS = 3
@@ -29,6 +29,16 @@ _FIRST_WIDTHS, _FIRST_CENTRES = (0.07, 0.12, 0.2, 0.3, 0.45), (-0.2, -0.1, 0.0, 
 """The flat-topped spectra, in cycles a unit, of which the likeliest starts the learning."""
 _BLUR = 0.03
 """Each tone lends this share of its power to its neighbours, so that a line can move along the grid."""
+_DAMPING = 0.9
+"""The weight of MacKay's new variances."""
+_FLOOR = 1e-7
+"""Each tone keeps this share of the tap's power, so that it can come back."""
+_MOST_POWER = 3.0
+"""Of a tap, in a frame of unit power: more is a fit that has run away."""
+_FLAT_TOP_AREA = 2.156
+"""∫ e^(−x⁴/2) dx."""
+_FIRST_FITS = 3
+"""Rounds of learning that follow the choice of the first spectrum."""
 
 
 class Fading(NamedTuple):
@@ -144,13 +154,13 @@ def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
             determined += power(load(rows[i], at))
         gains *= sqrt(load(spectrum, at))
         store(taps.gains[cluster], at, gains)
-        store(spectrum, at, 0.9 * power(gains) / maximum(determined, 1e-12) + 0.1 * load(spectrum, at))
+        store(spectrum, at, _DAMPING * power(gains) / maximum(determined, 1e-12) + (1 - _DAMPING) * load(spectrum, at))
     whole, before = 1e-20, spectrum[0]
     for tone in range(TONES):
         whole += spectrum[tone]
     for tone in range(TONES):
         blurred = spectrum[tone] + _BLUR * (before + spectrum[min(tone + 1, TONES - 1)] - 2 * spectrum[tone])
-        before, spectrum[tone] = spectrum[tone], (blurred + 1e-7 * whole) * min(1.0, 3 / whole)
+        before, spectrum[tone] = spectrum[tone], (blurred + _FLOOR * whole) * min(1.0, _MOST_POWER / whole)
     taps.instant[cluster] = instant
     return _energy(rows[count])
 
@@ -159,7 +169,7 @@ def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
 def _flat_top(spectrum: FloatArray, middle: float, width: float, strength: float) -> None:
     for at in range(0, TONES, LANES):
         x = (_frequencies(at) - middle) * (1 / width)
-        store(spectrum, at, (exp(x * x * x * x * -0.5) + 1e-7) * (strength * SPACING / (2.156 * width)))
+        store(spectrum, at, (exp(x * x * x * x * -0.5) + _FLOOR) * (strength * SPACING / (_FLAT_TOP_AREA * width)))
 
 
 @routine
@@ -168,7 +178,7 @@ def begin(taps: Fading, cluster: int, centre: float, instant: float, ahead: floa
     count, strength, variance = min(taps.recorded[cluster], _POINTS), 0.0, 0.0
     for i in range(count):
         strength += (squared(taps.values[cluster, i]) + taps.variances[cluster, i]) / count
-    taps.centre[cluster], best = centre, (-math.inf, 0.0, 0.3)
+    taps.centre[cluster], best = centre, (-math.inf, 0.0, _FIRST_WIDTHS[0])
     for middle in _FIRST_CENTRES:
         for width in _FIRST_WIDTHS:
             _flat_top(taps.spectrum[cluster], middle, width, strength)
@@ -176,7 +186,7 @@ def begin(taps: Fading, cluster: int, centre: float, instant: float, ahead: floa
             if likelihood > best[0]:
                 best = likelihood, middle, width
     _flat_top(taps.spectrum[cluster], best[1], best[2], strength)
-    for _ in range(3):
+    for _ in range(_FIRST_FITS):
         variance = fit(taps, cluster, instant, ahead)
     return variance
 
@@ -199,23 +209,3 @@ def band_shape(taps: Fading, cluster: int, bands: tuple[int, int], time: float, 
         _value(taps, cluster, bands, time, doppler, offset),
     )
     return doppler, from_nodes(early, _value(taps, cluster, bands, time, doppler, 0.0), late)
-
-
-@routine
-def lines(taps: Fading, cluster: int, time: float, gains: ComplexArray, dopplers: FloatArray) -> int:
-    """A fading tap as paths, one for each lobe of its spectrum with 2% of its power. Writes their gains at `time` and
-    their Dopplers, and returns how many there are."""
-    spectrum, whole, count = taps.spectrum[cluster], 0.0, 0
-    for tone in range(TONES):
-        whole += spectrum[tone]
-    lobe, moment, gain = 0.0, 0.0, 0j
-    for tone in range(TONES):
-        doppler = taps.centre[cluster] + 2 * math.pi * SPACING * (tone - (TONES - 1) / 2)
-        gain += element(taps.gains[cluster], tone) * cmath.exp(1j * doppler * (time - taps.instant[cluster]))
-        lobe, moment = lobe + spectrum[tone], moment + spectrum[tone] * doppler
-        if tone == TONES - 1 or (tone > 0 and spectrum[tone - 1] > spectrum[tone] <= spectrum[tone + 1]):
-            if lobe > 0.02 * whole and count < len(gains):
-                gains[count], dopplers[count] = gain, moment / lobe
-                count += 1
-            lobe, moment, gain = 0.0, 0.0, 0j
-    return count

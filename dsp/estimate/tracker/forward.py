@@ -14,7 +14,7 @@ from dsp.detect.parameters import DetectorParameters
 from dsp.detect.taps import Taps, convolve, taps
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
-from dsp.estimate.tracker.track import Track, any_fading, fill_taps, look_back, move, prediction_error
+from dsp.estimate.tracker.track import Track, any_fading, fill_taps, move, prediction_error, smooth
 from dsp.estimate.tracker.update import Residual, add_new_path, residual, subtract_model, update_channel, update_noise
 from dsp.frame.layout import Training
 from dsp.frame.synced import SyncedFrame
@@ -31,9 +31,9 @@ _MOST_PASSES = 4
 _SURE, _SMALL_CHANGE = 0.02, 0.1
 """A block whose posterior variances sum to more than the first is detected again for a change of the second, as a share
 of the noise. A surer one takes a change as large as the noise."""
-_MISFIT, _STEADY_LEAN = 1.5, 0.1
+_MISFIT, _STEADY_DIVERGENCE = 1.5, 0.1
 """The track is steady after a block that leaves under this many times the noise, and whose ᾱ is under this."""
-_TELLING_LEAN = 0.6
+_TELLING_DIVERGENCE = 0.6
 """A block with a greater ᾱ says little of the noise, or of paths that the track lacks."""
 _UNKNOWN, _KNOWN, _DETECT_ONLY = range(3)
 """What to do with blocks: detect them and learn, only learn, or only detect the first and leave its evidence."""
@@ -89,7 +89,7 @@ def _predict(track: Track, work: Forward, given: Taps) -> tuple[Taps, float]:
 
 
 @pasted
-def _learn(track: Track, work: Forward, given: Taps, lean: float, again: bool) -> tuple[float, float]:
+def _learn(track: Track, work: Forward, given: Taps, divergence: float, again: bool) -> tuple[float, float]:
     """Update the track from the regenerated block. Returns the power of the change in the channel, and the noise."""
     soft = work.regenerator
     if track.status[0].is_given:
@@ -97,8 +97,8 @@ def _learn(track: Track, work: Forward, given: Taps, lean: float, again: bool) -
     else:
         copy(soft.samples, work.residual.sent, work.residual.length)
     left = subtract_model(work.residual, work.followed, soft.received)
-    change, unexplained = update_channel(work.residual, track, left, lean, again)
-    return change, unexplained * (1 - lean)
+    change, unexplained = update_channel(work.residual, track, left, divergence, again)
+    return change, unexplained * (1 - divergence)
 
 
 @pasted
@@ -141,7 +141,7 @@ def _follow(
             skipped += 1
             continue
         read_prior(soft.beliefs, prior[0][block], prior[1][block])
-        lean, uncertainty, skipped = 0.0, 0.0, 0
+        divergence, uncertainty, skipped = 0.0, 0.0, 0
         for attempt in range(_MOST_PASSES):
             for t in range(0, length, LANES):
                 store(soft.received, t, load(signal, start + t))
@@ -152,16 +152,16 @@ def _follow(
                 _detect(work, channel, status.noise + error)
                 if mode == _DETECT_ONLY:
                     return
-                lean, uncertainty = regenerate(soft, channel)
-            change, noise = _learn(track, work, given, lean, attempt > 0)
+                divergence, uncertainty = regenerate(soft, channel)
+            change, noise = _learn(track, work, given, divergence, attempt > 0)
             if change < status.noise * (_SMALL_CHANGE if uncertainty > _SURE else 1.0):
                 break
-            look_back(track, length)
+            smooth(track, length)
         if mode == _UNKNOWN:
             put_block(soft, frame, block, start)
             is_explained = noise < _MISFIT * status.noise and not any_fading(track)
-            status.is_steady = work.parameters.shortcuts and is_explained and lean < _STEADY_LEAN
-        if lean < _TELLING_LEAN:
+            status.is_steady = work.parameters.shortcuts and is_explained and divergence < _STEADY_DIVERGENCE
+        if divergence < _TELLING_DIVERGENCE:
             update_noise(track, noise, length)
             if not status.is_given:
                 add_new_path(work.residual, soft.basis.whole, track, soft.cp)
@@ -172,14 +172,14 @@ def header_waveform(training: Training) -> Waveform:
 
 
 def predicted_header(signal: Signal, lead: int, training: Training, track: Track) -> ComplexArray:
-    """The header's evidence, as symbols times their weights, on the channel that the pilot predicts."""
+    """The header's evidence, as symbols times their precisions, on the channel that the pilot predicts."""
     work, prior = (
         _workspace(header_waveform(training), HEADER_DETECTOR, len(track.delay), 1),
         _no_prior(training.header),
     )
     block, origin = _header_block(signal, lead, training), int(track.status["origin"][0])
     _follow(signal, block, origin, track, work, (prior.mean, prior.variance), _NOT_GIVEN, _DETECT_ONLY)
-    return work.regenerator.beliefs.pull[:, : training.header].T.ravel().view(np.complex64)
+    return work.regenerator.beliefs.precision_mean[:, : training.header].T.ravel().view(np.complex64)
 
 
 def _header_block(signal: Signal, lead: int, training: Training) -> SoftFrame:

@@ -37,11 +37,20 @@ from dsp.kernels.simd import (
     widen,
 )
 
-STATE_SIZE = 15 * LANES
+_ROWS = 15
+"""Of `_Filters`, in real numbers."""
+STATE_SIZE = _ROWS * LANES
 _FORGETTING = 0.9
+"""A filter is scored on about its last ten predictions."""
 _HOPELESS = 30.0
 """A filter's score is held within this of the best, so that it can come back when the channel changes its ways."""
-_FAST = 0.25
+_FAST, _MOSTLY = 0.25, 0.8
+"""The bank is outrun when the filters that curve at least at this rate hold this share of the weight."""
+_VAGUE = 30.0
+"""The first gain's prior variance over the path's power: wide enough for the first measurement to set it."""
+_DEVIATIONS_SQUARED, _FADED, _MOST_SHIFT = 4.0, 0.3, 0.5
+"""A gain's rotation is moved into the Doppler only as far as the gain stands above two deviations of its error and, for
+a fading one, above this share of its mean power. A step is at most this many radians a unit."""
 
 
 def _bank() -> FloatArray:
@@ -84,7 +93,7 @@ def _read(s: FloatArray) -> _Filters:
 def _write(state: FloatArray, f: _Filters) -> None:
     g0, g1, g2 = f.g
     rows = (f.doppler, real(g0), imag(g0), real(g1), imag(g1), real(g2), imag(g2), *f.p, f.score, f.curving)
-    for row in range(15):
+    for row in range(_ROWS):
         store(state, row * LANES, rows[row])
 
 
@@ -110,7 +119,7 @@ def start(state: FloatArray, own_doppler: float, shared_doppler: float, strength
     """Set the priors for a path of about this power."""
     zero, curving = load(_BANK[_RATE], 0) * 0.0, _curving(strength if may_curve else 0.0)
     doppler = where_above(load(_BANK[_SHARED], 0), 0.0, shared_doppler, own_doppler)
-    p = zero + 30 * strength, zero, zero, strength * load(_BANK[_SLOPE_PRIOR], 0), zero, curving
+    p = zero + _VAGUE * strength, zero, zero, strength * load(_BANK[_SLOPE_PRIOR], 0), zero, curving
     _write(state, _Filters(doppler, (zero * 0j, zero * 0j, zero * 0j), p, zero, curving))
 
 
@@ -136,16 +145,16 @@ def advance(source: FloatArray, target: FloatArray, dt: float) -> None:
 
 
 @inline
-def _correct(f: _Filters, cross: _Gain, variance: Vec, surprise: Vec, noise: float) -> tuple[_Filters, Vec]:
+def _correct(f: _Filters, cross: _Gain, variance: Vec, innovation: Vec, noise: float) -> tuple[_Filters, Vec]:
     """Take in a measurement whose prediction has this `variance`, and the covariance `cross` with the gain. Also
-    returns the surprise's variance over the noise's."""
+    returns the innovation's variance over the noise's."""
     (g0, g1, g2), (p00, p01, p02, p11, p12, p22), (c0, c1, c2) = f.g, f.p, cross
     expected = maximum(variance, 0.0) + noise
     inverse = 1 / expected
     k0, k1, k2 = c0 * inverse, c1 * inverse, c2 * inverse
-    g = fma(surprise, k0, g0), fma(surprise, k1, g1), fma(surprise, k2, g2)
+    g = fma(innovation, k0, g0), fma(innovation, k1, g1), fma(innovation, k2, g2)
     p = p00 - k0 * c0, p01 - k0 * c1, p02 - k0 * c2, p11 - k1 * c1, p12 - k1 * c2, p22 - k2 * c2
-    return _Filters(f.doppler, g, p, f.score - power(surprise) * inverse, f.curving), expected * (1 / noise)
+    return _Filters(f.doppler, g, p, f.score - power(innovation) * inverse, f.curving), expected * (1 / noise)
 
 
 @routine
@@ -157,16 +166,16 @@ def update(source: FloatArray, target: FloatArray, seen: Envelope, duration: flo
     turned = _turned(f.g, _bounded(f.doppler - seen.doppler, 1 / half))
     extra_slope, extra_curve = (turned[1] - f.g[1]) * half, (turned[2] - f.g[2]) * third
     cross = fma(f.p[2], third, f.p[0]), fma(f.p[4], third, f.p[1]), fma(f.p[5], third, f.p[2])
-    surprise = a - extra_curve - fma(f.g[2], third, f.g[0])
-    f, first = _correct(f, cross, fma(cross[2], third, cross[0]), surprise, seen.variance)
-    surprise = (b - extra_slope) * (1 / half) - f.g[1]
-    f, second = _correct(f, (f.p[1], f.p[3], f.p[4]), f.p[3], surprise, seen.variance / third)
-    surprise = (0.5 * c - extra_curve) * (1 / third) - f.g[2]
-    f, last = _correct(f, (f.p[2], f.p[4], f.p[5]), f.p[5], surprise, 1.25 * seen.variance / third**2)
+    innovation = a - extra_curve - fma(f.g[2], third, f.g[0])
+    f, first = _correct(f, cross, fma(cross[2], third, cross[0]), innovation, seen.variance)
+    innovation = (b - extra_slope) * (1 / half) - f.g[1]
+    f, second = _correct(f, (f.p[1], f.p[3], f.p[4]), f.p[3], innovation, seen.variance / third)
+    innovation = (0.5 * c - extra_curve) * (1 / third) - f.g[2]
+    f, last = _correct(f, (f.p[2], f.p[4], f.p[5]), f.p[5], innovation, 1.25 * seen.variance / third**2)
     score = f.score - widen(log(narrow(minimum(first * second * last, 1e36))))
     # Moving the gain's rotation into the Doppler is what lets a straight line follow a path for a whole frame.
-    floor = 4 * f.p[0] + where_above(f.curving, 0.0, 0.3 * strength, 0.0) + 1e-20
-    shift = _bounded(load(_BANK[_FOLLOW], 0) * imag(f.g[1] * conj(f.g[0])) / (power(f.g[0]) + floor), 0.5)
+    floor = _DEVIATIONS_SQUARED * f.p[0] + where_above(f.curving, 0.0, _FADED * strength, 0.0) + 1e-20
+    shift = _bounded(load(_BANK[_FOLLOW], 0) * imag(f.g[1] * conj(f.g[0])) / (power(f.g[0]) + floor), _MOST_SHIFT)
     g0, g1, g2 = _turned(f.g, 0 - shift)
     g, curving = (g0, g1, where_above(f.curving, 0.0, g2, 0j)), where_above(f.curving, 0.0, _curving(strength), 0.0)
     _write(target, _Filters(f.doppler + shift, g, f.p, maximum(score - largest(score), -_HOPELESS), curving))
@@ -195,4 +204,4 @@ def is_outrun(state: FloatArray) -> bool:
     """Whether the fastest filters are the ones that fit."""
     f = _read(state)
     fast = where_above(f.curving, 0.0, load(_BANK[_RATE], 0), 0.0)
-    return total(where_above(fast, _FAST - 1e-9, _weights(f), 0.0)) > 0.8
+    return total(where_above(fast, _FAST - 1e-9, _weights(f), 0.0)) > _MOSTLY

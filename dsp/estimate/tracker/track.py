@@ -25,6 +25,10 @@ _OUTRUN = 12
 """A filter whose prediction of the next block has this many times a measurement's variance may be too slow."""
 _AHEAD = 1.35
 """How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
+_MOST_POWER = 2.0
+"""The frame has unit power, so a cluster that measures more than this was measured on wrong symbols."""
+_FAINT_BAND = 1e-3
+"""A band under this share of its cluster's error is not worth a path of its own."""
 
 STATUS = np.dtype(
     [
@@ -150,8 +154,8 @@ def move(track: Track, time: float, length: int) -> None:
 def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
     """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
     cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
-    trust = cluster.strength / (cluster.strength + seen.variance)
-    cluster.strength += _FORGETTING * trust * (min(shape_power(seen.shape), 2.0) - cluster.strength)
+    reliability = cluster.strength / (cluster.strength + seen.variance)
+    cluster.strength += _FORGETTING * reliability * (min(shape_power(seen.shape), _MOST_POWER) - cluster.strength)
     cluster.measured_variance, track.status[0].observed = seen.variance, track.status[0].time
     fading.record(track.fading, index, seen, time, duration, again)
     if cluster.is_fading:
@@ -161,7 +165,7 @@ def observe(track: Track, index: int, seen: Envelope, duration: float, again: bo
 
 
 @routine
-def look_back(track: Track, length: int) -> None:
+def smooth(track: Track, length: int) -> None:
     """Set every cluster's envelope to the best estimate for the block in hand, which has just been observed."""
     duration = length / track.status[0].unit
     for index in range(track.status[0].clusters):
@@ -186,7 +190,7 @@ def fill_taps(track: Track, taps: Taps) -> float:
         for band in range(BANDS):
             span = status.time / status.unit, taps.length / status.unit
             doppler, (a, b, c) = fading.band_shape(track.fading, index, (band, band + 1), *span)
-            if shape_power((a, b, c)) > 1e-3 * cluster.variance:
+            if shape_power((a, b, c)) > _FAINT_BAND * cluster.variance:
                 add_path(taps, delay, doppler * per_sample, a, b, c)
     return error
 

@@ -1,4 +1,4 @@
-"""What a block teaches about the channel, once its symbols are known or have been detected."""
+"""The update of the track from one block, once its symbols are known or have been detected."""
 
 import math
 from typing import NamedTuple
@@ -19,6 +19,16 @@ _LUMPINESS = 0.7
 ᾱ."""
 _NEW_PATH, _NEW_NEIGHBOUR = 12.0, 7.0
 """A new path's correlation over that of noise. Less will do beside a path, where a fractional delay spills over."""
+_PARAMETERS = 3
+"""Complex ones in a cluster's gain over a block. Each takes one sample's worth of noise for signal."""
+_LEAST_UNFITTED = 0.25
+"""However many clusters there are, this share of the noise is taken to remain in the residual."""
+_SAMPLES_A_CLUSTER = 8
+"""With fewer, a block's residual says too little of the noise."""
+_MOST_NOISE_RISE = 4.0
+"""In one block, so that a bad one does not deafen the detector for those that follow."""
+_PULSE_REACH, _COHERENT = 4, 3.0
+"""A new cluster borrows the Doppler of one within this many samples that turns by under this many radians a block."""
 
 
 class Residual(NamedTuple):
@@ -78,7 +88,7 @@ def _crosstalk(track: Track, cluster: int, duration: float) -> tuple[float, floa
 
 
 @routine
-def update_channel(work: Residual, track: Track, left: float, lean: float, again: bool) -> tuple[float, float]:
+def update_channel(work: Residual, track: Track, left: float, divergence: float, again: bool) -> tuple[float, float]:
     """Update every cluster from the residual, whose mean power is `left`. With `again`, this block's last update is
     replaced. Returns roughly the power of the change in the channel, and the power left unexplained."""
     status, length = track.status[0], work.length
@@ -88,22 +98,21 @@ def update_channel(work: Residual, track: Track, left: float, lean: float, again
         (da, db, dc), energy = _measure(work, track, cluster, old.doppler / (2 * math.pi * status.unit))
         own = shape_power((da, db, dc)) * energy / length
         crowd, crosstalk = _crosstalk(track, cluster, duration)
-        variance = max(left - own, status.noise / (1 - lean)) * (1 + _LUMPINESS * lean) / energy + crosstalk
+        variance = max(left - own, status.noise / (1 - divergence)) * (1 + _LUMPINESS * divergence) / energy + crosstalk
         a, b, c = old.shape
         observe(track, cluster, Envelope(old.doppler, (a + da, b + db, c + dc), variance), duration, again)
-        trust = min(old.variance / (old.variance + variance) + again, 1.0)  # about the filters' gain
-        change += max(own - 3 * variance * energy / length * again, 0.0) * trust**2
+        kalman_gain = min(old.variance / (old.variance + variance) + again, 1.0)  # roughly
+        change += max(own - _PARAMETERS * variance * energy / length * again, 0.0) * kalman_gain**2
         explained += own / crowd
-    return change, (left - explained) / max(1 - 3 * status.clusters / length, 0.25)
+    return change, (left - explained) / max(1 - _PARAMETERS * status.clusters / length, _LEAST_UNFITTED)
 
 
 @routine
 def update_noise(track: Track, measured: float, samples: int) -> None:
     status = track.status[0]
-    if 8 * status.clusters > samples:
+    if _SAMPLES_A_CLUSTER * status.clusters > samples:
         return
-    # The limit keeps one bad block from deafening the detector for the blocks that follow.
-    measured = min(max(measured, FAINTEST), 4 * status.noise)
+    measured = min(max(measured, FAINTEST), _MOST_NOISE_RISE * status.noise)
     status.noise += (measured - status.noise) * samples / (status.noise_samples + samples)
     status.noise_samples = min(status.noise_samples + samples, _NOISE_MEMORY)
 
@@ -116,7 +125,8 @@ def _neighbourhood(track: Track, delay: int, duration: float) -> tuple[int, floa
         distance, own = abs(track.delay[cluster] - delay), track.clusters[cluster].doppler
         if abs(own) * duration < 2 * math.pi:
             nearest = min(nearest, distance)
-            if distance <= 4 and abs(own) * duration < 3 and track.clusters[cluster].strength > strongest:
+            is_near = distance <= _PULSE_REACH and abs(own) * duration < _COHERENT
+            if is_near and track.clusters[cluster].strength > strongest:
                 strongest, doppler = track.clusters[cluster].strength, own
     return nearest, doppler
 

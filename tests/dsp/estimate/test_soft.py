@@ -5,7 +5,7 @@ from dsp import DetectorSettings, Paths, Prior, Waveform
 from dsp.constellations import MODULATIONS, constellation
 from dsp.detect.channel import Channel
 from dsp.detect.detector import detect
-from dsp.estimate.soft import LOWEST_OCTAVE, STEP, SoftFrame, lean_table, regenerate_blocks
+from dsp.estimate.soft import LOWEST_OCTAVE, STEP, SoftFrame, divergence_table, regenerate_blocks
 from dsp.kernels.functions import zeros
 from dsp.reference.channel import time_channel
 from dsp.reference.detect import moments, posterior
@@ -45,10 +45,10 @@ def test_soft_symbols_are_the_reference(kind, modulation, m, n, pilots, noise):
     for row in range(3):
         exact = soft_block(waveform, matrix, received[row], evidence.symbols[row], evidence.variances[row], prior[row])
         # A log-likelihood is as large as the SNR and is rounded some 16 times, and then 1 / (1 − α) magnifies it.
-        atol = 16 * EPS * (1 + 1 / evidence.variances[row].min()) / (1 - exact.lean)
+        atol = 16 * EPS * (1 + 1 / evidence.variances[row].min()) / (1 - exact.divergence)
         np.testing.assert_allclose(soft[row], waveform.add_prefix(exact.sent), rtol=0, atol=atol)
         np.testing.assert_allclose(heard[row], exact.received, rtol=0, atol=atol * abs(GAINS).sum())
-        assert frame.lean[row] == pytest.approx(exact.lean, abs=atol)
+        assert frame.divergence[row] == pytest.approx(exact.divergence, abs=atol)
         assert frame.uncertainty[row] / (m * n) == pytest.approx(exact.uncertainty / (m * n), abs=atol)
 
 
@@ -59,7 +59,7 @@ def test_the_table_is_snr_times_the_mean_square_error(modulation, entry):
     snr, sent = 2.0 ** (LOWEST_OCTAVE + STEP * entry), rng.choice(points, count)
     pmf = posterior(points, sent + complex_noise(rng, count) / snr**0.5, np.full(count, 1 / snr), Prior.none(1, 1)[0])
     slopes = snr * moments(points, pmf)[1]
-    assert lean_table(constellation(modulation))[entry] == pytest.approx(
+    assert divergence_table(constellation(modulation))[entry] == pytest.approx(
         slopes.mean(), abs=4 * slopes.std() / count**0.5
     )
 
