@@ -107,12 +107,13 @@ class UdpSink(Sink):
         try:
             found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
             # Of a name with both kinds of address, most programs listen on IPv4.
-            family, _, _, _, self._target = min(found, key=lambda each: each[0] != socket.AF_INET)
+            family, *_, target = min(found, key=lambda each: each[0] != socket.AF_INET)
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
             raise InputError(f"--receive: cannot send to {host}: {getattr(error, 'strerror', error)}") from None
         with suppress(OSError):  # macOS sends no datagram larger than this buffer, which starts at 9 kB
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * LARGEST_DATAGRAM)
+        self._target: tuple[Any, ...] = target
         self._address = _address(host, port)
         self._reassembler = Reassembler()
         self._delivered = self._refused = 0

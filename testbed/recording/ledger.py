@@ -48,7 +48,7 @@ class Ledger:
             if numbers.start >= end:
                 break
             for number in range(max(numbers.start, self._next), min(numbers.stop, end)):
-                yield FrameRow(number, self._next_time_s, config)
+                yield FrameRow(number, self._next_time_s, config, duration_s=self._duration_s(config))
                 self._next_time_s += self._duration_s(config)
 
     def _duration_s(self, config: int) -> float:

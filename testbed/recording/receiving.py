@@ -23,12 +23,21 @@ _GLANCE = 1 << 15
 class Reception:
     """Takes samples and gaps at `rate_hz`. A frame's `start` counts samples at the link's rate.
 
-    `scenarios` maps each configuration's number to its scenario, the first one first. The other arguments are the
-    `Conditioner`'s.
+    `scenarios` maps each configuration's number to its scenario, the first one first. `may_skip` and `keep_blocks` are
+    the `Receiver`'s, and so is `workers`, which is the scenario's unless given. The others are the `Conditioner`'s.
     """
 
     def __init__(
-        self, scenarios: Mapping[int, Scenario], rate_hz: float, offset_hz: float, *, search: bool, stride: int = 1
+        self,
+        scenarios: Mapping[int, Scenario],
+        rate_hz: float,
+        offset_hz: float,
+        *,
+        search: bool,
+        stride: int = 1,
+        may_skip: bool = False,
+        keep_blocks: bool = False,
+        workers: int | None = None,
     ) -> None:
         (first, scenario), *later = scenarios.items()
         self.scenarios, self._first, self.expected_hz = {first: scenario}, scenario, offset_hz
@@ -38,7 +47,9 @@ class Reception:
             format,
             scenario.receiver_settings(),
             config=first,
-            workers=scenario.receiver.workers,
+            workers=workers or scenario.receiver.workers,
+            may_skip=may_skip,
+            keep_blocks=keep_blocks,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),
         )
         self._until_glance = self._glance = round(_GLANCE * rate_hz / symbol_rate_hz)
