@@ -17,7 +17,9 @@ import pytest
 from scipy.signal import correlate
 
 from drivers import RadioSettings, open_radio
+from drivers.pluto import library as pluto
 from drivers.soapy import library as soapy
+from tests.simulated.iiod import LONGEST_WAIT_S
 from tests.simulated.pluto import SimulatedPluto
 from tests.simulated.soapy import SoapyBench, build_module
 
@@ -85,12 +87,18 @@ _BUILT = []
 
 
 @pytest.fixture
-def make_bench(request, tmp_path):
-    """Makes a Bench of "pluto" or "soapy": one radio, or with `pair` two. For SoapySDR, `model` picks both."""
+def make_bench(request, tmp_path, monkeypatch):
+    """Makes a Bench of "pluto" or "soapy": one radio, or with `pair` two. For SoapySDR, `model` picks both.
 
-    def make(kind, *, pair=False, patient=True, model="duplex", **options):
+    The simulated Pluto is threads of this process, so it halts whenever they do, as in a garbage collection on a busy
+    machine, while libiio's time-out runs on. The driver therefore waits longer for it, unless the test `will_stall` it.
+    """
+
+    def make(kind, *, pair=False, patient=True, will_stall=False, model="duplex", **options):
         if kind == "pluto":
             require("pyadi-iio", "libiio0")
+            if not will_stall:
+                monkeypatch.setattr(pluto, "TIMEOUT_MS", 1000 * LONGEST_WAIT_S)
             simulator = SimulatedPluto(pair=pair, patient=patient, **options)
             request.addfinalizer(simulator.close)
             devices, gains_db = (simulator.tx.device, simulator.rx.device), (-20.0, 40.0)

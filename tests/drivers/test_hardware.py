@@ -188,7 +188,7 @@ def test_an_unplugged_radio_is_an_error_in_each_direction_and_still_closes(make_
 
 
 def test_a_stalled_radio_is_an_error_not_a_hang(make_bench, kind):
-    bench = make_bench(kind)
+    bench = make_bench(kind, will_stall=True)
     with open_radio(rx=bench.rx) as radio:
         read_samples(radio, 1)
         bench.stall()

@@ -11,6 +11,9 @@ import numpy as np
 
 from tests.simulated.pluto_chip import ADC, DAC
 
+LONGEST_WAIT_S = 60
+"""For a buffer. It only keeps a thread from waiting for ever on a client that has gone."""
+
 
 class Iiod(socketserver.ThreadingTCPServer):
     """`changed` guards the chip, and is notified whenever its queues move.
@@ -129,7 +132,7 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def on_readbuf(self, device, size):
         with self.changed:
-            if not self.changed.wait_for(lambda: self.core.queue, 5):
+            if not self.changed.wait_for(lambda: self.core.queue, LONGEST_WAIT_S):
                 return -errno.ETIMEDOUT
             data = self.core.queue.popleft().view(np.float32).astype("<i2").tobytes()
         # In two parts, as a buffer crosses a real network. Only the first has the mask.
@@ -143,7 +146,7 @@ class _Connection(socketserver.StreamRequestHandler):
         with self.changed:
             if device != DAC or (self.core.cyclic and self.core.pushes):
                 return -errno.EBUSY
-            if not self.changed.wait_for(lambda: not self.core.is_full, 5):
+            if not self.changed.wait_for(lambda: not self.core.is_full, LONGEST_WAIT_S):
                 return -errno.ETIMEDOUT
             # A stream's first buffer is lost while the DAC changes over from its tones.
             self.core.queue.append(samples if self.core.pushes or self.core.cyclic else np.zeros_like(samples))

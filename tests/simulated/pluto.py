@@ -22,6 +22,7 @@ CABLE = np.exp(1j).astype(np.complex64)
 DC_OFFSET = np.complex64(0.01 - 0.005j)
 TICK_S = 0.004
 PATIENCE_S = 1.0
+SHORTEST_TURN_S = TICK_S / 4
 
 
 class SimulatedPluto:
@@ -29,7 +30,8 @@ class SimulatedPluto:
 
     The units of a pair are `ppm` off in opposite directions, which offsets their carriers. They share one sample clock.
     A `patient` clock waits up to a second for a late client, so that a busy machine cannot fail a test that is about
-    something else; `lag_s` is how far the clock is behind the host's.
+    something else. It counts that second in its own turns, so a pause that halts it too does not use any up. `lag_s` is
+    how far the clock is behind the host's.
     """
 
     def __init__(self, *, pair=False, ppm=0.0, snr_db=20.0, patient=False, port=0, old_firmware=False):
@@ -59,15 +61,16 @@ class SimulatedPluto:
         self.close()
 
     def _run_clock(self):
-        started_s = due_s = on_time_s = time.monotonic()
-        ticks = 0
+        started_s = due_s = time.monotonic()
+        ticks = turns_waited = 0
         # After a pause of its own the clock catches up at twice the rate: no client could keep up with a burst.
-        while not self._stopped.wait(max(due_s - time.monotonic(), TICK_S / 4)):
+        while not self._stopped.wait(max(due_s - time.monotonic(), SHORTEST_TURN_S)):
             with self._changed:
                 count = round(TICK_S * self.rx.chip.rate_hz)
                 if not (self._patient and self._client_is_late(count)):
-                    on_time_s = time.monotonic()
-                elif time.monotonic() - on_time_s < PATIENCE_S:
+                    turns_waited = 0
+                elif turns_waited * SHORTEST_TURN_S < PATIENCE_S:
+                    turns_waited += 1
                     continue
                 self._tick(count)
                 self._changed.notify_all()
