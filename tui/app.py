@@ -185,7 +185,7 @@ class Instrument(App[None]):
 
         if name:
             key = KEYS[name]
-            value = Entry("value", key.unit or "value", typed(name, get_value(self.state.settings, name)), key.choices)
+            value = Entry("value", key.unit or "value", typed(name, get_value(self.state.settings, name)), [*key.choices])
             self.push_screen(Form(name, [value], submit, note=" ".join((key.help, ", ".join(key.choices)))))
         else:
             entries = [Entry("key", "key", suggestions=SETTABLE), Entry("value", "value")]

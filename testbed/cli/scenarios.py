@@ -17,6 +17,7 @@ from testbed.cli.common import (
     stdout,
     warn,
 )
+from testbed.cli.options import Plugins
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,11 +49,13 @@ def list_bundled(json: JsonOption = False) -> None:
 
 
 @command.command()
-def show(scenario: ScenarioArgument, overrides: SetOption = None, json: JsonOption = False) -> None:
-    """Print a scenario with every default filled in."""
+def show(
+    scenario: ScenarioArgument, overrides: SetOption = None, plugins: Plugins = None, json: JsonOption = False
+) -> None:
+    """Print a scenario with every default filled in. That of a run folder needs no plug-in."""
     from testbed.scenario import to_toml
 
-    loaded = open_scenario(scenario, overrides)
+    loaded = _open_to_read(scenario, overrides)
     if json:
         print_json(loaded)
     else:  # TOML is UTF-8 whatever the terminal's code page, and this is often sent to a file
@@ -65,13 +68,14 @@ def copy(
     scenario: ScenarioArgument,
     target: Annotated[Path, typer.Argument(help="The new file, or the folder to put it in.")] = Path(),
     overrides: SetOption = None,
+    plugins: Plugins = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Copy a scenario to a file of your own. A bundled one keeps its comments, unless --set changes it."""
     from testbed.scenario import to_toml, with_changes
     from testbed.scenario.loader import bundled_files, find_scenario
 
-    source, loaded = find_scenario(scenario), open_scenario(scenario, overrides)
+    source, loaded = find_scenario(scenario), _open_to_read(scenario, overrides)
     target = target.expanduser()
     try:
         if target.is_dir():
@@ -79,7 +83,9 @@ def copy(
         if source in bundled_files().values() and not overrides:
             text = source.read_text(encoding="utf-8")
         else:  # written out in full, since files that it names are relative to where it was
-            text = to_toml(with_changes(loaded, {"name": target.stem}) if loaded.name == source.stem else loaded)
+            text = to_toml(
+                with_changes(loaded, {"name": target.stem}, needs=()) if loaded.name == source.stem else loaded
+            )
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("w" if overwrite else "x", encoding="utf-8") as file:
             file.write(text)
@@ -89,10 +95,26 @@ def copy(
     stdout.print(f"Wrote {target}")
 
 
+def _open_to_read(source: str, overrides: list[str] | None) -> "Scenario":
+    """What a run left has been checked once, so a name in it that is unknown here is a plug-in and not a slip."""
+    from testbed.runlog.records import FRAMES_FILE
+    from testbed.scenario import load_scenario
+    from testbed.scenario.loader import find_scenario
+
+    if not overrides and find_scenario(source).with_name(FRAMES_FILE).is_file():
+        stored = load_scenario(source, needs=())
+        for kind, name in stored.plugins_missing():
+            warn(f"to run this scenario, load the {kind} {name} with --plugin")
+        if stored.plugins_missing():
+            return stored
+    return open_scenario(source, overrides)
+
+
 @command.command()
 def check(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="Files or bundled names.")],
     overrides: SetOption = None,
+    plugins: Plugins = None,
     json: JsonOption = False,
 ) -> None:
     """Check that scenarios are ready to run, without opening a radio, and show what they amount to."""
@@ -109,6 +131,7 @@ def check(
 def _check(source: str, overrides: list[str]) -> dict[str, Any]:
     from drivers.device import check_settings
     from drivers.errors import RadioSetupError
+    from dsp import PluginError
     from testbed.scenario import load_scenario, scenario_warnings
     from testbed.scenario.checks import states
     from testbed.scenario.model import SIDES
@@ -117,14 +140,18 @@ def _check(source: str, overrides: list[str]) -> dict[str, Any]:
         scenario = load_scenario(source, overrides)
         # The keys that a sweep varies may be missing from the scenario itself, which is never run as it stands.
         for _, state in list(states(scenario))[bool(scenario.sweep.axes) :]:
+            state.block_waveform().check()
             for side in SIDES:
                 check_settings(side, state.radio_settings(side))
+    except PluginError as error:
+        return {"scenario": source, "ok": False, "error": f"{error}\n{error.user_traceback}".strip()}
     except (InputError, RadioSetupError) as error:
         return {"scenario": source, "ok": False, "error": str(error).removeprefix(f"{source}: ")}
     return {"scenario": source, "ok": True, "warnings": scenario_warnings(scenario), **_facts(scenario)}
 
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
+    from testbed.plugins import records
     from testbed.scenario.changes import sweep_grid
 
     frame, delays = scenario.frame_format(), scenario.channel_model().delays
@@ -135,6 +162,9 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "pilots_per_block": frame.pilots,
         "frame_version": frame.version,
         "bit_rate_bps": frame.bits / scenario.frame_duration_s,
+        "code": scenario.coding.kind,
+        "codewords": 0,
+        "plugins": records(scenario),
         "paths": len(delays),
         "delay_spread_samples": delays.max() - delays.min(),
         "max_doppler_hz": scenario.max_doppler_hz,
@@ -153,6 +183,9 @@ def _print_check(result: dict[str, Any]) -> None:
         "{scenario}: ok",
         "  frame     {frame_samples} samples in {frame_duration_s:.4g} s, {data_fraction:.0%} of them data",
         "  pilots    {pilots_per_block} in each block" if result["pilots_per_block"] else "",
+        "  code      {code}, {codewords} codewords in a frame, each with {message_bits} bits of message"
+        if result["codewords"]
+        else "",
         "  payload   {bit_rate_bps:,.0f} bit/s",
         "  paths     {paths}, spread over {delay_spread_samples:.5g} samples",
         "  Doppler   up to {max_doppler_hz:.5g} Hz, where a bin is {doppler_bin_hz:.5g} Hz",
@@ -161,5 +194,7 @@ def _print_check(result: dict[str, Any]) -> None:
         "  timeline  {timeline_steps} steps" if result["timeline_steps"] else "",
     ]
     stdout.print("\n".join(line.format(**result) for line in lines if line))
+    for plugin in result["plugins"]:
+        stdout.print(f"  plug-in   {plugin.kind} {plugin.name}, from {plugin.source}")
     for message in result["warnings"]:
         warn(f"{result['scenario']}: {message}")

@@ -13,7 +13,7 @@ from testbed.runlog.records import Counts, FrameRow
 from testbed.scenario import Scenario, describe, differences
 from testbed.scenario.changes import point_scenario, sweep_grid
 
-StopReason = Literal["bit_errors", "frame_errors", "frames", "duration_s"]
+StopReason = Literal["bit_errors", "frame_errors", "codeword_errors", "frames", "duration_s"]
 
 # These alter how fast a point is measured or what is done with it, never its counts.
 _FREE_ON_RESUME = ("name", "description", "receiver.workers", "run.record", "run.keys", "expect.")
@@ -114,16 +114,17 @@ class Sweep:
 
     def _progress(self) -> dict[StopReason, float]:
         """The share of each stopping rule that is met. Where several are met at once, the first is reported."""
-        rules, tally = self._scenario.sweep, self._tally.errors
-        # One faded frame can hold any number of errors, and says little about the BER.
-        enough = tally.trials / rules.min_frames
-        shares: dict[StopReason, float] = {}
-        if rules.bit_errors:
-            shares["bit_errors"] = min(tally.errors / rules.bit_errors, enough)
-        if rules.frame_errors:
-            shares["frame_errors"] = min(tally.failed_trials / rules.frame_errors, enough)
+        rules, tally = self._scenario.sweep, self._tally
+        # One faded frame can hold any number of errors, and says little about their rate.
+        enough = tally.received / rules.min_frames
+        counted: dict[StopReason, tuple[int, int | None]] = {
+            "bit_errors": (tally.errors.errors, rules.bit_errors),
+            "frame_errors": (tally.frame_errors, rules.frame_errors),
+            "codeword_errors": (tally.codeword_errors, rules.codeword_errors),
+        }
+        shares = {reason: min(errors / limit, enough) for reason, (errors, limit) in counted.items() if limit}
         frames, reason = self._limit
-        return shares | {reason: self._tally.frames / frames}
+        return shares | {reason: tally.frames / frames}
 
 
 def check_resumable(stored: Scenario, given: Scenario) -> None:

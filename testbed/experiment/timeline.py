@@ -6,9 +6,11 @@ from typing import Any
 
 import msgspec
 
-from testbed.scenario import KEYS, PathSpec, Scenario, get_value
+from testbed.scenario import KEYS, PathSpec, Scenario, get_value, value_in_force
 from testbed.scenario.changes import apply_changes, displaced, step_changes
+from testbed.scenario.plugin_checks import is_spare
 from testbed.scenario.sections import Step
+from testbed.scenario.slots import is_option
 
 _SLACK = 1e-9  # air time is a sum of frame durations, and may fall a rounding error short of a step's time
 
@@ -30,7 +32,7 @@ class Timeline:
     """Ask `due` before each frame is sent. A change holds from the first frame that starts at or after its moment.
 
     A ramp sets out from the values then in force, moves in equal steps and arrives at its end. A later step that sets
-    the same key takes it over.
+    the same key takes it over. An option of a plug-in that is not in force waits until that plug-in is.
 
     Put `initial` in force first. It is the scenario without its timeline, whose steps make sense only from the start.
     """
@@ -38,6 +40,7 @@ class Timeline:
     def __init__(self, scenario: Scenario) -> None:
         self.initial = msgspec.structs.replace(scenario, timeline=())
         self._pending = [_Pending(step) for step in scenario.timeline]
+        self._waiting: dict[str, Any] = {}
         self.steps_total = len(self._pending)
 
     @property
@@ -47,24 +50,26 @@ class Timeline:
     def due(self, scenario: Scenario, frame: int, time_s: float) -> dict[str, Any]:
         """The changes, for `with_changes`, that the `scenario` in force needs before the frame at `time_s`."""
         started = [pending for pending in self._pending if pending.elapsed(frame, time_s) >= 0]
-        if not started:
+        if not started and not self._waiting:
             return {}
         frame_s = scenario.frame_duration_s
         started.sort(key=lambda each: -each.elapsed(frame, time_s) * (frame_s if each.step.at_s is None else 1))
-        state = scenario
-        touched: list[str] = []
+        state = apply_changes(scenario, self._waiting)
+        touched = list(self._waiting)
         for pending in started:
             changes = self._advance(pending, state, pending.elapsed(frame, time_s))
             state = apply_changes(state, changes)
             touched += changes
-        return {name: get_value(state, name) for name in touched if get_value(state, name) != get_value(scenario, name)}
+        due = {name: get_value(state, name) for name in touched if get_value(state, name) != get_value(scenario, name)}
+        self._waiting = {name: due.pop(name) for name in list(due) if is_option(name) and is_spare(state, name)}
+        return due
 
     def _advance(self, pending: _Pending, scenario: Scenario, elapsed: float) -> dict[str, Any]:
         step = pending.step
         targets = step_changes(scenario, step)
         if pending.start is None:
             self._take_over({*targets, *displaced(scenario, targets)})
-            pending.start = {name: get_value(scenario, name) for name in targets}
+            pending.start = {name: value_in_force(scenario, name) for name in targets}
         length = step.ramp_s or step.ramp_frames
         taken = math.floor(elapsed * step.ramp_steps / length) if length else step.ramp_steps
         if taken >= step.ramp_steps:
@@ -92,4 +97,5 @@ def _between(start: Any, end: Any, share: float, kind: type = float) -> Any:
             for one, other in zip(start, end, strict=True)
         )
     value = start + (end - start) * share
-    return round(value) if kind is int else float(f"{value:.12g}")
+    is_whole = kind is int or (kind is object and isinstance(start, int) and isinstance(end, int))
+    return round(value) if is_whole else float(f"{value:.12g}")

@@ -10,7 +10,7 @@ from dsp.receive.limits import reach_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
 from testbed.scenario.rates import least_rate_hz
-from testbed.scenario.sections import ChannelSection, RadioSide
+from testbed.scenario.sections import ChannelSection, CodingSection, RadioSide, ReceiverSection
 
 Advice = Iterator[tuple[str, str]]
 """Each message comes with its topic, so that a sweep says it for the first point that earns it and not for all."""
@@ -36,7 +36,7 @@ def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
             *of_link,
         ):
             found.setdefault(topic, where + message)
-    return [*found.values(), *_plan(scenario)]
+    return [*found.values(), *_coding(scenario), *_plan(scenario)]
 
 
 def _delays(scenario: Scenario) -> Advice:
@@ -98,7 +98,7 @@ def _reach(scenario: Scenario) -> Advice:
     if all(map(scenario.uses_hardware, SIDES)) and abs(_detuning_hz(scenario)) <= scenario.radio_rate_hz / 2:
         offset_hz += _detuning_hz(scenario)  # any more is out of the band, and has a warning of its own
     clock_ppm = scenario.impairments.clock_offset_ppm
-    advice = reach_advice(scenario.frame_format(), spread_hz / rate_hz, model.is_jakes, offset_hz / rate_hz, clock_ppm)
+    advice = reach_advice(scenario.frame_layout(), spread_hz / rate_hz, model.is_jakes, offset_hz / rate_hz, clock_ppm)
     yield from advice.items()
 
 
@@ -109,7 +109,11 @@ def _detuning_hz(scenario: Scenario) -> float:
 
 
 def _detector(scenario: Scenario) -> Advice:
-    message = detector_advice(scenario.frame_format().waveform, scenario.receiver_settings().detector)
+    if scenario.receiver.csi == "injected" and scenario.receiver.estimator != ReceiverSection().estimator:
+        yield "estimator", "receiver.estimator has no effect, because receiver.csi = 'injected' gives RX the true paths"
+    if scenario.plugins_missing():
+        return
+    message = detector_advice(scenario.block_waveform(), scenario.receiver_settings().detector)
     if message:
         yield message, message
 
@@ -126,9 +130,20 @@ def _radios(scenario: Scenario) -> Advice:
         yield "gain", "a radio's gain_db has no effect on the emulator: use channel.ebn0_db or impairments.level_db"
 
 
+def _coding(scenario: Scenario) -> Iterator[str]:
+    if any(state.is_coded for _, state in states(scenario)):
+        return
+    planned, defaults = dict(scenario.planned_changes()), CodingSection()
+    for name in ("rate", "length", "iterations", "passes"):
+        if getattr(scenario.coding, name) != getattr(defaults, name) or f"coding.{name}" in planned:
+            yield f"coding.{name} has no effect, because there is no code: set coding.kind = 'ldpc'"
+    if scenario.sweep.codeword_errors:
+        yield "sweep.codeword_errors has no effect without a code or a payload: use sweep.frame_errors"
+
+
 def _plan(scenario: Scenario) -> Iterator[str]:
     sweep, run = scenario.sweep, scenario.run
-    if not sweep.axes and (sweep.bit_errors or sweep.frame_errors):
+    if not sweep.axes and (sweep.bit_errors or sweep.frame_errors or sweep.codeword_errors):
         yield "the error counts under [sweep] have no effect, because no key is swept"
     end_s = min(run.duration_s or math.inf, (run.frames or math.inf) * scenario.frame_duration_s)
     late = [number for number, step in enumerate(scenario.timeline, 1) if start_s(step, scenario) >= end_s]

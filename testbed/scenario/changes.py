@@ -51,6 +51,8 @@ def displaced(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _replace(section: Any, route: list[str], value: Any) -> Any:
     name, *rest = route
+    if isinstance(section, dict):  # of options, which holds only those that are set
+        return {option: each for option, each in (section | {name: value}).items() if each is not None}
     replace: Any = dataclasses.replace if dataclasses.is_dataclass(section) else msgspec.structs.replace
     return replace(section, **{name: _replace(getattr(section, name), rest, value) if rest else value})
 

@@ -2,14 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from drivers.device import EXAMPLES
+from dsp.detect.advice import check_detector
 from testbed.errors import InputError
 from testbed.scenario.changes import apply_changes, describe, point_scenario, step_changes, sweep_grid
-from testbed.scenario.keys import KEYS, get_value
+from testbed.scenario.keys import KEYS, value_in_force
 from testbed.scenario.model import SIDES, Scenario
+from testbed.scenario.plugin_checks import check_loaded, check_options
 from testbed.scenario.rules import quote, suggest
 from testbed.scenario.sections import (
     MAX_BLOCK_LENGTH,
@@ -20,14 +22,22 @@ from testbed.scenario.sections import (
     MAX_SWEEP_POINTS,
     Step,
 )
+from testbed.scenario.slots import ALL_PLUGINS, TX_PLUGINS
 
 
-def check_scenario(scenario: Scenario) -> None:
-    """Raise InputError if the scenario, any point of its sweep or any step of its timeline cannot be run."""
+def check_scenario(scenario: Scenario, needs: Collection[str] = ALL_PLUGINS) -> None:
+    """Raise InputError if the scenario, any point of its sweep or any step of its timeline cannot be run.
+
+    Only the kinds of plug-in in `needs` have to be loaded and to suit the rest.
+    """
     _check_plan(scenario)
+    check_loaded(scenario, needs)
+    if needs:
+        check_options(scenario, dict(scenario.planned_changes()))
     for where, state in states(scenario):
         with _located(where):
             _check_frame(state)
+            _check_stages(state, needs)
             _check_channel(state)
             _check_devices(state)
 
@@ -61,8 +71,7 @@ def start_s(step: Step, scenario: Scenario) -> float:
 
 def _check_plan(scenario: Scenario) -> None:
     axes = scenario.sweep.axes
-    planned = [value for axis in axes for row in axis.values for value in row]
-    planned += [value for step in scenario.timeline for value in (step.add_paths, *step.changes.values())]
+    planned = [value for _, value in scenario.planned_changes()] + [step.add_paths for step in scenario.timeline]
     paths = sum(len(value) for value in planned if isinstance(value, tuple))
     if paths > MAX_PLANNED_PATHS:
         raise InputError(f"the sweep or timeline lists {paths} paths in all, and the limit is {MAX_PLANNED_PATHS}")
@@ -95,10 +104,10 @@ def _check_step(step: Step, before: Scenario) -> None:
     if step.add_paths:
         raise InputError("add_paths cannot ramp: add a weak path in one step, and ramp channel.paths in the next")
     for name, target in step.changes.items():
-        start = get_value(before, name)
-        if KEYS[name].kind not in (int, float, tuple) or target is None:
+        start = value_in_force(before, name)
+        if KEYS[name].kind is str or type(target) not in (int, float, tuple):
             raise InputError(f"{describe({name: target})} cannot be reached by a ramp: give it a step of its own")
-        if start is None:
+        if start is None and not before.plugins_missing():
             raise InputError(f"{name} has no value to ramp from: set it in the scenario or in an earlier step")
         if isinstance(target, tuple) and len(start) != len(target):
             raise InputError(f"{name} can ramp only to as many paths as it has, {len(start)}, not to {len(target)}")
@@ -114,12 +123,29 @@ def _check_frame(scenario: Scenario) -> None:
         )
     if keys.cp > length:
         raise InputError(f"waveform.cp = {keys.cp} is longer than the block: it must be at most m·n = {length}")
-    samples = scenario.frame_format().samples
+    samples = scenario.frame_layout().samples
     if samples > MAX_FRAME_SAMPLES:
         raise InputError(
             f"a frame would have {samples} samples, and the limit is {MAX_FRAME_SAMPLES}: "
             f"lower waveform.data_blocks from {keys.data_blocks}"
         )
+
+
+def _check_stages(scenario: Scenario, needs: Collection[str]) -> None:
+    """The options have their types, the code fits the frame, and the detector can work with the waveform."""
+    for kind in needs:
+        scenario.options_of(kind)
+    if set(TX_PLUGINS) <= set(needs):
+        try:
+            scenario.frame_format()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    # A scenario with a sweep is never run as it stands, so its own detector may be one that no point has.
+    if set(ALL_PLUGINS) <= set(needs) and not scenario.sweep.axes:
+        try:
+            check_detector(scenario.block_waveform(), scenario.receiver_settings().detector)
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
 
 def _check_channel(scenario: Scenario) -> None:

@@ -12,13 +12,17 @@ import msgspec
 from dsp.channel.impairments import RANGES, Impairments
 from testbed.errors import InputError
 from testbed.scenario.model import Scenario
-from testbed.scenario.rules import Rule, quote, read_value
+from testbed.scenario.rules import Rule, option_rule, quote, read_value
 from testbed.scenario.sections import IMPAIRMENT_HELP, MAX_HERTZ, Section
+from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, is_option, loaded_entries, option_names, owners
 
 
 @dataclass(frozen=True, kw_only=True)
 class Key(Rule):
-    """A dotted key with its rule. `kind` is bool, int, float, str or, for a list of tables, tuple."""
+    """A dotted key with its rule. `kind` is bool, int, float, str or, for a list of tables, tuple.
+
+    It is `object` for an option whose plug-in is not loaded, or that two plug-ins have with different types.
+    """
 
     name: str
     kind: type
@@ -60,29 +64,65 @@ def _impairment_keys() -> Iterator[Key]:
         yield _key(f"impairments.{name}", hint, rule, default=getattr(Impairments, name))
 
 
+def _option_key(name: str) -> Key:
+    entries = owners(name, loaded_entries())
+    defaults = [entry.defaults[name.partition(OPTIONS)[2]] for entry in entries]
+    kinds = set(map(type, defaults))
+    uses = [f"the {each.kind} {each.name} (unset: {value!r})" for each, value in zip(entries, defaults, strict=True)]
+    rule = option_rule(f"An option of {' and '.join(uses) or 'a plug-in that is not loaded'}.")
+    return Key(**vars(rule), name=name, kind=kinds.pop() if len(kinds) == 1 else object, optional=True, default=None)
+
+
+class KeyTable(dict[str, Key]):
+    """Lists the declared keys. Plug-ins come and go, so the key of an option is made when it is asked for."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or is_option(name)
+
+    def __missing__(self, name: str) -> Key:
+        if not is_option(name):
+            raise KeyError(name)
+        return _option_key(name)
+
+
 # The file is read at once and its paths are kept, so that a scenario never depends on another file.
 _PATHS_CSV = Key("A CSV file to read the paths from.", name="channel.paths_csv", kind=str, optional=False, default=None)
-KEYS: dict[str, Key] = {
-    key.name: key
+KEYS = KeyTable(
+    (key.name, key)
     for declared in keys_of(Scenario).values()
     for key in ((declared, _PATHS_CSV) if declared.name == "channel.paths" else (declared,))
-}
+)
+
+
+def key_names() -> list[str]:
+    """The declared keys, and the options of the plug-ins that are loaded."""
+    return [*KEYS, *option_names(loaded_entries())]
 
 
 def normal_name(typed: object) -> str:
-    """A dotted name in lower case, with underscores for hyphens and spaces."""
-    return ".".join(re.sub(r"[\s-]+", "_", part.strip()) for part in str(typed).casefold().split("."))
+    """A dotted name in lower case, with underscores for hyphens and spaces. An option keeps its case."""
+    name = ".".join(re.sub(r"[\s-]+", "_", part.strip()) for part in str(typed).split("."))
+    parts = re.split(r"(?i)(?<=\.options\.)(\w+)", name)
+    return "".join(part if index % 2 else part.casefold() for index, part in enumerate(parts))
 
 
 def find_key(typed: str, keys: Mapping[str, Key] = KEYS, where: str = "") -> Key:
     """The key of that name, or an InputError that names the nearest."""
     name = normal_name(typed)
     if name in keys:
-        return keys[name]
+        return keys[_as_registered(name) if is_option(name) else name]
+    if name.removesuffix(".options") in OPTION_SECTIONS and name.endswith(".options"):
+        raise InputError(f"{where}{name} is a section, not a key: set {name}.NAME, for a plug-in's option NAME")
     inside = [key for key in keys if key.startswith(f"{name}.")]
     if inside:
         raise InputError(f"{where}{name} is a section, not a key: set one of {', '.join(inside)}")
-    raise unknown_key(typed, keys, where)
+    raise unknown_key(typed, key_names() if keys is KEYS else keys, where)
+
+
+def _as_registered(name: str) -> str:
+    """An option as its plug-in spells it, unless the plug-in has two that differ only in case."""
+    alike = [known for known in option_names(loaded_entries()) if known.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def unknown_key(typed: str, known: Collection[str], where: str = "") -> InputError:
@@ -112,6 +152,8 @@ _MEANT = {
     "spectrum": "doppler_spectrum",
     "uri": "device",
     "errors": "bit_errors",
+    **dict.fromkeys(("code", "coding", "fec"), "kind"),
+    "code_rate": "rate",
 }
 
 
@@ -122,7 +164,7 @@ def _likeness(one: str, other: str) -> float:
 def flatten(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Nested tables as (dotted name, value). An axis of a sweep stays whole, since a range is a table too."""
     for typed, value in table.items():
-        name = prefix + normal_name(typed)
+        name = normal_name(f"{prefix}{typed}")
         is_axis = name.startswith("sweep.") and (name.removeprefix("sweep.") in KEYS or "," in name)
         if isinstance(value, Mapping) and name not in KEYS and not is_axis:
             if name.count(".") > 8:
@@ -134,10 +176,21 @@ def flatten(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def get_value(scenario: Scenario, name: str) -> Any:
     """The value of a dotted key."""
+    if is_option(name):
+        return scenario.options.get(name)
     key = find_key(name)
     return None if key is _PATHS_CSV else reduce(getattr, key.name.split("."), scenario)
 
 
+def value_in_force(scenario: Scenario, name: str) -> Any:
+    """The same, but an option that is not set has the default of the plug-in in force, if that is loaded."""
+    value = get_value(scenario, name)
+    if value is None and (entries := owners(name, scenario.entries_in_force())):
+        return entries[0].defaults[name.partition(OPTIONS)[2]]
+    return value
+
+
 def differences(before: Scenario, after: Scenario) -> dict[str, Any]:
     """The keys whose values differ, with their values in `after`."""
-    return {name: get_value(after, name) for name in KEYS if get_value(before, name) != get_value(after, name)}
+    names = (*KEYS, *before.options, *after.options)
+    return {name: get_value(after, name) for name in names if get_value(before, name) != get_value(after, name)}

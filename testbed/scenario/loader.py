@@ -1,18 +1,21 @@
 """Finding, loading and changing scenarios. Whatever comes out of here has been checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from importlib import resources
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
+from testbed.plugins import load_installed
 from testbed.scenario.changes import apply_changes, without_swept
 from testbed.scenario.checks import check_scenario
 from testbed.scenario.keys import flatten, get_value
 from testbed.scenario.model import SIDES, Scenario
+from testbed.scenario.plugin_checks import check_options, is_spare
 from testbed.scenario.reading import locate, read_changes
 from testbed.scenario.rules import quote, suggest
+from testbed.scenario.slots import ALL_PLUGINS
 from testbed.scenario.text import read_text
 from testbed.scenario.toml_text import FORMAT_VERSION, parse_toml
 
@@ -47,12 +50,19 @@ def find_scenario(source: str | PathLike[str]) -> Path:
     )
 
 
-def load_scenario(source: str | PathLike[str] = "loopback", overrides: Overrides = ()) -> Scenario:
+def load_scenario(
+    source: str | PathLike[str] = "loopback", overrides: Overrides = (), *, needs: Collection[str] = ALL_PLUGINS
+) -> Scenario:
     """Load a file or a bundled scenario, with overrides as "key=value" texts or as a mapping of dotted keys.
 
     Files that the scenario names are sought from its own folder, and those that overrides name from the current one.
     An override of a swept key takes that key out of the sweep.
+
+    What a scenario names is never imported. Plug-ins of the kinds in `needs` must be loaded already, or installed.
+    With `needs=()`, a stored scenario opens without any.
     """
+    if needs:
+        load_installed()
     file = find_scenario(source)
     text = read_text(file)
     try:
@@ -60,27 +70,48 @@ def load_scenario(source: str | PathLike[str] = "loopback", overrides: Overrides
     except InputError as error:
         raise InputError(f"{fspath(source)}: {error}") from None
     changes = _read_overrides(overrides, _HERE)
-    scenario = apply_changes(without_swept(apply_changes(Scenario(), stated), changes), changes)
+    written = apply_changes(Scenario(), stated)
+    scenario = apply_changes(without_swept(written, changes), changes)
     scenario = _anchored(scenario, {**dict.fromkeys(stated, file.parent), **dict.fromkeys(changes, _HERE)})
-    check_scenario(scenario)
-    return scenario
+    return _checked(scenario, written, changes, needs)
 
 
-def from_toml(text: str, overrides: Overrides = ()) -> Scenario:
+def from_toml(text: str, overrides: Overrides = (), *, needs: Collection[str] = ALL_PLUGINS) -> Scenario:
     """The scenario in a text, such as a recording or a node is given. Reading it opens no file."""
-    return with_changes(apply_changes(Scenario(), _read_file(text, None)), overrides)
+    if needs:
+        load_installed()
+    written, changes = apply_changes(Scenario(), _read_file(text, None)), _read_overrides(overrides, _HERE)
+    return _checked(apply_changes(written, changes), written, changes, needs)
 
 
-def with_changes(scenario: Scenario, changes: Overrides, *, read_files: bool = True) -> Scenario:
+def with_changes(
+    scenario: Scenario, changes: Overrides, *, read_files: bool = True, needs: Collection[str] = ALL_PLUGINS
+) -> Scenario:
     """A checked copy with some keys changed, to values or to text as typed. None unsets an optional key.
 
     A key displaces those that say the same thing: `run.frames` and `run.duration_s`, `channel.profile` and
     `channel.paths`, `channel.speed_kmh` and `channel.max_doppler_hz`. Changes from another host need
-    `read_files=False`, which refuses `channel.paths_csv`.
+    `read_files=False`, which refuses `channel.paths_csv`. A plug-in's options stay when another takes its place, and
+    hold again when it comes back.
     """
-    changed = apply_changes(scenario, _read_overrides(changes, _HERE if read_files else None))
-    check_scenario(changed)
+    if needs:
+        load_installed()
+    typed = _read_overrides(changes, _HERE if read_files else None)
+    changed = apply_changes(scenario, typed)
+    check_scenario(changed, needs)
+    if needs:
+        check_options(changed, (name for name, value in typed.items() if value is not None))
     return changed
+
+
+def _checked(scenario: Scenario, written: Scenario, changes: Mapping[str, Any], needs: Collection[str]) -> Scenario:
+    """`scenario` is what overrides made of a file's. The options of a plug-in that they replaced go with it."""
+    check_scenario(scenario, needs)
+    if not needs:
+        return scenario
+    spare = [name for name in scenario.options if is_spare(scenario, name)]
+    check_options(scenario, (name for name in spare if name in changes or is_spare(written, name)))
+    return apply_changes(scenario, dict.fromkeys(spare))
 
 
 def _read_file(text: str, folder: Path | None) -> dict[str, Any]:

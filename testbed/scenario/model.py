@@ -1,5 +1,6 @@
 """The scenario, and its translation into the settings of `dsp` and `drivers`."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import msgspec
@@ -9,13 +10,16 @@ from drivers.radio import RadioSettings, Side
 from dsp.channel.impairments import Impairments
 from dsp.channel.model import ChannelModel
 from dsp.channel.profiles import PROFILES, RADIO_WAVE_SPEED_M_S, max_doppler_hz
+from dsp.coding.settings import NO_CODE, Coding
 from dsp.frame.layout import FrameFormat
-from dsp.settings import DetectorSettings, ReceiverSettings
+from dsp.registry import Entry, Options
+from dsp.settings import DetectorSettings, EstimatorSettings, ReceiverSettings
 from dsp.waveforms import Waveform
-from testbed.scenario.rules import Rule
+from testbed.scenario.rules import Rule, read_option
 from testbed.scenario.sections import (
     MAX_SEED,
     ChannelSection,
+    CodingSection,
     ExpectSection,
     RadioSection,
     RadioSide,
@@ -24,8 +28,10 @@ from testbed.scenario.sections import (
     Section,
     Step,
     SweepSection,
+    Value,
     WaveformSection,
 )
+from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, SLOTS
 
 SIDES: tuple[Side, Side] = ("tx", "rx")
 DEFAULT_BACKOFF_DB = 12.0
@@ -38,6 +44,7 @@ class Scenario(Section, frozen=True):
     description: Annotated[str, Rule("What the scenario is for.", live=False)] = ""
     seed: Annotated[int, Rule("Fixes the bits, the paths and the noise.", "", 0, MAX_SEED, live=False)] = 1
     waveform: WaveformSection = WaveformSection()
+    coding: CodingSection = CodingSection()
     channel: ChannelSection = ChannelSection()
     impairments: Impairments = msgspec.field(default_factory=Impairments)
     receiver: ReceiverSection = ReceiverSection()
@@ -53,7 +60,7 @@ class Scenario(Section, frozen=True):
 
     @property
     def frame_duration_s(self) -> float:
-        return self.frame_format().length / self.waveform.sample_rate_hz
+        return self.frame_layout().length / self.waveform.sample_rate_hz
 
     @property
     def scoring_seed(self) -> int:
@@ -71,6 +78,16 @@ class Scenario(Section, frozen=True):
         channel = self.channel
         has_paths = bool(channel.paths) or channel.profile not in (None, "none") or self.is_jakes
         return has_paths or channel.ebn0_db is not None or self.impairments != Impairments()
+
+    @property
+    def is_coded(self) -> bool:
+        return self.coding.kind != NO_CODE
+
+    @property
+    def options(self) -> dict[str, Value]:
+        """The plug-ins' options that are set, by dotted name."""
+        tables = {section: getattr(self, section).options for section in OPTION_SECTIONS}
+        return {section + OPTIONS + name: table[name] for section, table in tables.items() for name in sorted(table)}
 
     @property
     def is_jakes(self) -> bool:
@@ -109,10 +126,82 @@ class Scenario(Section, frozen=True):
             return self
         return msgspec.structs.replace(self, run=msgspec.structs.replace(self.run, frames=None, duration_s=None))
 
-    def frame_format(self) -> FrameFormat:
+    def planned_changes(self) -> Iterator[tuple[str, Value]]:
+        """Each key and value that the sweep or the timeline sets."""
+        for axis in self.sweep.axes:
+            for row in axis.values:
+                yield from zip(axis.keys, row, strict=True)
+        for step in self.timeline:
+            yield from step.changes.items()
+
+    def chosen(self, kind: str) -> str:
+        """The name of the waveform, code, detector or estimator in force."""
+        section, _, key = SLOTS[kind].key.partition(".")
+        return str(getattr(getattr(self, section), key))
+
+    def plugins_used(self) -> list[tuple[str, str]]:
+        """The (kind, name) of each name in the scenario, its sweep or its timeline that is not built in."""
+        return [(kind, name) for kind, name in self._names_planned() if not SLOTS[kind].is_built_in(name)]
+
+    def plugins_missing(self) -> list[tuple[str, str]]:
+        """Those of `plugins_used` that are not registered in this process."""
+        return [(kind, name) for kind, name in self._names_planned() if name not in SLOTS[kind]]
+
+    def entries_planned(self) -> list[Entry]:
+        """What is registered under the names in the scenario, its sweep and its timeline."""
+        return [SLOTS[kind].entries[name] for kind, name in self._names_planned() if name in SLOTS[kind].entries]
+
+    def entries_in_force(self) -> list[Entry]:
+        """The same for the scenario as it stands."""
+        return [slot.entries[self.chosen(kind)] for kind, slot in SLOTS.items() if self.chosen(kind) in slot.entries]
+
+    def _names_planned(self) -> list[tuple[str, str]]:
+        kinds = {slot.key: kind for kind, slot in SLOTS.items()}
+        later = [(kinds[key], str(value)) for key, value in self.planned_changes() if key in kinds]
+        return list(dict.fromkeys([*((kind, self.chosen(kind)) for kind in SLOTS), *later]))
+
+    def options_of(self, kind: str) -> Options:
+        """The options that are set and that the plug-in of this kind has, each in the type of its default."""
+        slot = SLOTS[kind]
+        entry, stated = slot.entries.get(self.chosen(kind)), getattr(self, slot.section).options
+        defaults = entry.defaults if entry else {}
+        return Options(
+            {
+                name: read_option(slot.section + OPTIONS + name, type(default), stated[name])
+                for name, default in defaults.items()
+                if name in stated
+            }
+        )
+
+    def frame_layout(self) -> FrameFormat:
+        """A frame's lengths and pilots, which no waveform or code alters. It needs no plug-in. Do not send it."""
         keys = self.waveform
-        waveform = Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation)
-        return FrameFormat(waveform, keys.data_blocks, keys.oversample, keys.pilot_fraction)
+        stand_in = Waveform("sc", keys.m, keys.n, keys.cp, keys.modulation)
+        return FrameFormat(stand_in, keys.data_blocks, keys.oversample, keys.pilot_fraction)
+
+    def frame_format(self, has_payload: bool = False) -> FrameFormat:
+        """`has_payload` says that the frames carry a user's data, and not the seeded bits."""
+        keys = self.waveform
+        if self.coding_settings().is_coded or has_payload:
+            raise ValueError("frames cannot carry a code or a payload yet")
+        return FrameFormat(self.block_waveform(), keys.data_blocks, keys.oversample, keys.pilot_fraction)
+
+    def block_waveform(self) -> Waveform:
+        keys = self.waveform
+        return Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation, options=self.options_of("waveform"))
+
+    def coding_settings(self) -> Coding:
+        if not self.is_coded:  # so that keys with no effect cannot make two frame formats differ
+            return Coding()
+        keys = self.coding
+        return Coding(
+            kind=keys.kind,
+            rate=keys.rate,
+            length=keys.length,
+            iterations=keys.iterations,
+            passes=keys.passes,
+            options=self.options_of("code"),
+        )
 
     def receiver_settings(self) -> ReceiverSettings:
         keys = self.receiver
@@ -125,8 +214,10 @@ class Scenario(Section, frozen=True):
             doppler_taps=keys.doppler_taps,
             prune=keys.prune,
             shortcuts=keys.shortcuts,
+            options=self.options_of("detector"),
         )
-        return ReceiverSettings(detector, injected=keys.csi == "injected")
+        estimator = EstimatorSettings(keys.estimator, options=self.options_of("estimator"))
+        return ReceiverSettings(detector, injected=keys.csi == "injected", estimator=estimator)
 
     def channel_model(self) -> ChannelModel:
         """The injected paths: one that changes nothing, if none are stated."""
@@ -144,10 +235,10 @@ class Scenario(Section, frozen=True):
             doppler_spectrum=keys.doppler_spectrum,
         )
 
-    def noise_variance(self) -> float:
-        """N0 after the matched filter; 0 if no noise is added."""
+    def noise_variance(self, has_payload: bool = False) -> float:
+        """N0 after the matched filter; 0 if no noise is added. With a code, Eb is for each information bit."""
         ebn0_db = self.channel.ebn0_db
-        return 0.0 if ebn0_db is None else self.frame_format().waveform.noise_variance(ebn0_db)
+        return 0.0 if ebn0_db is None else self.frame_format(has_payload).waveform.noise_variance(ebn0_db)
 
     def radio_side(self, side: Side) -> RadioSide:
         """One side's own keys, and the shared ones where it has none."""

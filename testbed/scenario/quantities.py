@@ -5,11 +5,8 @@ import re
 import unicodedata
 from decimal import Decimal, DecimalException
 
-_HERTZ = {
-    prefix + name: scale
-    for prefix, scale in {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}.items()
-    for name in ("hz", "s/s", "sps", "sa/s")
-}
+_PREFIXES = {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}
+_HERTZ = {prefix + name: scale for prefix, scale in _PREFIXES.items() for name in ("hz", "s/s", "sps", "sa/s")}
 _SCALES = {
     "": {},
     "Hz": _HERTZ | {"k": "1e3", "m": "1e6", "g": "1e9"},
@@ -18,6 +15,7 @@ _SCALES = {
     "deg": {"deg": "1", "degrees": "1", "°": "1", "rad": repr(180 / math.pi)},
     "km/h": {"km/h": "1", "kmh": "1", "kph": "1", "m/s": "3.6", "mph": "1.609344", "kn": "1.852", "knots": "1.852"},
     "m/s": {"m/s": "1", "km/s": "1e3"},
+    "b/s": {prefix + name: scale for prefix, scale in _PREFIXES.items() for name in ("b/s", "bit/s", "bps")},
     "ppm": {"ppm": "1", "ppb": "1e-3"},
     "samples": {"samples": "1", "sample": "1"},
     "ratio": {"%": "0.01"},
@@ -27,9 +25,11 @@ _EXAMPLES = {
     "s": "s, ms, us, ns, min or h",
     "ratio": "% or none",
     "dB": "dB",
+    "b/s": "b/s, kb/s or Mb/s",
     "": "none",
 }
 _QUANTITY = re.compile(r"([+-]?) ?([.,]?[0-9](?:[0-9.,_' ]*[0-9])?[.,]?)(e[+-]?[0-9]+)? *(.*)", re.IGNORECASE)
+_FRACTION = re.compile(r"([+-]?[0-9]{1,18}) ?/ ?([1-9][0-9]{0,17})")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "‑": "-", "’": "'"})
 
 
@@ -40,7 +40,7 @@ def unit_scale(typed: str, unit: str) -> Decimal:
         return Decimal(1)
     if unit == "Hz" and typed in ("mHz", "m"):
         raise ValueError(f"{typed!r} could be milli or mega: write MHz, or a plain number of hertz")
-    if typed.lower() not in _SCALES[unit]:
+    if typed.lower() not in _SCALES[unit] or (unit == "b/s" and typed.endswith(("B/s", "Bps"))):  # those are bytes
         raise ValueError(f"its unit must be {_EXAMPLES.get(unit) or ', '.join(_SCALES[unit])}, not {typed!r}")
     return Decimal(_SCALES[unit][typed.lower()])
 
@@ -60,11 +60,13 @@ def decimal_mark(text: str) -> str | None:
 def parse_quantity(
     text: str, unit: str = "", *, mark: str | None = None, point_may_group: bool = False, default_unit: str = ""
 ) -> Decimal:
-    """Read "2.4 GHz", "2,4e9" or "1 000 000" as an exact number of `unit`. Raises ValueError with the cause.
+    """Read "2.4 GHz", "2,4e9", "1 000 000" or "1/2" as an exact number of `unit`. Raises ValueError with the cause.
 
     "1,500" is 1.5 to some and 1500 to others, so it needs the decimal `mark` that the rest of its file uses. So does
     "1.500" if `point_may_group`. A number with no unit of its own is in `default_unit`.
     """
+    if unit in ("", "ratio") and (ratio := _FRACTION.fullmatch(_normal(text))):
+        return Decimal(ratio[1]) / Decimal(ratio[2])
     match = _QUANTITY.fullmatch(_normal(text))
     if not match:
         raise ValueError("it must be a finite number")

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.scenario.keys import KEYS, Key, find_key, flatten, keys_of, normal_name, unknown_key
+from testbed.scenario.keys import KEYS, Key, find_key, flatten, key_names, keys_of, normal_name, unknown_key
 from testbed.scenario.path_table import parse_inline, read_paths, read_paths_csv
 from testbed.scenario.rules import quote
 from testbed.scenario.sections import MAX_SWEEP_POINTS, MAX_TIMELINE_STEPS, Axis, Step
 
 STEP_KEYS = keys_of(Step)
+_NUMERIC = (int, float, object)
 _PLAN_KEYS = ("name", "description", "sweep.", "timeline", "expect.", "run.endless_in_tui")
 
 
@@ -72,7 +73,9 @@ def _read_axis(names: str, raw: Any, folder: Path | None) -> Axis:
     if names in ("frames", "duration_s"):
         raise InputError(f"unknown key 'sweep.{names}': did you mean run.{names}? In a sweep it limits each point")
     if len(typed) == 1 and "." not in names and names not in KEYS:
-        raise unknown_key(f"sweep.{names}", [name if name.startswith("sweep.") else f"sweep.{name}" for name in KEYS])
+        raise unknown_key(
+            f"sweep.{names}", [name if name.startswith("sweep.") else f"sweep.{name}" for name in key_names()]
+        )
     keys = [_varied_key(name, "sweep: ") for name in typed]
     where = f"sweep.{', '.join(key.name for key in keys)}"
     rows = []
@@ -105,7 +108,7 @@ def _split(text: str, keys: list[Key], where: str) -> Any:
     if "{" in text or text.count("[") > 1:
         return parse_inline(text, where)
     text = text.removeprefix("[").removesuffix("]")
-    if keys[0].kind in (int, float) and ":" in text:
+    if keys[0].kind in _NUMERIC and ":" in text:
         if text.count(":") != 2:
             raise InputError(f"{where} = {quote(text)}: write a range as from:step:to, as in 0:2:20")
         return dict(zip(("from", "step", "to"), text.split(":"), strict=True))
@@ -114,7 +117,7 @@ def _split(text: str, keys: list[Key], where: str) -> Any:
 
 def _range(raw: Mapping[Any, Any], keys: list[Key], where: str) -> list[Decimal]:
     fields = {normal_name(name): value for name, value in raw.items()}
-    if set(fields) != {"from", "to", "step"} or len(keys) > 1 or keys[0].kind not in (int, float):
+    if set(fields) != {"from", "to", "step"} or len(keys) > 1 or keys[0].kind not in _NUMERIC:
         raise InputError(f"{where} must be a list of values or, for one numeric key, {{from = 0, to = 20, step = 2}}")
     reader = Key("", keys[0].unit, name=where, kind=float, optional=False, default=None)
     # Decimal steps land on 0.3 and on the range's end, where binary ones would miss both.
@@ -153,7 +156,7 @@ def _read_step(table: Mapping[Any, Any], folder: Path | None) -> Step:
             items += flatten({name: raw})
     for name, _ in items:
         if "." not in name and name not in KEYS:
-            raise unknown_key(name, [*STEP_KEYS, *KEYS])
+            raise unknown_key(name, [*STEP_KEYS, *key_names()])
         if not _varied_key(name, "").live:
             raise InputError(f"{name} cannot change while the link runs: put it under [sweep] instead")
     return Step(**fields, changes=read_changes(items, folder))

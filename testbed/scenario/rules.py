@@ -5,15 +5,20 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from os import PathLike, fspath
+from typing import Any
 
 from testbed.errors import InputError
 from testbed.scenario.quantities import parse_quantity
 
 MAX_TEXT = 4000
+MAX_INTEGER = 9e18
+PLUGIN_MARK = "plugin:"
+"""Before a name, it says that this is a plug-in, and not another spelling of a built-in one, as "lmmse" is."""
+_PLUGIN_NAME = re.compile(r"\w[\w.+-]{0,99}")
 _UNSET = {"", "unset", "none", "null", "default", "auto", "off"}
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 _INFINITIES = {"inf", "+inf", "infinity", "∞"}
@@ -28,6 +33,7 @@ _SYNONYMS = {
     "mmse": ("lmmse",),
     "ep": ("expectationpropagation",),
     "injected": ("perfect", "known"),
+    "none": ("uncoded",),
 }
 
 
@@ -36,17 +42,21 @@ class Rule:
     """The meaning and bounds of a key. `live` keys can change while the link runs.
 
     `low` and `high` are allowed values, unless `above` or `below` is set. With `unset_by_inf`, infinity means no value.
+    With `takes_plugin`, `choices` is a live registry and other names are read too, since a stored scenario must open
+    without its plug-ins. With `verbatim`, a text such as "none" is a value, and only the empty one unsets the key.
     """
 
     help: str
     unit: str = ""
     low: float = -math.inf
     high: float = math.inf
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     live: bool = True
     above: bool = False
     below: bool = False
     unset_by_inf: bool = False
+    takes_plugin: bool = False
+    verbatim: bool = False
 
     def allows(self, number: float) -> bool:
         on_open_end = (self.above and number == self.low) or (self.below and number == self.high)
@@ -77,13 +87,18 @@ def quote(value: object) -> str:
 
 def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """ "did you mean …? " if one of the known words is near, or nothing."""
-    near = difflib.get_close_matches(word[:100].casefold(), list(known), n=1, cutoff=cutoff)
-    return f"did you mean {near[0]}? " if near else ""
+    spellings = {each.casefold(): each for each in known}
+    near = difflib.get_close_matches(word[:100].casefold(), list(spellings), n=1, cutoff=cutoff)
+    return f"did you mean {spellings[near[0]]}? " if near else ""
 
 
 def read_value(name: str, kind: type, optional: bool, rule: Rule, value: object) -> bool | int | float | str | None:
-    """Turn a TOML value, a Python value or typed text into a `kind` that meets the rule, or raise InputError."""
+    """Turn a TOML value, a Python value or typed text into a `kind` that meets the rule, or raise InputError.
+
+    The kind `object` takes whatever the value looks like.
+    """
     try:
+        kind = _apparent_kind(value) if kind is object else kind
         if optional and _is_unset(kind, rule, value):
             return None
         if kind is bool:
@@ -95,11 +110,31 @@ def read_value(name: str, kind: type, optional: bool, rule: Rule, value: object)
         raise InputError(f"{name} = {quote(value)}: {error}") from None
 
 
+def option_rule(help: str = "") -> Rule:
+    """A plug-in states no bounds, so a number only has to fit a message's 64 bits."""
+    return Rule(help, low=-MAX_INTEGER, high=MAX_INTEGER, verbatim=True)
+
+
+def read_option(name: str, kind: type, value: object) -> Any:
+    """An option's value in the type that one plug-in has for it."""
+    return read_value(name, kind, False, option_rule(), value)
+
+
+def _apparent_kind(value: object) -> type:
+    if isinstance(value, bool) or str(value).strip().casefold() in ("true", "false"):
+        return bool
+    try:
+        number = parse_quantity(str(value))
+    except ValueError:
+        return str
+    return int if re.fullmatch(r"\s*[+-]?\d+\s*", str(value)) and abs(number) < MAX_INTEGER else float
+
+
 def _is_unset(kind: type, rule: Rule, value: object) -> bool:
     if not isinstance(value, str):
         return value is None or (rule.unset_by_inf and isinstance(value, float) and value == math.inf)
     word = value.strip().casefold()
-    if word in rule.choices or (kind is bool and word in _TRUTHS):
+    if word in rule.choices or (kind is bool and word in _TRUTHS) or (kind is str and rule.verbatim and word):
         return False
     if kind is str and word in ("auto", "off"):  # "AUTO" is an antenna of some radios
         return False
@@ -126,12 +161,24 @@ def _text(value: object) -> str:
     return text
 
 
+def match_choice(typed: str, choices: Collection[str]) -> str | None:
+    """The choice that is meant: the same text, or else the same word, or else a synonym."""
+    word = squash(typed)
+    matches = (
+        *(choice for choice in choices if typed == choice),
+        *(choice for choice in choices if word == squash(choice)),
+        *(choice for choice in choices if word in _SYNONYMS.get(choice, ())),
+    )
+    return matches[0] if matches else None
+
+
 def _choice(value: object, rule: Rule) -> str:
-    word = squash(value) if isinstance(value, str) else ""
-    for choice in rule.choices:
-        if word == squash(choice) or word in _SYNONYMS.get(choice, ()):
-            return choice
-    advice = suggest(str(value) if word else "", rule.choices)
+    typed = value.strip() if isinstance(value, str) else ""
+    if choice := match_choice(typed, rule.choices):
+        return choice
+    if rule.takes_plugin and _PLUGIN_NAME.fullmatch(name := typed.removeprefix(PLUGIN_MARK)):
+        return name
+    advice = suggest(typed, rule.choices)
     raise ValueError(f"{advice}{'It' if advice else 'it'} must be one of {', '.join(rule.choices)}")
 
 

@@ -6,11 +6,12 @@ import msgspec
 
 from dsp.channel.model import ANGLES, DOPPLER_SPECTRA, FADINGS, PathSpec
 from dsp.channel.profiles import PROFILES
+from dsp.coding.settings import Coding
 from dsp.constellations import MODULATIONS
 from dsp.frame.layout import MOST_PILOT_FRACTION
-from dsp.settings import DETECTORS, DetectorSettings
-from dsp.waveforms import WAVEFORMS
+from dsp.settings import DetectorSettings, EstimatorSettings
 from testbed.scenario.rules import Rule
+from testbed.scenario.slots import SLOTS
 
 MAX_BLOCK_LENGTH = 16384
 MAX_FRAME_SAMPLES = 1 << 22
@@ -24,6 +25,7 @@ MAX_SECONDS = 1e8
 MAX_HERTZ = 1e12
 MAX_SEED = 9e18
 
+OptionValue = bool | int | float | str
 Value = bool | int | float | str | tuple[PathSpec, ...] | None
 
 
@@ -31,8 +33,19 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """A table of a scenario file."""
 
 
-class WaveformSection(Section, frozen=True):
-    kind: Annotated[str, Rule("The waveform. All have the block length m·n.", choices=WAVEFORMS)] = "gocdm"
+class PluginSection(Section, frozen=True, kw_only=True):
+    """A section that can name plug-ins. Each takes those of the `options` that it has."""
+
+    options: dict[str, OptionValue] = msgspec.field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(each) if each is self.options else each for each in msgspec.structs.astuple(self)))
+
+
+class WaveformSection(PluginSection, frozen=True):
+    kind: Annotated[
+        str, Rule("The waveform. All have the block length m·n.", choices=SLOTS["waveform"], takes_plugin=True)
+    ] = "gocdm"
     m: Annotated[int, Rule("The paper's M; for OTFS, the delay bins.", low=1, high=MAX_BLOCK_LENGTH)] = 8
     n: Annotated[int, Rule("The paper's N; for OTFS, the Doppler bins.", low=1, high=MAX_BLOCK_LENGTH)] = 32
     cp: Annotated[int, Rule("The cyclic prefix, at most m·n.", "samples", 0, MAX_BLOCK_LENGTH)] = 40
@@ -45,6 +58,20 @@ class WaveformSection(Section, frozen=True):
     pilot_fraction: Annotated[
         float, Rule("The share of each data block's symbols that are pilots.", "ratio", 0, MOST_PILOT_FRACTION)
     ] = 0.0
+
+
+class CodingSection(PluginSection, frozen=True):
+    kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = Coding.kind
+    rate: Annotated[float, Rule("The code's rate, such as 1/2. LDPC takes 1/5 to 0.9.", "ratio", 0, 1, above=True)] = (
+        0.5
+    )
+    length: Annotated[
+        int | None, Rule("The bits sent for each codeword. Unset: a length that suits the frame.", "", 1, 1e8)
+    ] = None
+    iterations: Annotated[int | None, Rule("The decoder's iteration limit. Unset: the code's own.", "", 1, 1000)] = None
+    passes: Annotated[
+        int, Rule("The most turbo passes through detector and decoder. 1 is no feedback.", "", 1, 100)
+    ] = Coding.passes
 
 
 class ChannelSection(Section, frozen=True):
@@ -86,8 +113,13 @@ class ChannelSection(Section, frozen=True):
     delay_spread_s: Annotated[float, Rule("The rms delay spread of a TDL profile.", "s", 0, 100)] = 100e-9
 
 
-class ReceiverSection(Section, frozen=True):
-    detector: Annotated[str, Rule("The detector.", choices=DETECTORS)] = DetectorSettings.kind
+class ReceiverSection(PluginSection, frozen=True):
+    detector: Annotated[str, Rule("The detector.", choices=SLOTS["detector"], takes_plugin=True)] = (
+        DetectorSettings.kind
+    )
+    estimator: Annotated[str, Rule("The channel estimator.", choices=SLOTS["estimator"], takes_plugin=True)] = (
+        EstimatorSettings.kind
+    )
     csi: Annotated[
         str, Rule("RX estimates the paths, or is told the true ones.", choices=("estimated", "injected"))
     ] = "estimated"
@@ -169,6 +201,9 @@ class SweepSection(Section, frozen=True):
     frame_errors: Annotated[
         int | None, Rule("End a point at this many received frames with errors.", "", 1, MAX_FRAMES, live=False)
     ] = None
+    codeword_errors: Annotated[
+        int | None, Rule("End a point at this many wrong codewords.", "", 1, 1e15, live=False)
+    ] = None
     min_frames: Annotated[
         int, Rule("Frames to receive before an error count may end a point.", "", 1, MAX_FRAMES, live=False)
     ] = 20
@@ -191,6 +226,16 @@ class Step(Section, frozen=True):
 class ExpectSection(Section, frozen=True):
     ber_below: Annotated[
         float | None, Rule("The BER of the received frames.", "ratio", 0, 1, live=False, above=True)
+    ] = None
+    raw_ber_below: Annotated[
+        float | None, Rule("The BER of the received frames before decoding.", "ratio", 0, 1, live=False, above=True)
+    ] = None
+    codeword_error_rate_below: Annotated[
+        float | None, Rule("The share of the received codewords that are wrong.", "ratio", 0, 1, live=False, above=True)
+    ] = None
+    goodput_above_bps: Annotated[
+        float | None,
+        Rule("Information bits delivered intact, for each second of air time.", "b/s", 0, 1e12, live=False),
     ] = None
     frame_error_rate_below: Annotated[
         float | None,

@@ -11,13 +11,16 @@ import tomli_w
 from testbed.errors import InputError
 from testbed.scenario.keys import KEYS, get_value
 from testbed.scenario.model import Scenario
-from testbed.scenario.rules import quote
+from testbed.scenario.plugin_checks import is_spare
+from testbed.scenario.rules import PLUGIN_MARK, match_choice, quote
 from testbed.scenario.sections import Axis, Step
+from testbed.scenario.slots import OPTIONS, SLOT_KEYS, SLOTS
 
 FORMAT_VERSION = 1
 """A file may state it as `format_version`, as those that we write do."""
 
 _MAX_REPAIRS = 500
+_BARE_FRACTION = re.compile(r"""(?<![\w"'/.])\d+/\d+(?=\s*[,\]}])""")
 _ASSIGNMENT = re.compile(r"""(\s*[^=#\[]+=\s*)(?:["“”„'‘](.*?)["“”'’]|([^\s"'\[{#][^#]*?))\s*(?:#.*)?""")
 
 
@@ -48,22 +51,50 @@ def _repair(line: str) -> str | None:
     match = _ASSIGNMENT.fullmatch(line) if len(line) < 1000 else None
     if match:
         return match[1] + json.dumps(match[3] or match[2], ensure_ascii=False)
+    line = _BARE_FRACTION.sub(r'"\g<0>"', line)
     return line.replace("“", '"').replace("”", '"')
 
 
 def to_toml(scenario: Scenario) -> str:
-    """The scenario with every default written out. It refers to no other scenario or CSV file."""
+    """The scenario with every default written out. It refers to no other scenario or CSV file.
+
+    Options that none of its plug-ins has are left out. A plug-in's own defaults are only comments, since an option that
+    is set would hold for any other plug-in that has one of that name.
+    """
     tables: dict[str, list[str]] = {"": [f"format_version = {FORMAT_VERSION}"]}
     for name in KEYS:
         section, _, leaf = name.rpartition(".")
         value = get_value(scenario, name)
         if value is not None and value != ():
-            tables.setdefault(section, []).extend([] if name == "timeline" else [f"{leaf} = {_value(value)}"])
+            tables.setdefault(section, []).extend([] if name == "timeline" else [_assignment(leaf, name, value)])
+    for name, value in scenario.options.items():
+        if not is_spare(scenario, name):
+            section, _, leaf = name.partition(".")
+            tables[section].append(_assignment(leaf, name, value))
+    for entry in scenario.entries_planned():
+        section = SLOTS[entry.kind].section
+        for option, default in entry.defaults.items():
+            if section + OPTIONS + option not in scenario.options:
+                tables[section].append(f"# options.{option} = {_value(default)} by default, for {entry.name}")
     tables["sweep"] += [_axis(axis) for axis in scenario.sweep.axes]
     if scenario.sweep == Scenario().sweep:
         del tables["sweep"]
     blocks = [[f"[{section}]", *lines] if section else lines for section, lines in tables.items()]
     return "\n\n".join("\n".join(lines) for lines in [*blocks, *map(_step, scenario.timeline)]) + "\n"
+
+
+def _assignment(written: str, name: str, value: Any) -> str:
+    """The line that sets the key `name`, which in this table is `written` so."""
+    return f"{written if written.isascii() else json.dumps(written, ensure_ascii=False)} = {_key_value(name, value)}"
+
+
+def _key_value(name: str, value: Any) -> str:
+    """A plug-in's name is marked if, without the plug-in, it would be read as a built-in one."""
+    if slot := SLOT_KEYS.get(name):
+        built_in = [each for each in slot if slot.is_built_in(each)]
+        if match_choice(value, built_in) not in (None, value):
+            return _value(PLUGIN_MARK + value)
+    return _value(value)
 
 
 def _value(value: Any) -> str:
@@ -75,7 +106,7 @@ def _value(value: Any) -> str:
 
 
 def _axis(axis: Axis) -> str:
-    rows = [", ".join(map(_value, row)) for row in axis.values]
+    rows = [", ".join(map(_key_value, axis.keys, row)) for row in axis.values]
     items = rows if len(axis.keys) == 1 else [f"[{row}]" for row in rows]
     return f'"{", ".join(axis.keys)}" = [{", ".join(items)}]'
 
@@ -83,4 +114,4 @@ def _axis(axis: Axis) -> str:
 def _step(step: Step) -> list[str]:
     fields = msgspec.structs.asdict(step)
     stated = {name: value for name, value in fields.items() if name != "changes" and value != getattr(Step(), name)}
-    return ["[[timeline]]", *(f"{name} = {_value(value)}" for name, value in (stated | step.changes).items())]
+    return ["[[timeline]]", *(_assignment(name, name, value) for name, value in (stated | step.changes).items())]

@@ -89,6 +89,9 @@ def test_only_the_same_measurement_can_be_resumed():
     ("key", "met", "failed"),
     [
         ("ber_below", 0.0011, 0.001),
+        ("raw_ber_below", 0.11, 0.1),
+        ("codeword_error_rate_below", "6 %", "1/20"),
+        ("goodput_above_bps", "0.49 Mb/s", "500 kb/s"),
         ("frame_error_rate_below", 0.31, 0.3),
         ("missed_fraction_below", 0.21, 0.2),
         ("frames_missed_below", 3, 2),
@@ -97,7 +100,8 @@ def test_only_the_same_measurement_can_be_resumed():
     ],
 )
 def test_expectations_are_strict(key, met, failed):
-    counts = Counts(frames_sent=10, frames_received=8, frames_missed=2, frame_errors=1, ber=0.001)
+    rates = {"ber": 0.001, "raw_ber": 0.1, "codeword_error_rate": 0.05, "goodput_bps": 5e5}
+    counts = Counts(frames_sent=10, frames_received=8, frames_missed=2, frame_errors=1, **rates)
     verdicts = [judge(load_scenario("eva", {f"expect.{key}": limit}), counts, 50) for limit in (met, failed)]
     assert [verdict.passed for (verdict,) in verdicts] == [True, False]
 
@@ -105,6 +109,36 @@ def test_expectations_are_strict(key, met, failed):
 def test_no_frames_is_not_a_low_ber():
     (verdict,) = judge(load_scenario("eva", ["expect.ber_below=0.1"]), Counts(frames_sent=5, frames_missed=5), 0)
     assert not verdict.passed and "nothing was measured" in verdict.message
+
+
+@pytest.mark.parametrize(
+    ("key", "counted", "cause"),
+    [
+        ("ber_below", {"codewords": 4, "codeword_error_rate": 0.0}, "carry a payload"),
+        ("raw_ber_below", {"codewords": 4, "codeword_error_rate": 0.0}, "carry a payload"),
+        ("codeword_error_rate_below", {"bits": 1000, "ber": 0.0}, "no codewords"),
+    ],
+)
+def test_a_null_figure_fails_with_its_cause(key, counted, cause):
+    counts = Counts(frames_sent=1, frames_received=1, **counted)
+    (verdict,) = judge(load_scenario("eva", {f"expect.{key}": 0.1}), counts, 0)
+    assert not verdict.passed and cause in verdict.message
+
+
+def test_skipped_frames_are_neither_missed_nor_good():
+    limits = {"expect.frame_error_rate_below": 1, "expect.missed_fraction_below": 1, "expect.frames_missed_below": 9}
+    counts = Counts(frames_sent=10, frames_received=3, frames_missed=1, frames_skipped=6, frame_errors=1)
+    assert [verdict.measured for verdict in judge(load_scenario("eva", limits), counts, 0)] == [0.5, 0.1, 1]
+
+
+def test_a_point_stops_on_codeword_errors_even_when_no_bit_is_known():
+    sweep = Sweep(scenario("sweep.codeword_errors=5"))
+    sweep.begin(0)
+    sweep.count(FrameRow(0, 0.0, 0, "skipped"))
+    for errors in (6, 0, 1, 1):
+        sweep.count(FrameRow(0, 0.0, 0, "received", codewords=8, codeword_errors=errors))
+    first = sweep.results[0]
+    assert (first.stopped_by, first.counts.frames_sent, first.counts.codeword_errors) == ("codeword_errors", 4, 7)
 
 
 def test_every_point_must_be_measured_and_meet_the_expectation():

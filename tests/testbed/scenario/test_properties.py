@@ -15,7 +15,16 @@ seeded = settings(
 )
 
 BASE = load_scenario("loopback")
-NAMES = st.sampled_from([*KEYS, *(f"sweep.{name}" for name in KEYS), "channel", "sweep.waveform.m,waveform.n"])
+NAMES = st.sampled_from(
+    [
+        *KEYS,
+        *(f"sweep.{name}" for name in KEYS),
+        "channel",
+        "sweep.waveform.m,waveform.n",
+        "receiver.options.x",
+        "sweep.coding.options.x",
+    ]
+)
 TYPED = st.text("0123456789.,:;e-+ kMHzs%[]{}=\"'\\#\n", max_size=12) | st.text(max_size=8)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.integers(0, 64) | st.floats() | TYPED,
@@ -29,7 +38,7 @@ VALUES = st.recursive(
 
 def allowed_values(key):
     if key.choices:
-        return st.sampled_from(key.choices)
+        return st.sampled_from(list(key.choices))
     if key.kind is int:
         return st.integers(int(key.low), int(key.high))
     if key.kind is float:
