@@ -10,7 +10,6 @@ from drivers.radio import RadioSettings, Side
 from dsp.channel.impairments import Impairments
 from dsp.channel.model import ChannelModel
 from dsp.channel.profiles import PROFILES, RADIO_WAVE_SPEED_M_S, max_doppler_hz
-from dsp.coding.settings import NO_CODE, Coding
 from dsp.frame.layout import FrameFormat
 from dsp.registry import Entry, Options
 from dsp.settings import DetectorSettings, EstimatorSettings, ReceiverSettings
@@ -31,7 +30,7 @@ from testbed.scenario.sections import (
     Value,
     WaveformSection,
 )
-from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, SLOTS
+from testbed.scenario.slots import NO_CODE, OPTION_SECTIONS, OPTIONS, SLOTS
 
 SIDES: tuple[Side, Side] = ("tx", "rx")
 DEFAULT_BACKOFF_DB = 12.0
@@ -182,26 +181,13 @@ class Scenario(Section, frozen=True):
     def frame_format(self, has_payload: bool = False) -> FrameFormat:
         """`has_payload` says that the frames carry a user's data, and not the seeded bits."""
         keys = self.waveform
-        if self.coding_settings().is_coded or has_payload:
+        if self.is_coded or has_payload:
             raise ValueError("frames cannot carry a code or a payload yet")
         return FrameFormat(self.block_waveform(), keys.data_blocks, keys.oversample, keys.pilot_fraction)
 
     def block_waveform(self) -> Waveform:
         keys = self.waveform
         return Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation, options=self.options_of("waveform"))
-
-    def coding_settings(self) -> Coding:
-        if not self.is_coded:  # so that keys with no effect cannot make two frame formats differ
-            return Coding()
-        keys = self.coding
-        return Coding(
-            kind=keys.kind,
-            rate=keys.rate,
-            length=keys.length,
-            iterations=keys.iterations,
-            passes=keys.passes,
-            options=self.options_of("code"),
-        )
 
     def receiver_settings(self) -> ReceiverSettings:
         keys = self.receiver

@@ -6,7 +6,6 @@ import msgspec
 
 from dsp.channel.model import ANGLES, DOPPLER_SPECTRA, FADINGS, PathSpec
 from dsp.channel.profiles import PROFILES
-from dsp.coding.settings import Coding
 from dsp.constellations import MODULATIONS
 from dsp.frame.layout import MOST_PILOT_FRACTION
 from dsp.settings import DetectorSettings, EstimatorSettings
@@ -61,7 +60,7 @@ class WaveformSection(PluginSection, frozen=True):
 
 
 class CodingSection(PluginSection, frozen=True):
-    kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = Coding.kind
+    kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = "none"
     rate: Annotated[float, Rule("The code's rate, such as 1/2. LDPC takes 1/5 to 0.9.", "ratio", 0, 1, above=True)] = (
         0.5
     )
@@ -71,7 +70,7 @@ class CodingSection(PluginSection, frozen=True):
     iterations: Annotated[int | None, Rule("The decoder's iteration limit. Unset: the code's own.", "", 1, 1000)] = None
     passes: Annotated[
         int, Rule("The most turbo passes through detector and decoder. 1 is no feedback.", "", 1, 100)
-    ] = Coding.passes
+    ] = 3
 
 
 class ChannelSection(Section, frozen=True):

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from dsp.coding.settings import NO_CODE
 from dsp.registry import CODES, DETECTORS, ESTIMATORS, WAVEFORMS, Entry
 
+NO_CODE = "none"
 OPTIONS = ".options."
 """What stands between a section and an option's own name, as in receiver.options.taps."""
 
