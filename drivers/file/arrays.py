@@ -22,6 +22,7 @@ _RATE = re.compile(r"fs|f_s|sr|(base_?band_?)?(samp(le|ling)?_?)?rate|samp(le|li
 _FREQUENCY = re.compile(r"fc|f_c|(base_?band_?)?(input_?)?(cent(er|re)|carrier)_?(freq(uency)?)?")
 _RECEIVED = re.compile(r"rx|rec(eived|v|ord)|capture", re.IGNORECASE)
 _SHORTEST = 1000  # no frame has fewer samples
+_MOST_LISTED = 20  # names in a message
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,14 @@ class ArrayDataset:
                 held = held if variable.is_complex else self._component.name
                 warnings += (f"is a {format} file whose array is {held}, and is read so: --datatype is not used",)
         capture = Capture(frequency_hz=_scalar(variables, _FREQUENCY))
-        self.metadata = Metadata(datatype, _scalar(variables, _RATE), channels, 0, (capture,), {}, format, warnings)
+        self.metadata = Metadata(
+            datatype,
+            _scalar(variables, _RATE),
+            channels=channels,
+            captures=(capture,),
+            format=format,
+            warnings=warnings,
+        )
 
     def count_samples(self) -> int:
         return self._variable.shape[self._axis] // (2 if self._in_turn else 1)
@@ -133,7 +141,7 @@ def _choose(variables: list[Variable], name: str | None) -> tuple[Variable, tupl
     by_name = {each.last_name: each for each in long if not each.is_complex}
     if (i := by_name.get("i")) and (q := by_name.get("q")) and i.shape == q.shape:
         long = [*long, Variable(f"{i.name},{q.name}", i.shape, i.component, i.parts + q.parts)]
-    listing = ", ".join(each.name for each in long[:20])
+    listing = ", ".join(each.name for each in long[:_MOST_LISTED])
     if not long:
         raise ValueError("it holds no array of numbers, except perhaps in a cell or an object: save the array itself")
     if name is not None:

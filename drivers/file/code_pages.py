@@ -13,7 +13,10 @@ _LIKELY = (
 _WORD = re.compile(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]?[A-Za-z]*)+")
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _TYPED_IN_THE_WEST = re.compile(r"[\0-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿŒœ\xa0°±µ²×·§©®«»£€–—‘’“”„…•½¼]*")
-_SHOWN = 40
+_SHOWN = 40  # characters of the line in a warning
+_UTF8_BYTES_PER_STRAY = 3  # a legacy text seldom has two bytes that pass for UTF-8 for each one that does not
+_GUESSED_BYTES = 1 << 20  # plenty for a guess, which is slow
+_LONGEST_WORD = 1000  # a longer run of letters is data, not language
 
 
 def decode_legacy(data: bytes) -> tuple[str, str]:
@@ -22,7 +25,7 @@ def decode_legacy(data: bytes) -> tuple[str, str]:
     strays = len(re.findall("[\udc80-\udcff]", mixed))
     # Byte by byte, so that one character pasted from elsewhere does not garble the rest of a UTF-8 file.
     text, name = mixed.translate(_WESTERN_BYTES), _WESTERN
-    is_mostly_utf8 = 3 * strays <= len(_NOT_ASCII.findall(data))
+    is_mostly_utf8 = _UTF8_BYTES_PER_STRAY * strays <= len(_NOT_ASCII.findall(data))
     if not is_mostly_utf8 and not _looks_western(data) and (guess := _guess(data)):
         text, name = data.decode(guess), guess
     number, line = next((number, line) for number, line in enumerate(text.splitlines(), 1) if not line.isascii())
@@ -41,7 +44,7 @@ def _guess(data: bytes) -> str | None:
     import chardet
 
     # Keys and numbers are the same in every code page, and would outweigh the few words that differ.
-    words = b" ".join(word for word in _WORD.findall(data[: 1 << 20]) if len(word) < 1000)
+    words = b" ".join(word for word in _WORD.findall(data[:_GUESSED_BYTES]) if len(word) < _LONGEST_WORD)
     likely = {codecs.lookup(name).name for name in _LIKELY}
     for result in chardet.detect_all(words, ignore_threshold=True):
         try:

@@ -13,7 +13,11 @@ from drivers.radio import Chunk
 from dsp.arrays import ComplexArray
 
 CHUNK_SAMPLES = 1 << 16
+"""Half a megabyte: enough that Python's share of the work is small, and little enough to stay in the cache."""
 MAX_CHANNELS = 256
+"""A chunk is read with all its channels, so this bounds the memory."""
+BLOCK_BYTES = 1 << 20
+"""Read at a time where a whole file is passed through."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ class Interleaved:
         if stated := str(self.metadata.fields.get("sha512", "")).strip().lower():
             digest = hashlib.sha512()
             self.stream.seek(0)
-            while block := self.stream.read(1 << 20):
+            while block := self.stream.read(BLOCK_BYTES):
                 digest.update(block)
             if digest.hexdigest() != stated:
                 raise ValueError(

@@ -14,9 +14,10 @@ from drivers.file.names import in_any_case, read_name
 from drivers.file.sigmf_files import DATA, META
 
 _HEAD_BYTES = 1024
+"""Enough for every signature. The farthest is HDF5's, 512 bytes into a MATLAB file."""
 _TAR_NAMES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".tar", ".tar.gz", ".tgz")
 _TAR = re.compile(rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|BZh[1-9]1AY&SY|.{257}ustar", re.DOTALL)
-_UNREAD = {
+_UNSUPPORTED = {
     rb"fLaC|OggS|ID3[\x02-\x04]\0|riff\x2e\x91|FORM.{4}AIF|caff\x00\x01|\.snd\0": "other audio: convert it to WAV",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|ZIQ_": "compressed: unpack it",
     rb"BLUE(?:EEEI|IEEE)": "a Midas BLUE file: convert it to SigMF",
@@ -108,7 +109,7 @@ def _open_by_header(path: Path, choices: Choices, files: ExitStack) -> Dataset |
     if meta_sink.is_meta_sink(head) or is_detached:
         headers = None if meta_sink.is_meta_sink(head) else files.enter_context(detached.open("rb"))
         return meta_sink.open_meta_sink(files.enter_context(path.open("rb")), size_bytes, choices, headers)
-    for pattern, what in _UNREAD.items():
+    for pattern, what in _UNSUPPORTED.items():
         if re.match(pattern, head, re.DOTALL):
             raise ValueError(f"it is {what}")
     return None

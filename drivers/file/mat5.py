@@ -12,40 +12,39 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
+from drivers.file import mat5_layout as layout
 from drivers.file.arrays import Opener, Variable, matrix_shape, stored_line
 
-HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
-_STORED = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_CLASSES = {6: "f8", 7: "f4", 8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13: "u4", 14: "i8", 15: "u8"}
-_STRUCTURE = 2
-_IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 _DAMAGED = "it is a MATLAB file that is truncated or damaged"
-_PIECE = 1 << 16
+_READ_BYTES = 1 << 16
+"""Read at a time, and the most that is kept of a name or a shape, whatever length a damaged tag gives it."""
+_SKIP_BYTES = 1 << 20
+"""Inflated at a time, and thrown away, in a seek."""
 
 
 def is_mat(head: bytes) -> bool:
-    return head.startswith(b"MATLAB") or head[124:128] in (b"\0\1IM", b"\1\0MI")
+    header, marks = head[: layout.HEADER_BYTES], (layout.LITTLE_ENDIAN_MARK, layout.BIG_ENDIAN_MARK)
+    return head.startswith(b"MATLAB") or (len(header) == layout.HEADER_BYTES and header.endswith(marks))
 
 
 def mat5_variables(path: Path) -> list[Variable]:
     variables: list[Variable] = []
-    size_bytes, place = path.stat().st_size, HEADER_BYTES
+    size_bytes, place = path.stat().st_size, layout.HEADER_BYTES
     with path.open("rb") as file, _naming_damage():
-        order = "<" if file.read(HEADER_BYTES)[-2:] == b"IM" else ">"
-        while place + 8 <= size_bytes:
-            kind, length = struct.unpack(f"{order}II", file.read(8))
-            if place + 8 + length > size_bytes:
+        order = "<" if file.read(layout.HEADER_BYTES)[-2:] == b"IM" else ">"
+        while (start := place + layout.TAG_BYTES) <= size_bytes:
+            kind, length = struct.unpack(f"{order}II", file.read(layout.TAG_BYTES))
+            if start + length > size_bytes:
                 raise ValueError(_DAMAGED)
-            if kind == _COMPRESSED:
-                with _inflated(path, place + 8) as stream:
+            if kind == layout.COMPRESSED:
+                with _inflated(path, start) as stream:
                     stream.seek(sys.maxsize)  # zlib's checksum is at the end
-                variables += _Matrix(partial(_inflated, path, place + 8), order).variables(0)
-            elif kind == _MATRIX:
+                variables += _Matrix(partial(_inflated, path, start), order).variables(0)
+            elif kind == layout.MATRIX:
                 variables += _Matrix(lambda: path.open("rb"), order).variables(place)
             place = file.seek(length, io.SEEK_CUR)
     return [each for each in variables if each.name]  # MATLAB keeps its objects' data in an array with no name
@@ -59,6 +58,14 @@ def _naming_damage() -> Iterator[None]:
         raise ValueError(_DAMAGED) from None
 
 
+class _Tag(NamedTuple):
+    """An element's type, the length of its data, and the room that the data takes with its padding."""
+
+    kind: int
+    length: int
+    room: int
+
+
 class _Matrix:
     def __init__(self, opener: Opener, order: str) -> None:
         self._opener, self._order = opener, order
@@ -67,23 +74,25 @@ class _Matrix:
         """The numeric array at this place, or those in the fields of the structure there."""
         with self._opener() as stream:
             stream.seek(place)
-            return list(self._walk(stream, "")) if self._tag(stream)[1] else []
+            return list(self._walk(stream, "")) if self._tag(stream).length else []
 
     def _walk(self, stream: IO[bytes], name: str) -> Iterator[Variable]:
         (flags,) = struct.unpack_from(f"{self._order}I", self._element(stream))
-        if flags & 0xFF not in (*_CLASSES, _STRUCTURE) or flags & _IS_LOGICAL:
+        array_class = flags & layout.CLASS_MASK
+        if array_class not in (*layout.NUMBER_CLASSES, layout.STRUCTURE_CLASS) or flags & layout.LOGICAL_FLAG:
             return
         shape = matrix_shape(np.frombuffer(self._element(stream), f"{self._order}i4")[::-1].tolist())
         name += self._element(stream).decode(errors="replace")
-        if flags & 0xFF != _STRUCTURE:
-            parts = (partial(self._line, stream.tell(), shape, index) for index in range(1 + bool(flags & _IS_COMPLEX)))
-            yield Variable(name, shape, np.dtype(_CLASSES[flags & 0xFF]), tuple(parts))
+        if array_class != layout.STRUCTURE_CLASS:
+            part_count = 2 if flags & layout.COMPLEX_FLAG else 1
+            parts = (partial(self._line, stream.tell(), shape, index) for index in range(part_count))
+            yield Variable(name, shape, np.dtype(layout.NUMBER_CLASSES[array_class]), tuple(parts))
         elif shape == (1, 1):
             (width,) = struct.unpack(f"{self._order}i", self._element(stream))
             names = self._element(stream)
             for start in range(0, len(names), max(width, 1)):
                 field = names[start : start + width].partition(b"\0")[0].decode(errors="replace")
-                room = self._tag(stream)[2]
+                room = self._tag(stream).room
                 following = stream.tell() + room
                 yield from self._walk(stream, f"{name}.{field}") if room else ()
                 stream.seek(following)
@@ -97,21 +106,22 @@ class _Matrix:
                 stream.seek(stream.tell() + room)
                 kind, length, room = self._tag(stream)
             offset = stream.tell()
-        if kind not in _STORED or length != shape[0] * shape[1] * int(_STORED[kind][1]):
+        stored = layout.NUMBER_TYPES.get(kind)
+        if stored is None or length != shape[0] * shape[1] * np.dtype(stored).itemsize:
             raise ValueError(_DAMAGED)
-        return stored_line(self._opener, offset, np.dtype(self._order + _STORED[kind]), shape)(axis, index)
+        return stored_line(self._opener, offset, np.dtype(self._order + stored), shape)(axis, index)
 
-    def _tag(self, stream: IO[bytes]) -> tuple[int, int, int]:
-        """An element's type, its length, and the room that it takes. Up to 4 bytes share their 8 with a short tag."""
+    def _tag(self, stream: IO[bytes]) -> _Tag:
+        """Up to 4 bytes share their 8 with a short tag."""
         (word,) = struct.unpack(f"{self._order}I", stream.read(4))
         if word >> 16:
-            return word & 0xFFFF, word >> 16, 4
+            return _Tag(kind=word & 0xFFFF, length=word >> 16, room=4)
         (length,) = struct.unpack(f"{self._order}I", stream.read(4))
-        return word, length, length + -length % 8
+        return _Tag(kind=word, length=length, room=length + -length % layout.TAG_BYTES)
 
     def _element(self, stream: IO[bytes]) -> bytes:
         _, length, room = self._tag(stream)
-        return stream.read(min(room, _PIECE))[:length]
+        return stream.read(min(room, _READ_BYTES))[:length]
 
 
 class _Inflater(io.RawIOBase):
@@ -125,7 +135,7 @@ class _Inflater(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         data = bytearray()
         while len(data) < size and not self._zlib.eof:
-            packed = self._zlib.unconsumed_tail or self._file.read(_PIECE)
+            packed = self._zlib.unconsumed_tail or self._file.read(_READ_BYTES)
             piece = self._zlib.decompress(packed, size - len(data))
             if not packed and not piece:
                 break
@@ -134,7 +144,7 @@ class _Inflater(io.RawIOBase):
         return bytes(data)
 
     def seek(self, position: int, whence: Any = io.SEEK_SET) -> int:
-        while self._position < position and self.read(min(position - self._position, 16 * _PIECE)):
+        while self._position < position and self.read(min(position - self._position, _SKIP_BYTES)):
             pass
         return self._position
 

@@ -14,10 +14,10 @@ from drivers.file.metadata import Capture, Metadata, overridden
 from drivers.pmt import read_dictionary
 
 _START = re.compile(rb"[\x07\x09]\x07\x02\x00[\x04-\x07](?:strt|bytes|version|rx_rate|rx_time|size|type|cplx)")
-_TYPES = {0: "ci8", 1: "ci16", 2: "ci32", 3: "ci32", 5: "cf32", 6: "cf64"}
+_TYPES = {0: "ci8", 1: "ci16", 2: "ci32", 3: "ci32", 5: "cf32", 6: "cf64"}  # by GNU Radio's gr_file_types
 _FIXED_BYTES = 512  # more than the fixed dictionary takes
-_LONGEST_HEADER = 1 << 24
-_HIGHEST_RATE_HZ = 1e15
+_LONGEST_HEADER, _HIGHEST_RATE_HZ = 1 << 24, 1e15  # far beyond any true value, so a header with more is damaged
+_SAME_RATE = 1e-4  # rates that differ by a smaller share are one rate, rounded in two ways
 _JITTER = 2  # samples by which a time stamp may be off without a gap
 
 
@@ -37,8 +37,9 @@ def open_meta_sink(stream: IO[bytes], size_bytes: int, choices: Choices, detache
     first = next(segments)
     rate_hz, stated = float(first.fields["rx_rate"]), _stated_type(first.fields, choices)
     datatype, warnings = overridden(stated, choices.datatype)
-    captures = [Capture(0, first.header_bytes, frequency_hz=_frequency(first))]
-    last, start, owed, used = first, 0, 0, first.header_bytes + first.size_bytes
+    captures = [Capture(start=0, header_bytes=first.header_bytes, frequency_hz=_frequency(first))]
+    last, used = first, first.header_bytes + first.size_bytes
+    start = owed = 0  # in samples
     for segment in segments:
         if segment.fields["rx_rate"] != last.fields["rx_rate"] and start + last.size_bytes:
             rates = f"{last.fields['rx_rate']:g} to {segment.fields['rx_rate']:g}"
@@ -49,13 +50,21 @@ def open_meta_sink(stream: IO[bytes], size_bytes: int, choices: Choices, detache
         late = round(elapsed_s * rate_hz) - count - owed
         gap, owed = late if late > _JITTER and start + count else None, max(-late, 0)
         start += count
-        captures.append(Capture(start, segment.header_bytes, gap, gap or 0, _frequency(segment)))
+        captures.append(
+            Capture(start, segment.header_bytes, gap=gap, dropped=gap or 0, frequency_hz=_frequency(segment))
+        )
         last, used = segment, used + segment.header_bytes + segment.size_bytes
-    if choices.rate_hz and abs(choices.rate_hz - rate_hz) > 1e-4 * rate_hz:  # the times were worked out from it
+    if choices.rate_hz and abs(choices.rate_hz - rate_hz) > _SAME_RATE * rate_hz:  # the times were worked out from it
         captures = [replace(capture, gap=None, dropped=0) for capture in captures]
     spare = size_bytes - used + last.size_bytes % datatype.sample_bytes
-    name = "GNU Radio File Meta Sink"
-    metadata = Metadata(datatype, rate_hz if rate_hz > 0 else None, 1, spare, tuple(captures), {}, name, warnings)
+    metadata = Metadata(
+        datatype,
+        rate_hz if rate_hz > 0 else None,
+        trailing_bytes=spare,
+        captures=tuple(captures),
+        format="GNU Radio File Meta Sink",
+        warnings=warnings,
+    )
     return Interleaved(metadata, stream, size_bytes)
 
 

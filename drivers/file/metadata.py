@@ -87,13 +87,13 @@ def parse_metadata(data: bytes, datatype: Datatype | None = None, rate_hz: float
     datatype, override = overridden(stated.get("datatype"), datatype)
     return Metadata(
         datatype,
-        stated.get("sample_rate"),
-        whole_number(fields, "num_channels") or 1,
-        whole_number(fields, "trailing_bytes") or 0,
-        _captures(document.get("captures", []), whole_number(fields, "offset") or 0),
-        fields,
-        "SigMF",
-        warnings + override,
+        sample_rate_hz=stated.get("sample_rate"),
+        channels=whole_number(fields, "num_channels") or 1,
+        trailing_bytes=whole_number(fields, "trailing_bytes") or 0,
+        captures=_captures(document.get("captures", []), whole_number(fields, "offset") or 0),
+        fields=fields,
+        format="SigMF",
+        warnings=warnings + override,
     )
 
 

@@ -24,7 +24,7 @@ _RTL_433 = re.compile(r"(?<![^_-])(\d+(?:\.\d+)?)(M)_(\d+(?:\.\d+)?)(k)(?![A-Za-
 _NUMBER = r"(?<![^_ -])(\d+(?:[.,]\d+)?)([kMG]?)"
 _FREQUENCY = re.compile(rf"{_NUMBER}Hz(?![a-z])", re.IGNORECASE)
 _RATE = re.compile(rf"{_NUMBER}sps(?![a-z])", re.IGNORECASE)
-_NOTE_BYTES = 4096
+_NOTE_BYTES = 4096  # PortaPack's note has two short lines
 
 
 class Named(NamedTuple):

@@ -45,7 +45,7 @@ class IqReader:
             if self.samples <= 0:
                 raise ValueError("it holds no samples")
         self.rate_hz = choices.rate_hz or self.metadata.sample_rate_hz
-        self.warnings = [f"{self.path} {warning}" for warning in (*self.metadata.warnings, *self._unheeded(choices))]
+        self.warnings = [f"{self.path} {warning}" for warning in (*self.metadata.warnings, *self._warnings_on(choices))]
 
     @property
     def is_interleaved(self) -> bool:
@@ -79,7 +79,7 @@ class IqReader:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _unheeded(self, choices: Choices) -> Iterator[str]:
+    def _warnings_on(self, choices: Choices) -> Iterator[str]:
         metadata = self.metadata
         if metadata.channels > 1 and choices.channel is None:
             yield f"has {metadata.channels} channels: only the first is read, unless decode's --channel picks another"

@@ -12,12 +12,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, cast
 
-from drivers.file.dataset import Choices, Interleaved
+from drivers.file.dataset import BLOCK_BYTES, Choices, Interleaved
 from drivers.file.metadata import MAX_BYTES, Metadata, parse_metadata
 from drivers.file.names import in_any_case
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-_GLANCE_BYTES = 1 << 20
+_SEARCHED_BYTES = 1 << 20
+"""The start of a metadata file, where its global object is."""
 
 _Opener = Callable[[], IO[bytes]]
 Members = dict[str, tuple[int, _Opener]]
@@ -88,7 +89,7 @@ def tar_members(path: Path, files: ExitStack) -> Members:
 
 def _read_metadata(file: IO[bytes], choices: Choices) -> Metadata:
     data = bytearray()
-    while block := file.read(1 << 20):
+    while block := file.read(BLOCK_BYTES):
         data += block
         if len(data) > MAX_BYTES:
             raise ValueError(f"its metadata is larger than the limit of {MAX_BYTES // 10**6} MB")
@@ -101,6 +102,6 @@ def _dataset_name(metadata: Metadata) -> str:
 
 
 def _may_name_a_dataset(meta_path: Path) -> bool:
-    """A glance, which saves parsing every recording in a large folder."""
+    """A search of the text, which saves parsing every recording in a large folder."""
     with meta_path.open("rb") as file:
-        return b"dataset" in file.read(_GLANCE_BYTES).replace(b"\0", b"").lower()
+        return b"dataset" in file.read(_SEARCHED_BYTES).replace(b"\0", b"").lower()

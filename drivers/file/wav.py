@@ -26,7 +26,11 @@ _TYPES = {
     (_FLOAT, 4): "cf32",
     (_FLOAT, 8): "cf64",
 }
+"""By coding and bytes in a sample."""
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
+_RIFF_HEADER_BYTES, _CHUNK_HEADER_BYTES = 12, 8
+_SIZE_IS_IN_DS64 = 2**32 - 1
+_DS64_DATA_SIZE, _SUBFORMAT = 8, 24  # places in RF64's chunk of sizes, and in an extensible format chunk
 _MOST_READ = 1 << 16  # of a chunk that is not the samples
 _AUXI_FREQUENCY = 32  # SpectraVue's chunk, which SDR# and HDSDR write too, has two 16-byte times and then the frequency
 
@@ -36,17 +40,17 @@ def is_wav(head: bytes) -> bool:
 
 
 def open_wav(stream: IO[bytes], size_bytes: int, choices: Choices) -> Interleaved:
-    order = ">" if stream.read(12).startswith(b"RIFX") else "<"
+    order = ">" if stream.read(_RIFF_HEADER_BYTES).startswith(b"RIFX") else "<"
     chunks: dict[bytes, bytes] = {}
     try:
-        while (header := struct.unpack(f"{order}4sI", stream.read(8)))[0] != b"data":
+        while (header := struct.unpack(f"{order}4sI", stream.read(_CHUNK_HEADER_BYTES)))[0] != b"data":
             name, length = header
             following = stream.tell() + length + length % 2
             chunks[name] = stream.read(min(length, _MOST_READ))
             stream.seek(following)
         start, stated = stream.tell(), header[1]
-        if stated == 2**32 - 1 and b"ds64" in chunks:
-            (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+        if stated == _SIZE_IS_IN_DS64 and b"ds64" in chunks:
+            (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], _DS64_DATA_SIZE)
         stated_type, channels, rate_hz = _read_format(chunks[b"fmt "], order)
     except (struct.error, KeyError):
         raise ValueError("its WAV header is damaged or cut short") from None
@@ -60,22 +64,36 @@ def open_wav(stream: IO[bytes], size_bytes: int, choices: Choices) -> Interleave
         warnings += (f"has {length} bytes of samples, and its header says {stated}: all are read",)
     length -= length % (datatype.sample_bytes * channels)
     capture = Capture(header_bytes=start, frequency_hz=_centre_frequency(chunks.get(b"auxi", b"")))
-    metadata = Metadata(datatype, rate_hz, channels, size_bytes - start - length, (capture,), {}, "WAV", warnings)
+    metadata = Metadata(
+        datatype,
+        rate_hz,
+        channels=channels,
+        trailing_bytes=size_bytes - start - length,
+        captures=(capture,),
+        format="WAV",
+        warnings=warnings,
+    )
     return Interleaved(metadata, stream, size_bytes)
 
 
 def wav_header(datatype: Datatype, rate_hz: float, samples: int) -> bytes:
-    size, rate, stride = samples * datatype.sample_bytes, round(rate_hz), datatype.sample_bytes
-    coding = _PCM if datatype.is_integer else _FLOAT
-    format = struct.pack("<4sIHHIIHH", b"fmt ", 16, coding, 2, rate, rate * stride % 2**32, stride, 4 * stride)
-    return struct.pack("<4sI4s24s4sI", b"RIFF", HEADER_BYTES - 8 + size, b"WAVE", format, b"data", size)
+    data_bytes, rate = samples * datatype.sample_bytes, round(rate_hz)
+    coding, channels = _PCM if datatype.is_integer else _FLOAT, 2
+    bytes_per_s, bits = rate * datatype.sample_bytes % 2**32, 8 * datatype.component.itemsize
+    format = struct.pack("<HHIIHH", coding, channels, rate, bytes_per_s, datatype.sample_bytes, bits)
+    body = b"WAVE" + _chunk_header(b"fmt ", len(format)) + format + _chunk_header(b"data", data_bytes)
+    return _chunk_header(b"RIFF", len(body) + data_bytes) + body
+
+
+def _chunk_header(name: bytes, length: int) -> bytes:
+    return struct.pack("<4sI", name, length)
 
 
 def _read_format(chunk: bytes, order: str) -> tuple[Datatype, int, float | None]:
     """The type, the number of I and Q pairs, and the rate."""
     coding, channels, rate_hz, _, _, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
     if coding == _EXTENSIBLE:
-        (coding,) = struct.unpack_from(f"{order}I", chunk, 24)
+        (coding,) = struct.unpack_from(f"{order}I", chunk, _SUBFORMAT)
     if channels == 1:
         raise real_valued("a WAV file of one channel", ", or as WAV with two")
     if not channels or channels % 2:
@@ -88,11 +106,11 @@ def _read_format(chunk: bytes, order: str) -> tuple[Datatype, int, float | None]
 def _only_chunks_follow(stream: IO[bytes], position: int, size_bytes: int, order: str) -> bool:
     """A recorder that is killed, or that passes 4 GB, leaves a size that ends among the samples."""
     stream.seek(position)
-    if len(header := stream.read(8)) < 8:
+    if len(header := stream.read(_CHUNK_HEADER_BYTES)) < _CHUNK_HEADER_BYTES:
         return True
     name, length = struct.unpack(f"{order}4sI", header)
     is_tag = name.startswith((b"ID3", b"TAG")) and size_bytes - position < _MOST_READ
-    return is_tag or (bool(_CHUNK_NAME.fullmatch(name)) and position + 8 + length <= size_bytes)
+    return is_tag or (bool(_CHUNK_NAME.fullmatch(name)) and position + _CHUNK_HEADER_BYTES + length <= size_bytes)
 
 
 def _centre_frequency(auxi: bytes) -> float | None:

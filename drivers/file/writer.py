@@ -21,6 +21,7 @@ from dsp.arrays import ComplexArray
 
 EXTENSION = {"name": "gocdm", "version": "1.0.0", "optional": True}
 SAVE_EVERY_S = 0.5
+"""How long a gap may wait to be saved. A radio that overflows makes hundreds a second, and each save writes all."""
 
 
 class SigmfWriter:

@@ -11,9 +11,12 @@ from testbed.recording.source import Source
 from testbed.runlog.causes import explain
 
 _TYPES = ("cf32_le", "ci16_le", "ci8", "cu8", "cu16_le", "cf64_le", "ci32_le", "cf32_be", "ci16_be")
-_BETTER = 1.2
+_SNR_MARGIN = 1.2
 """How much higher the pilot's SNR must be under another type. Chance does not give a wrong type that much."""
 _MOST_CHANNELS = 8
+"""Of the others that are tried, since each takes a pass over the whole file."""
+_LEAST_MISMATCH = 1e-9
+"""Keeps the SNR of a perfect match finite."""
 
 
 class Diagnosis:
@@ -63,7 +66,7 @@ class Diagnosis:
             key=lambda each: each[0],
             default=(0.0, stated, 0),
         )
-        if _snr(match) <= _BETTER * _snr(max(self._match(stated, 0, start), to_beat)):
+        if _snr(match) <= _SNR_MARGIN * _snr(max(self._match(stated, 0, start), to_beat)):
             return None
         if skipped:
             return "the samples are out of step with their bytes: the file begins with a header of an unknown kind"
@@ -89,4 +92,5 @@ class Diagnosis:
 
 
 def _snr(match: float) -> float:
-    return match / max(1 - match, 1e-9)
+    """From the share of the samples' power that the pilot explains."""
+    return match / max(1 - match, _LEAST_MISMATCH)

@@ -16,8 +16,8 @@ from testbed.scenario import Scenario
 
 Frames = list[ReceivedFrame | LostFrame]
 
-_GLANCE = 1 << 15
-"""Symbols between looks at the receiver's lock. They fall at fixed places, so that the chunks do not matter."""
+_LOCK_CHECK_SYMBOLS = 1 << 15
+"""Symbols between checks of the receiver's lock. They fall at fixed places, so that the chunks do not matter."""
 
 
 class Reception:
@@ -52,7 +52,7 @@ class Reception:
             keep_blocks=keep_blocks,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),
         )
-        self._until_glance = self._glance = round(_GLANCE * rate_hz / symbol_rate_hz)
+        self._until_check = self._check_samples = round(_LOCK_CHECK_SYMBOLS * rate_hz / symbol_rate_hz)
         self._locks_lost = 0
         for config, changed in later:
             self.configure(config, changed)
@@ -69,13 +69,13 @@ class Reception:
 
     def push(self, samples: ComplexArray) -> Frames:
         frames: Frames = []
-        while len(samples) >= self._until_glance:
-            part, samples = samples[: self._until_glance], samples[self._until_glance :]
+        while len(samples) >= self._until_check:
+            part, samples = samples[: self._until_check], samples[self._until_check :]
             frames += self.receiver.push(self.conditioner.push(part))
             if self.receiver.locks_lost > self._locks_lost:
                 self.conditioner.recheck()
-            self._until_glance, self._locks_lost = self._glance, self.receiver.locks_lost
-        self._until_glance -= len(samples)
+            self._until_check, self._locks_lost = self._check_samples, self.receiver.locks_lost
+        self._until_check -= len(samples)
         return frames + self.receiver.push(self.conditioner.push(samples))
 
     def skip(self, count: int) -> Frames:
