@@ -26,7 +26,7 @@ def follow(client: Client, signals: list[str], keys: Path | None) -> Telemetry:
     """Show the run until it ends. The first of `signals` stops it in order, and a second does not wait for RX."""
     # Commands go from a thread of their own, so that a terminal that has gone or is held up cannot delay a stop.
     done = threading.Event()
-    threading.Thread(target=_obey_signals, args=(client, signals, done), daemon=True).start()
+    threading.Thread(target=_handle_signals, args=(client, signals, done), daemon=True).start()
     try:
         with contextlib.suppress(OSError):
             _show(client, keys)
@@ -35,12 +35,12 @@ def follow(client: Client, signals: list[str], keys: Path | None) -> Telemetry:
         done.set()
 
 
-def _obey_signals(client: Client, signals: list[str], done: threading.Event) -> None:
-    obeyed = 0
+def _handle_signals(client: Client, signals: list[str], done: threading.Event) -> None:
+    handled = 0
     while not done.wait(0.02):
-        if len(signals) > obeyed:
-            obeyed += 1
-            threading.Thread(target=_end_run, args=(client, signals[0], obeyed > 1), daemon=True).start()
+        if len(signals) > handled:
+            handled += 1
+            threading.Thread(target=_end_run, args=(client, signals[0], handled > 1), daemon=True).start()
 
 
 def _end_run(client: Client, reason: str, at_once: bool) -> None:

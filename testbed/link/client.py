@@ -50,10 +50,10 @@ class Client:
         self._sockets = sockets.Sockets()
         self._closing = threading.Event()
         self._contact = False
-        self._news = threading.Condition()
+        self._updated = threading.Condition()
         self._asking = 0
-        line = self._sockets.connect(zmq.DEALER, address, self._keys, monitor=True)
-        self._poller = threading.Thread(target=self._poll, args=(line,), name="telemetry", daemon=True)
+        endpoint = self._sockets.connect(zmq.DEALER, address, self._keys, monitor=True)
+        self._poller = threading.Thread(target=self._poll, args=(endpoint,), name="telemetry", daemon=True)
         self._poller.start()
 
     @classmethod
@@ -116,8 +116,8 @@ class Client:
 
     def wait(self, condition: Callable[[Telemetry], object], timeout_s: float | None = None) -> Telemetry:
         """The first telemetry that meets `condition`. Raises TimeoutError, or LinkError if the controller is gone."""
-        with self._news:
-            if not self._news.wait_for(lambda: condition(self.telemetry) or self.lost, timeout_s):
+        with self._updated:
+            if not self._updated.wait_for(lambda: condition(self.telemetry) or self.lost, timeout_s):
                 raise TimeoutError(f"the link did not get there in {timeout_s} s: it is {self.telemetry.state}")
             if not condition(self.telemetry):
                 raise LinkError(self.lost)
@@ -134,10 +134,10 @@ class Client:
         finally:
             self._closing.set()
             self._poller.join()
-            with self._news:
+            with self._updated:
                 self.lost = self.lost or "the client is closed"
-                self._news.notify_all()
-                self._news.wait_for(lambda: not self._asking)
+                self._updated.notify_all()
+                self._updated.wait_for(lambda: not self._asking)
             self._sockets.close()
             if self._child and self._scratch:
                 self._child.end(_CLOSE_S)
@@ -156,16 +156,16 @@ class Client:
             raise InputError(f"a name or value cannot be sent to the controller ({error})") from None
         if len(data) > MAX_MESSAGE_BYTES:
             raise InputError(f"the command takes {len(data)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
-        with self._news:
+        with self._updated:
             if self.lost:
                 raise LinkError(self.lost)
             self._asking += 1
         try:
             answer = self._exchange(data)
         finally:
-            with self._news:
+            with self._updated:
                 self._asking -= 1
-                self._news.notify_all()
+                self._updated.notify_all()
         if isinstance(answer, commands.Refused):
             raise {"input": InputError, "go-ahead": GoAheadNeeded, "link": LinkError}[answer.cause](answer.message)
         self._publish(answer.telemetry)
@@ -173,37 +173,37 @@ class Client:
 
     def _exchange(self, data: bytes) -> Answer:
         # A socket for each command: threads share none, and a late answer cannot be taken for the next command's.
-        with self._sockets.connect(zmq.DEALER, self.address, self._keys) as line:
-            line.send(data)
+        with self._sockets.connect(zmq.DEALER, self.address, self._keys) as endpoint:
+            endpoint.send(data)
             deadline = time.monotonic() + ANSWER_S
-            while not line.poll(50):
+            while not endpoint.poll(50):
                 if self.lost:
                     raise LinkError(self.lost)
                 if time.monotonic() > deadline:
                     raise LinkError(f"the controller at {self.address} gave no answer in {ANSWER_S:g} s")
             try:
-                return _decode(line.recv())
+                return _decode(endpoint.recv())
             except WireError as error:
                 raise LinkError(f"the controller at {self.address} sent {error}") from None
 
     def _publish(self, telemetry: Telemetry) -> None:
-        with self._news:
+        with self._updated:
             self._contact = True
             if telemetry.serial > self.telemetry.serial:
                 self.telemetry = telemetry
-            self._news.notify_all()
+            self._updated.notify_all()
 
-    def _poll(self, line: zmq.Socket) -> None:
+    def _poll(self, endpoint: zmq.Socket) -> None:
         """Ask for one snapshot at a time, so that nothing ever queues up for a slow viewer."""
         watchdog = Watchdog()
         reason = None
-        line.send(encode(commands.Poll(self.owner)))
+        endpoint.send(encode(commands.Poll(self.owner)))
         while not reason and not self._closing.is_set():
-            if not line.poll(50):
-                reason = self._diagnose(line, watchdog.silent_s())
+            if not endpoint.poll(50):
+                reason = self._diagnose(endpoint, watchdog.silent_s())
                 continue
             try:
-                answer = _decode(line.recv())
+                answer = _decode(endpoint.recv())
             except WireError as error:
                 reason = f"the controller at {self.address} sent {error}"
                 break
@@ -211,17 +211,17 @@ class Client:
                 self._publish(answer.telemetry)
             self._closing.wait(POLL_S)
             watchdog.feed()
-            line.send(encode(commands.Poll(self.owner)))
-        sockets.close(line)
+            endpoint.send(encode(commands.Poll(self.owner)))
+        sockets.close(endpoint)
         if reason:
-            self._give_up(reason)
+            self._declare_lost(reason)
 
-    def _diagnose(self, line: zmq.Socket, silent_s: float) -> str | None:
+    def _diagnose(self, endpoint: zmq.Socket, silent_s: float) -> str | None:
         if self._child and self._child.status is not None:
             if not self._contact and self._child.status > 0:
-                return self._child.last_words()
-            return f"the controller {self._child.obituary()}"
-        if not self._contact and not self._child and sockets.turned_away(line):
+                return self._child.log_tail()
+            return f"the controller {self._child.describe_exit()}"
+        if not self._contact and not self._child and sockets.handshake_failed(endpoint):
             return f"{self.address} turned this client away: give --keys the file that the run was given, if any"
         if silent_s < (STARTING_S if self._child and not self._contact else FROZEN_S):
             return None
@@ -231,19 +231,19 @@ class Client:
             "the controller stopped answering" if self.telemetry.active or self._child else "the controller has ended"
         )
 
-    def _give_up(self, reason: str) -> None:
+    def _declare_lost(self, reason: str) -> None:
         if self._child:
             self._child.end(0)  # its workers see their lifelines close, silence their radios and end
             if self.telemetry.active and self.telemetry.folder:
                 with contextlib.suppress(OSError):
                     append_event(Path(self.telemetry.folder), "error", "failure", reason)
-        with self._news:
+        with self._updated:
             if self.telemetry.active:
                 self.telemetry = msgspec.structs.replace(
                     self.telemetry, state="failed", error=reason, on_air=False, locked=False
                 )
             self.lost = reason
-            self._news.notify_all()
+            self._updated.notify_all()
 
 
 def _plain(value: Any) -> Any:

@@ -13,9 +13,9 @@ from testbed.link.control.admission import confine
 from testbed.link.control.handles import LocalHandle
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, Every, Watchdog
 from testbed.link.wire import orders, reports, sockets
-from testbed.link.wire.doorman import Doorman, Rejections
 from testbed.link.wire.keys import load_keys
 from testbed.link.wire.orders import Order
+from testbed.link.wire.validator import MessageValidator, Rejections
 from testbed.runlog.records import Level
 from testbed.runlog.summary import release
 from testbed.scenario import Scenario, from_toml, to_toml
@@ -50,10 +50,12 @@ class Node:
         except BaseException:
             self._pool.close()
             raise
-        self._door: Doorman[Order] = Doorman(endpoint, Order, Rejections(f"the {role.upper()} node", self._rejected))
+        self._inbox: MessageValidator[Order] = MessageValidator(
+            endpoint, Order, Rejections(f"the {role.upper()} node", self._rejected)
+        )
         self.address = sockets.bound_address(endpoint)
         self._job: _Job | None = None
-        self._beat = Every(HEARTBEAT_S)
+        self._heartbeat = Every(HEARTBEAT_S)
         self._ending = False
 
     def end(self) -> None:
@@ -64,15 +66,15 @@ class Node:
         self._scratch = sockets.private_folder()
         try:
             while not self._ending or self._job:
-                zmq.select([self._door.socket, *([self._job.worker.socket] if self._job else [])], [], [], _TICK_S)
-                for sender, order in self._door.receive():
+                zmq.select([self._inbox.socket, *([self._job.worker.socket] if self._job else [])], [], [], _TICK_S)
+                for sender, order in self._inbox.receive():
                     self._take(sender, order)
                 if self._job:
                     self._relay(self._job)
         finally:
             if self._job:
-                self._job.worker.dismiss()
-            self._door.socket.close(linger=500)
+                self._job.worker.terminate()
+            self._inbox.socket.close(linger=500)
             self._pool.close()
             shutil.rmtree(self._scratch, ignore_errors=True)
 
@@ -83,16 +85,16 @@ class Node:
                 job.watchdog.feed()
                 self._pass_on(job, order)
             elif isinstance(order, orders.Setup):
-                self._job = _Job(sender, self._hire(order))
+                self._job = _Job(sender, self._start_worker(order))
                 self._say("info", f"running {self._role.upper()} for {order.scenario.name!r}")
             elif not isinstance(order, orders.Beat | orders.Quit):
-                self._door.rejections.add("an order from a peer that has no run here")
+                self._inbox.rejections.add("an order from a peer that has no run here")
         except InputError as error:
             self._say("warning", f"refused: {error}")
             own = job is not None and sender == job.controller
-            self._door.send(sender, [reports.Failed(str(error), "input"), *([] if own else [reports.Gone()])])
+            self._inbox.send(sender, [reports.Failed(str(error), "input"), *([] if own else [reports.Gone()])])
 
-    def _hire(self, setup: orders.Setup) -> LocalHandle:
+    def _start_worker(self, setup: orders.Setup) -> LocalHandle:
         if setup.release != release():
             raise InputError(
                 f"the controller is gocdm-testbed {setup.release[:40]} and the node {release()}: "
@@ -110,7 +112,7 @@ class Node:
 
     def _pass_on(self, job: _Job, order: Order) -> None:
         if isinstance(order, orders.Quit):
-            job.worker.dismiss()
+            job.worker.terminate()
         elif not isinstance(order, orders.Beat | orders.Setup | orders.Connect):
             if isinstance(order, orders.Configure):
                 _check(order.scenario)
@@ -118,18 +120,18 @@ class Node:
 
     def _relay(self, job: _Job) -> None:
         received = job.worker.receive()
-        if not job.worker.dismissed:
+        if not job.worker.terminating:
             if self._ending:
                 received.insert(0, reports.Failed("it was told to end"))
             elif job.watchdog.silent_s() > FROZEN_S:
                 received.insert(0, reports.Failed(f"it heard nothing from the controller for {FROZEN_S:g} s"))
-        for start in range(0, len(received) or self._beat.due(), 200):
-            self._door.send(job.controller, received[start : start + 200])
+        for start in range(0, len(received) or self._heartbeat.due(), reports.MOST_IN_A_LIST):
+            self._inbox.send(job.controller, received[start : start + reports.MOST_IN_A_LIST])
         for report in received:
             match report:
                 case reports.Failed():
                     self._say("error", f"the run failed: {report.message}")
-                    job.worker.dismiss()
+                    job.worker.terminate()
                 case reports.Notice():
                     self._say(report.level, report.message)
                 case reports.Gone():
@@ -140,7 +142,7 @@ class Node:
     def _rejected(self, message: str) -> None:
         self._say("warning", message)
         if self._job:
-            self._door.send(self._job.controller, [reports.Notice("warning", "rejected", message)])
+            self._inbox.send(self._job.controller, [reports.Notice("warning", "rejected", message)])
 
 
 def _check(scenario: Scenario) -> None:

@@ -53,20 +53,20 @@ class Child:
         """The exit status, negative for a signal; None while it runs."""
         return self._process.poll()
 
-    def end(self, patience_s: float) -> int:
+    def end(self, timeout_s: float) -> int:
         """Close its lifeline, and kill it if it has not ended by itself in time. Returns the exit status."""
         assert self._process.stdin
         self._process.stdin.close()
-        return self.wait(patience_s)
+        return self.wait(timeout_s)
 
-    def wait(self, patience_s: float) -> int:
+    def wait(self, timeout_s: float) -> int:
         try:
-            return self._process.wait(patience_s)
+            return self._process.wait(timeout_s)
         except subprocess.TimeoutExpired:
             self._process.kill()
             return self._process.wait()
 
-    def last_words(self) -> str:
+    def log_tail(self) -> str:
         try:
             with self._log.open("rb") as file:
                 file.seek(max(0, self._log.stat().st_size - _LOG_TAIL_BYTES))
@@ -74,12 +74,12 @@ class Child:
         except OSError:
             return ""
 
-    def obituary(self) -> str:
+    def describe_exit(self) -> str:
         """How it ended, to follow its name in a sentence."""
         status = self.status or 0
         if status < 0:
             return f"was killed by {signal.Signals(-status).name}"
-        words = self.last_words()
+        words = self.log_tail()
         return f"ended unexpectedly with status {status}" + (f":\n{words}" if words else "")
 
 

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 _OUT_OF_REACH = 0.205  # symbol rates from where RX is tuned
 _ROOM_FOR_A_FLOOR = 1.5  # symbol rates: in a narrower band a signal's spectrum is as flat as that of noise
-_SILENT_DBFS = -70.0
+_SILENT_DBFS = -70.0  # about a 12-bit converter's own noise
+_BANDWIDTH = 1.1  # symbol rates: the shaped signal as a spectrum shows it, with part of its roll-off
+_BAND_WITH_SKIRTS = 1.25  # symbol rates: the pulse's whole band, roll-off included
+_SAME_RATE = 1e-4  # rates this near differ only as crystals do, which the receiver follows
 _SAME_WIDTH = 0.2  # fading moves the edges of a spectrum by less than this share of its width
 
 
@@ -72,10 +75,10 @@ def explain(
             return Explanation("Wrong scenario", f"{fact}: set waveform.cp, m and n as at TX, or look for gaps")
         case "other signal":
             fact = f"a signal {hertz(cause.width_hz, digits=2)} wide lies {place}, but holds no preamble"
-            if abs(cause.width_hz / (1.1 * symbol_rate_hz) - 1) < _SAME_WIDTH:
+            if abs(cause.width_hz / (_BANDWIDTH * symbol_rate_hz) - 1) < _SAME_WIDTH:
                 remedy = "it is another kind of signal, or is too faint, or the sample rate is a little off"
                 return Explanation("Signal but no lock", f"{fact}: {remedy}")
-            ours = hertz(1.1 * symbol_rate_hz, digits=2)
+            ours = hertz(_BANDWIDTH * symbol_rate_hz, digits=2)
             return Explanation("Signal but no lock", f"{fact}, and ours is {ours} wide: check the sample rate")
     if abs(cause.carrier.offset_hz) + symbol_rate_hz / 2 > 0.55 * rate_hz + _OUT_OF_REACH * symbol_rate_hz:
         fact = f"the frames lie {place}, so part of them is outside the band"
@@ -111,7 +114,7 @@ def tuning_warnings(found: "Carrier | None", expected_hz: float, scenario: Scena
 def rate_fault(rate_hz: float, scenario: Scenario) -> str | None:
     """Why samples at this rate cannot hold the signal, if they cannot."""
     symbol_rate_hz = scenario.waveform.sample_rate_hz
-    if rate_hz >= symbol_rate_hz * (1 - 1e-4):
+    if rate_hz >= symbol_rate_hz * (1 - _SAME_RATE):
         return None
     rate, least = (show("sample_rate_hz", each) for each in (rate_hz, symbol_rate_hz))
     return (
@@ -123,14 +126,14 @@ def rate_fault(rate_hz: float, scenario: Scenario) -> str | None:
 def resampling_warnings(rate_hz: float, scenario: Scenario) -> list[str]:
     """What resampling from this rate costs, where it costs anything."""
     keys = scenario.waveform
-    if abs(rate_hz / scenario.radio_rate_hz - 1) <= 1e-4:
+    if abs(rate_hz / scenario.radio_rate_hz - 1) <= _SAME_RATE:
         return []
     if keys.oversample == 1:
         return [
             "with waveform.oversample = 1 the signal fills its band, so resampling takes off its edges and adds "
             "errors: send it with oversample = 2"
         ]
-    if rate_hz < 1.25 * keys.sample_rate_hz:
-        needed = hertz(1.25 * keys.sample_rate_hz, "sample_rate_hz")
+    if rate_hz < _BAND_WITH_SKIRTS * keys.sample_rate_hz:
+        needed = hertz(_BAND_WITH_SKIRTS * keys.sample_rate_hz, "sample_rate_hz")
         return [f"the signal needs {needed}, so {hertz(rate_hz, 'sample_rate_hz')} takes off its edges and adds errors"]
     return []

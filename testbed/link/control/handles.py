@@ -16,13 +16,18 @@ from testbed.link.wire.keys import Keys
 from testbed.link.wire.reports import Report
 
 NODE_WAIT_S = 600.0
+"""How long a run waits for a node: enough to walk to the other host and start it."""
 _SILENCER_S = 10.0
+"""A vendor's library may block for this long while it reopens a radio that hangs."""
+_EXIT_RADIATING_S, _EXIT_READY_S, _EXIT_STARTING_S = 1.0, 3.0, 0.3
+"""How long a worker has to end by itself. A transmitter must be silent soon, and RX may have a recording to close. One
+that is still starting may be deep in a compiler, and has nothing to put in order."""
 
 _decode: Decoder[list[Report]] = Decoder(list[Report])
 
 
 class Handle(ABC):
-    """`receive` adds reports of its own: `Failed` if the worker dies or freezes, and `Gone` after `dismiss`."""
+    """`receive` adds reports of its own: `Failed` if the worker dies or freezes, and `Gone` after `terminate`."""
 
     pid: int | None = None
     node: str | None = None
@@ -33,10 +38,10 @@ class Handle(ABC):
         self.socket = endpoint
         self.name = name
         self.radiates = topology.radiates and topology.holder("tx") == setup.role
-        self.dismissed = False
+        self.terminating = False
         self._contact = self._ready = self._failed = False
         self._watchdog = Watchdog()
-        self._beat = Every(HEARTBEAT_S)
+        self._heartbeat = Every(HEARTBEAT_S)
         self.send(setup)
 
     def send(self, order: orders.Order) -> None:
@@ -47,27 +52,27 @@ class Handle(ABC):
 
     def receive(self) -> list[Report]:
         """Call this several times a second: it also keeps the heartbeat."""
-        trouble = self._trouble()  # asked first, so that a dying worker's own last words come before it
+        fault = self._fault()  # asked first, so that a dying worker's own last reports come before it
         received: list[Report] = []
         for parts in sockets.waiting(self.socket):
             try:
                 received += _decode(parts[0])
             except WireError as error:
-                trouble = f"sent {error}"
+                fault = f"sent {error}"
             else:
                 self._contact = True
                 self._watchdog.feed()
         self._ready |= any(isinstance(report, reports.Ready) for report in received)
         self._failed |= any(isinstance(report, reports.Failed) for report in received)
-        if trouble and not self._failed and not self.dismissed:
+        if fault and not self._failed and not self.terminating:
             self._failed = True
-            received.append(reports.Failed(f"{self.name} {trouble}"))
-        if self._contact and self._beat.due():
+            received.append(reports.Failed(f"{self.name} {fault}"))
+        if self._contact and self._heartbeat.due():
             self.send(orders.Beat())
         return received
 
     @abstractmethod
-    def dismiss(self) -> None:
+    def terminate(self) -> None:
         """Start to end the worker, and to silence its radio if it does not."""
 
     @abstractmethod
@@ -75,7 +80,7 @@ class Handle(ABC):
         """After `Gone`."""
 
     @abstractmethod
-    def _trouble(self) -> str | None:
+    def _fault(self) -> str | None:
         """What has become of the worker, if it is beyond help."""
 
 
@@ -105,33 +110,32 @@ class LocalHandle(Handle):
         self._child = Child("testbed.link.workers.main", name, address, log=scratch / f"{name}.log", folder=folder)
         self.pid = self._child.pid
         self._frozen = False
-        self._farewell: list[Report] = []
+        self._exit_reports: list[Report] = []
 
     def receive(self) -> list[Report]:
-        farewell = self._farewell
-        return super().receive() + farewell
+        exit_reports = self._exit_reports
+        return super().receive() + exit_reports
 
-    def dismiss(self) -> None:
-        if not self.dismissed:
-            self.dismissed = True
-            threading.Thread(target=self._see_off, name=f"dismiss {self.role}").start()
+    def terminate(self) -> None:
+        if not self.terminating:
+            self.terminating = True
+            threading.Thread(target=self._reap, name=f"terminate {self.role}").start()
 
     def close(self) -> None:
         self.socket.close()
 
-    def _trouble(self) -> str | None:
+    def _fault(self) -> str | None:
         if self._child.status is not None:
-            return self._child.obituary()
+            return self._child.describe_exit()
         limit_s = FROZEN_S if self._ready else STARTING_S
         self._frozen = self._watchdog.silent_s() > limit_s
         return f"stopped answering for {limit_s:g} s, and was killed" if self._frozen else None
 
-    def _see_off(self) -> None:
-        # One that is still starting may be deep in a compiler, and has nothing to put in order but a transmitter.
-        patience_s = 0.0 if self._frozen else 1.0 if self.radiates else 3.0 if self._ready else 0.3
-        status = self._child.end(patience_s)
-        farewell = self._silence() if self.radiates and status != 0 else []
-        self._farewell = [*farewell, reports.Gone()]
+    def _reap(self) -> None:
+        timeout_s = _EXIT_RADIATING_S if self.radiates else _EXIT_READY_S if self._ready else _EXIT_STARTING_S
+        status = self._child.end(0.0 if self._frozen else timeout_s)
+        exit_reports = self._silence() if self.radiates and status != 0 else []
+        self._exit_reports = [*exit_reports, reports.Gone()]
 
     def _silence(self) -> list[Report]:
         silencer = Child("testbed.link.workers.silencer", self._device, log=self._scratch / "silencer.log")
@@ -139,7 +143,7 @@ class LocalHandle(Handle):
         silencer.end(0)
         if status == 0:
             return [reports.Notice("info", "silence", f"{self._device} was silenced after {self.name} had gone")]
-        reason = silencer.last_words().rpartition("\n")[2] if status > 0 else "it did not answer"
+        reason = silencer.log_tail().rpartition("\n")[2] if status > 0 else "it did not answer"
         message = f"{self._device} could not be silenced ({reason}): if it still has power, switch it off"
         return [reports.Notice("error", "silence", message)]
 
@@ -154,20 +158,20 @@ class RemoteHandle(Handle):
 
     def receive(self) -> list[Report]:
         received = [self._from_here(report) for report in super().receive()]
-        if self._waiting and not (self._contact or self.dismissed) and self._watchdog.silent_s() > 1:
+        if self._waiting and not (self._contact or self.terminating) and self._watchdog.silent_s() > 1:
             self._waiting = False
             advice = f"start `gocdm node {self.role}` there"
             received.append(reports.Notice("warning", "waiting", f"waiting for {self.name}: {advice}"))
-        if self.dismissed and self._watchdog.silent_s() > (FROZEN_S if self._contact else 2 * HEARTBEAT_S):
+        if self.terminating and self._watchdog.silent_s() > (FROZEN_S if self._contact else 2 * HEARTBEAT_S):
             if self.radiates and self._contact:
                 message = f"{self.name} cannot be reached: it silences its radio {FROZEN_S:g} s after losing contact"
                 received.append(reports.Notice("warning", "silence", message))
             received.append(reports.Gone())
         return received
 
-    def dismiss(self) -> None:
-        if not self.dismissed:
-            self.dismissed = True
+    def terminate(self) -> None:
+        if not self.terminating:
+            self.terminating = True
             self.send(orders.Quit())
             if not self._contact:  # its first answer may be on its way, and then it must hear this before we hang up
                 self._watchdog.feed()
@@ -186,10 +190,10 @@ class RemoteHandle(Handle):
             return reports.Recording(f"{report.path} on {self.name}")
         return report
 
-    def _trouble(self) -> str | None:
+    def _fault(self) -> str | None:
         if self._contact:
             silent = self._watchdog.silent_s() > FROZEN_S
             return f"stopped answering for {FROZEN_S:g} s: it has died, or the network is down" if silent else None
-        if sockets.turned_away(self.socket):
+        if sockets.handshake_failed(self.socket):
             return "turned us away: run.keys and the node's --keys must be copies of one file, or both be unset"
         return f"did not answer in {NODE_WAIT_S:g} s: check its address" if time.monotonic() > self._deadline else None

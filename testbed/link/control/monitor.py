@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from testbed.link.control.distributions import PaprCounts
-from testbed.link.control.schedule import Stretch
+from testbed.link.control.schedule import Segment
 from testbed.link.telemetry import FrameView, Signal, Spectrum
 from testbed.link.wire.reports import Sent
 from testbed.runlog.accounting import Tally
@@ -21,25 +21,25 @@ _RECENT_S = 2.0
 
 
 class Monitor:
-    def __init__(self, stretch: Stretch) -> None:
+    def __init__(self, segment: Segment) -> None:
         self._spectrum: tuple[float, Spectrum] | None = None
         self._bits = 0
         self._bit_marks: deque[tuple[float, int]] = deque()
-        self.show(stretch)
+        self.show(segment)
 
-    def show(self, stretch: Stretch) -> None:
+    def show(self, segment: Segment) -> None:
         """Start again with this configuration. Frames of earlier ones that are still on their way are left out."""
-        self.stretch = stretch
+        self.segment = segment
         self._view: tuple[float, FrameView] | None = None
         self._tally = Tally()
         self._papr = PaprCounts()
         self._recent: deque[tuple[float, FrameRow]] = deque(maxlen=_RECENT_FRAMES)
 
-    def add_row(self, row: FrameRow, sent: Sent | None, stretch: Stretch) -> None:
+    def add_row(self, row: FrameRow, sent: Sent | None, segment: Segment) -> None:
         self._bits += row.bits
-        if stretch.config > self.stretch.config:
-            self.show(stretch)
-        if stretch.config == self.stretch.config:
+        if segment.config > self.segment.config:
+            self.show(segment)
+        if segment.config == self.segment.config:
             self._tally.add(row)
             if sent:
                 self._papr.add(sent)
@@ -50,21 +50,21 @@ class Monitor:
         serial = self._spectrum[1].serial + 1 if self._spectrum else 1
         self._spectrum = time.monotonic(), replace(spectrum, serial=serial, clipped=clipped)
 
-    def add_view(self, view: FrameView, stretch: Stretch, *, injected: bool) -> None:
-        if stretch.config != self.stretch.config:
+    def add_view(self, view: FrameView, segment: Segment, *, injected: bool) -> None:
+        if segment.config != self.segment.config:
             return
         if injected:
-            paths = true_paths(stretch.scenario, view.frame)
+            paths = true_paths(segment.scenario, view.frame)
             paths = type(paths)(paths.gain, paths.delay - paths.delay.min(), paths.doppler)
-            view = replace(view, true_paths=list(path_specs(paths, stretch.scenario.waveform.sample_rate_hz)))
+            view = replace(view, true_paths=list(path_specs(paths, segment.scenario.waveform.sample_rate_hz)))
         self._view = time.monotonic(), view
 
     def fields(self) -> dict[str, Any]:
         """Its share of `Telemetry`."""
         now_s = time.monotonic()
         return {
-            "scenario": self.stretch.scenario,
-            "config": self.stretch.config,
+            "scenario": self.segment.scenario,
+            "config": self.segment.config,
             "counts": self._tally.counts,
             "bit_rate_bps": self._bit_rate_bps(now_s),
             "signal": self._signal(now_s),
@@ -78,9 +78,9 @@ class Monitor:
         marks = self._bit_marks
         if self._bits or self._tally.frames:
             marks.append((now_s, self._bits))
-        while len(marks) > 2 and now_s - marks[1][0] > max(_RECENT_S, 8 * self.stretch.frame_s):
+        while len(marks) > 2 and now_s - marks[1][0] > max(_RECENT_S, 8 * self.segment.frame_s):
             marks.popleft()
-        if not marks or now_s - marks[0][0] < max(0.25, self.stretch.frame_s):
+        if not marks or now_s - marks[0][0] < max(0.25, self.segment.frame_s):
             return None
         return (self._bits - marks[0][1]) / (now_s - marks[0][0])
 

@@ -15,7 +15,7 @@ from drivers.radio import Side
 from dsp.frame.layout import FRAME_NUMBERS
 from testbed.errors import InputError, LinkError
 from testbed.experiment import Point, Timeline
-from testbed.link.control.books import Books
+from testbed.link.control.run_log import RunLog
 from testbed.link.control.steps import Steps, in_background
 from testbed.link.control.stream import Stream
 from testbed.link.telemetry import ProcessStatus, Progress, RunState, Telemetry
@@ -28,6 +28,8 @@ from testbed.scenario.changes import point_scenario, sweep_grid
 
 STOP_S = 3.0
 """How long a stop waits for the frames on their way, beyond their time in radios' queues."""
+_SILENCE_S = 0.5
+"""The same, once TX has been silenced."""
 _SHOWN_POINTS = 500
 _CONTROLLERS_KEYS = ("name", "description", "run.frames", "run.duration_s", "run.endless_in_tui", "sweep.", "expect.")
 """No worker reads these, so a sweep can change them without new workers."""
@@ -47,23 +49,23 @@ class Request:
 class Run:
     """Call `step` whenever a worker has spoken, and several times a second, until `active` is False."""
 
-    def __init__(self, books: Books, pool: Sockets, scratch: Path, *, transmit: bool) -> None:
-        self.books = books
-        self.stream = Stream(books, pool, scratch, transmit=transmit)
+    def __init__(self, run_log: RunLog, pool: Sockets, scratch: Path, *, transmit: bool) -> None:
+        self.run_log = run_log
+        self.stream = Stream(run_log, pool, scratch, transmit=transmit)
         self.active = True
         self._schedule = self.stream.schedule
-        self._timeline = Timeline(books.scenario)
+        self._timeline = Timeline(run_log.scenario)
         self._requests: deque[Request] = deque()
         self._ending = self._closing = False
         self._stopped_by: str | None = None
         self._summary: dict[str, Any] | None = None
         self._warned: set[str] = set()
-        self._life = self._live()
+        self._steps = self._execute()
 
     def step(self) -> None:
         if not self._closing:
             self.stream.pump()
-        next(self._life, None)
+        next(self._steps, None)
 
     def stop(self, reason: str, *, silence: bool = False) -> None:
         if self._closing:
@@ -72,11 +74,11 @@ class Run:
             self.stream.mute()
         if self.stream.deadline is None or silence:
             self._stopped_by = reason
-            self.books.log("info", "silence" if silence else "stop", f"stopping: {reason}")
-        self.stream.end_within(0.5 if silence else STOP_S + self.stream.transit.seconds)
+            self.run_log.log("info", "silence" if silence else "stop", f"stopping: {reason}")
+        self.stream.end_within(_SILENCE_S if silence else STOP_S + self.stream.transit.seconds)
 
     def change(self, changes: Mapping[str, Any], *, read_files: bool) -> Steps:
-        if self.books.sweep.total:
+        if self.run_log.sweep.total:
             raise InputError("no key can be changed by hand during a sweep: it would spoil the point being measured")
         if self.stream.topology.replay:
             raise InputError("no key can be changed during a replay: use `gocdm decode FILE --set KEY=VALUE`")
@@ -92,52 +94,52 @@ class Run:
         yield from stream.until(lambda: stream.streaming or self._ending)
         if self._ending or stream.deadline:
             raise InputError("the run is ending, so there is nothing to record")
-        rx = stream.crew["rx"]
-        stream.crew.send(orders.Record(on), "rx")
-        yield from stream.until(lambda: isinstance(rx.answer, reports.Recording) or rx.gone)
+        rx = stream.workers["rx"]
+        stream.workers.send(orders.Record(on), "rx")
+        yield from stream.until(lambda: isinstance(rx.answer, reports.Recording) or rx.exited)
         if stream.failure:
             raise LinkError(str(stream.failure))
 
     def reset(self) -> None:
-        self.stream.monitor.show(self.stream.monitor.stretch)
-        self.books.log("info", "reset", "the live counters were reset")
+        self.stream.monitor.show(self.stream.monitor.segment)
+        self.run_log.log("info", "reset", "the live counters were reset")
 
     def telemetry(self) -> Telemetry:
-        stream, last = self.stream, self.books.accounts.last
+        stream, last = self.stream, self.run_log.accounts.last
         return Telemetry(
             state=self._state(),
-            plan=self.books.scenario,
-            folder=str(self.books.writer.folder),
+            plan=self.run_log.scenario,
+            folder=str(self.run_log.writer.folder),
             error=str(stream.failure) if stream.failure else None,
             error_cause="input" if isinstance(stream.failure, InputError) else "link",
             processes={
-                role: ProcessStatus(each.state, each.handle.pid, each.handle.node, stream.gauges.load(role))
-                for role, each in reversed(stream.crew.members.items())
+                role: ProcessStatus(each.state, each.handle.pid, each.handle.node, stream.health_monitor.load(role))
+                for role, each in reversed(stream.workers.by_role.items())
             },
-            on_air=stream.crew.keyed,
-            locked=stream.streaming and stream.gauges.locked,
-            no_lock=stream.gauges.no_lock,
+            on_air=stream.workers.keyed,
+            locked=stream.streaming and stream.health_monitor.locked,
+            no_lock=stream.health_monitor.no_lock,
             recording=stream.recording,
             elapsed_s=stream.elapsed_s,
             air_time_s=last.time_s + self._schedule.at(last.frame).frame_s if last else 0.0,
-            totals=self.books.accounts.total.counts,
-            rx_load=stream.gauges.rx_load(),
-            health=stream.gauges.health,
+            totals=self.run_log.accounts.total.counts,
+            rx_load=stream.health_monitor.rx_load(),
+            health=stream.health_monitor.health,
             progress=self._progress(),
-            events=list(self.books.writer.recent.copy()),
+            events=list(self.run_log.writer.recent.copy()),
             summary=self._summary,
             **stream.monitor.fields(),
         )
 
-    def _live(self) -> Steps:
-        books, stream = self.books, self.stream
-        scenario = books.scenario
-        verb = "resuming" if books.resumed else "starting"
-        message = f"{verb} {scenario.name} in {books.writer.folder}"
-        books.log("info", "start", message, software=software_versions(), pid=os.getpid())
+    def _execute(self) -> Steps:
+        run_log, stream = self.run_log, self.stream
+        scenario = run_log.scenario
+        verb = "resuming" if run_log.resumed else "starting"
+        message = f"{verb} {scenario.name} in {run_log.writer.folder}"
+        run_log.log("info", "start", message, software=software_versions(), pid=os.getpid())
         try:
             self._warn((yield from in_background(lambda: scenario_warnings(scenario))))
-            if books.sweep.total:
+            if run_log.sweep.total:
                 yield from self._sweep()
             else:
                 yield from stream.open(record=scenario.run.record)
@@ -151,7 +153,7 @@ class Run:
         self._ending = True
         yield from stream.close()
         self._closing = True
-        yield from in_background(self._close_books)
+        yield from in_background(self._close_run_log)
         self.active = False
 
     def _plain(self) -> Steps:
@@ -173,14 +175,14 @@ class Run:
 
     def _sweep(self) -> Steps:
         """Each point's frames follow straight on from the last point's, whose fate may not be known yet."""
-        stream, schedule, sweep = self.stream, self._schedule, self.books.sweep
+        stream, schedule, sweep = self.stream, self._schedule, self.run_log.sweep
         if sweep.point is None:
             return
         first, counted = sweep.point.index, sweep.results[-1].counts.frames_sent
-        self.books.add_change(schedule.latest, dict(sweep.point.values), "sweep")
-        yield from stream.open(record=self.books.scenario.run.record)
-        for index, values in list(enumerate(sweep_grid(self.books.scenario)))[first:]:
-            point = Point(index, values, point_scenario(self.books.scenario, values))
+        self.run_log.add_change(schedule.latest, dict(sweep.point.values), "sweep")
+        yield from stream.open(record=self.run_log.scenario.run.record)
+        for index, values in list(enumerate(sweep_grid(self.run_log.scenario)))[first:]:
+            point = Point(index, values, point_scenario(self.run_log.scenario, values))
             if index > first and stream.deadline is None:
                 yield from self._switch(point.scenario, "sweep", index)
             end = schedule.planned + point.frame_limit[0] - (counted if index == first else 0)
@@ -196,7 +198,7 @@ class Run:
     def _serve(self, request: Request) -> Steps:
         try:
             yield from self._change(request.changes, "hand", read_files=request.read_files)
-            if self._schedule.latest is not self.stream.monitor.stretch:
+            if self._schedule.latest is not self.stream.monitor.segment:
                 self.stream.monitor.show(self._schedule.latest)
         except InputError as error:
             request.refusal = str(error)
@@ -214,7 +216,7 @@ class Run:
                 yield from self._switch(new, cause)
                 self._warn(scenario_warnings(new))
         except InputError as error:
-            self.books.log("warning", "refused", f"a change was refused: {error}", cause=cause)
+            self.run_log.log("warning", "refused", f"a change was refused: {error}", cause=cause)
             raise
 
     def _switch(self, new: Scenario, cause: str, point: int | None = None) -> Steps:
@@ -237,31 +239,31 @@ class Run:
                     raise
         if stream.deadline is not None:
             return
-        stretch = self._schedule.switch(new, point)
-        self.books.add_change(stretch, changes, cause)
+        segment = self._schedule.switch(new, point)
+        self.run_log.add_change(segment, changes, cause)
         if restart:
             yield from stream.open(record=recording)
         else:
-            stream.crew.send(orders.Configure(stretch.config, stretch.first, new))
+            stream.workers.send(orders.Configure(segment.config, segment.first, new))
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:
             if warning not in self._warned:
-                self.books.log("warning", "scenario", warning)
+                self.run_log.log("warning", "scenario", warning)
         self._warned = set(warnings)
 
     def _share_of_limit(self, frames: int, air_time_s: float) -> float:
-        run = self.books.scenario.run
+        run = self.run_log.scenario.run
         by_time = round(air_time_s / run.duration_s, 12) if run.duration_s else 0.0
         return max(frames / (run.frames or FRAME_NUMBERS), by_time)
 
     def _share_counted(self) -> float:
-        accounts = self.books.accounts
+        accounts = self.run_log.accounts
         end_s = accounts.last.time_s + self._schedule.at(accounts.last.frame).frame_s if accounts.last else 0.0
         return min(self._share_of_limit(accounts.total.frames, end_s), 1.0)
 
     def _progress(self) -> Progress:
-        sweep, run, timeline = self.books.sweep, self.books.scenario.run, self._timeline
+        sweep, run, timeline = self.run_log.sweep, self.run_log.scenario.run, self._timeline
         if sweep.total:
             return Progress(sweep.fraction, sweep.results[-_SHOWN_POINTS:], sweep.total)
         fraction = self._share_counted() if run.frames or run.duration_s else None
@@ -274,27 +276,30 @@ class Run:
             return "stopping"
         return "running" if self.stream.streaming else "starting"
 
-    def _close_books(self) -> None:
-        books, stream = self.books, self.stream
-        for kind, message in stream.gauges.warnings(final=True):
-            books.log("warning", kind, message)
-        summary = books.summary(
-            stream.gauges.health, stream.gauges.samples, stream.elapsed_s, sent_known=not stream.topology.replay
+    def _close_run_log(self) -> None:
+        run_log, stream = self.run_log, self.stream
+        for kind, message in stream.health_monitor.warnings(final=True):
+            run_log.log("warning", kind, message)
+        summary = run_log.summary(
+            stream.health_monitor.health,
+            stream.health_monitor.samples,
+            stream.elapsed_s,
+            sent_known=not stream.topology.replay,
         )
         state = "failed" if stream.failure else "stopped" if self._stopped_by else "finished"
         summary |= {
             "state": state,
             "reason": str(stream.failure) if stream.failure else self._stopped_by,
-            "cpu_s": stream.gauges.cpu_s,
+            "cpu_s": stream.health_monitor.cpu_s,
         }
         for verdict in summary["expectations"]:
-            books.log("info" if verdict.passed else "error", "expectation", verdict.message)
+            run_log.log("info" if verdict.passed else "error", "expectation", verdict.message)
         received, missed = summary["frames_received"], summary["frames_missed"]
-        books.log("info", "end", f"{state}: {received} frames received, {missed} missed")
+        run_log.log("info", "end", f"{state}: {received} frames received, {missed} missed")
         summary |= {key: summary.pop(key) for key in _LONG_LISTS}  # people read the top of the file
         try:
-            books.writer.close(summary)
+            run_log.writer.close(summary)
         except OSError as error:
-            stream.failure = stream.failure or LinkError(f"cannot write to {books.writer.folder}: {error.strerror}")
+            stream.failure = stream.failure or LinkError(f"cannot write to {run_log.writer.folder}: {error.strerror}")
             summary |= {"state": "failed", "reason": str(stream.failure)}
         self._summary = msgspec.to_builtins({key: value for key, value in summary.items() if key not in _LONG_LISTS})

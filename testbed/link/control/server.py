@@ -8,23 +8,25 @@ from msgspec.structs import replace
 
 from testbed.errors import InputError, LinkError
 from testbed.link.control.admission import admit, confine
-from testbed.link.control.books import Books
 from testbed.link.control.run import Run
+from testbed.link.control.run_log import RunLog
 from testbed.link.control.steps import Steps, in_background
 from testbed.link.processes import FROZEN_S, Watchdog
 from testbed.link.telemetry import Telemetry
 from testbed.link.wire import commands, sockets
 from testbed.link.wire.codec import MAX_MESSAGE_BYTES, encode
 from testbed.link.wire.commands import Answer, Command, GoAheadNeeded
-from testbed.link.wire.doorman import Doorman, Rejections
 from testbed.link.wire.keys import Keys
+from testbed.link.wire.validator import MessageValidator, Rejections
 from testbed.scenario import Scenario, from_toml
 from testbed.scenario.changes import point_scenario, sweep_grid
 from testbed.scenario.model import SIDES
 
 _TICK_MS = 20
 _MOST_WAITING = 100
-_FAREWELL_S = 0.4
+"""Commands that may wait for their turn, so that a flood of them cannot fill the memory."""
+_LINGER_S = 0.4
+"""A few of a viewer's polls."""
 _LARGEST_SCENARIO = MAX_MESSAGE_BYTES // 2
 
 
@@ -35,11 +37,15 @@ class Controller:
         self._scratch = scratch
         self._pool = sockets.Sockets()
         rejections = Rejections("the controller", self._rejected)
-        self._private: Doorman[Command] = Doorman(self._pool.bind(zmq.ROUTER, address, queue=100), Command, rejections)
-        self._doors = [self._private]
+        self._private: MessageValidator[Command] = MessageValidator(
+            self._pool.bind(zmq.ROUTER, address, queue=100), Command, rejections
+        )
+        self._inboxes = [self._private]
         if listen:
-            self._doors.append(Doorman(self._pool.bind(zmq.ROUTER, listen, keys, queue=100), Command, rejections))
-        self._address = sockets.bound_address(self._doors[-1].socket)
+            self._inboxes.append(
+                MessageValidator(self._pool.bind(zmq.ROUTER, listen, keys, queue=100), Command, rejections)
+            )
+        self._address = sockets.bound_address(self._inboxes[-1].socket)
         self._run: Run | None = None
         self._runs = self._serial = self._starts = 0
         self._waiting: list[Steps] = []
@@ -58,33 +64,33 @@ class Controller:
                 self._turn()
             self._turn()
             # Viewers get a last look, so that they can show how the run ended.
-            farewell_s = time.monotonic() + _FAREWELL_S
-            while time.monotonic() < min(farewell_s, self._watched_s + 1):
+            linger_until_s = time.monotonic() + _LINGER_S
+            while time.monotonic() < min(linger_until_s, self._watched_s + 1):
                 self._turn()
         finally:
             if self._run:
-                self._run.stream.crew.dismiss()
+                self._run.stream.workers.terminate()
 
     @property
     def _active(self) -> Run | None:
         return self._run if self._run and self._run.active else None
 
     def _turn(self) -> None:
-        listening = [door.socket for door in self._doors]
+        listening = [inbox.socket for inbox in self._inboxes]
         if run := self._active:
-            listening += [member.handle.socket for member in run.stream.crew.present]
+            listening += [worker.handle.socket for worker in run.stream.workers.alive]
         zmq.select(listening, [], [], _TICK_MS / 1000)
         if run := self._active:
             if self._ending:
                 run.stop(self._ending)
             self._watch_owner(run)
             run.step()
-        for door in self._doors:
-            for sender, command in door.receive():
+        for inbox in self._inboxes:
+            for sender, command in inbox.receive():
                 if len(self._waiting) < _MOST_WAITING or isinstance(command, commands.Poll | commands.Silence):
-                    self._waiting.append(self._answer(door, sender, command))
+                    self._waiting.append(self._answer(inbox, sender, command))
                 else:
-                    door.send(sender, commands.Refused("too many commands are waiting: try again"))
+                    inbox.send(sender, commands.Refused("too many commands are waiting: try again"))
         self._waiting = [steps for steps in self._waiting if next(steps, True) is None]
 
     def _watch_owner(self, run: Run) -> None:
@@ -93,22 +99,22 @@ class Controller:
             self._owner = None
             radiates = run.stream.topology.radiates
             outcome = "the radio is silenced" if radiates else "the link carries on"
-            run.books.log("warning", "owner", f"the program that started the link has stopped answering: {outcome}")
+            run.run_log.log("warning", "owner", f"the program that started the link has stopped answering: {outcome}")
             if radiates:
                 run.stop("its owner stopped answering", silence=True)
 
-    def _answer(self, door: Doorman[Command], sender: bytes, command: Command) -> Steps:
+    def _answer(self, inbox: MessageValidator[Command], sender: bytes, command: Command) -> Steps:
         answer: Answer
         try:
-            yield from self._obey(command, local=door is self._private)
+            yield from self._handle(command, local=inbox is self._private)
             answer = commands.Done(self._telemetry())
         except InputError as error:
             answer = commands.Refused(str(error), "go-ahead" if isinstance(error, GoAheadNeeded) else "input")
         except (LinkError, OSError) as error:
             answer = commands.Refused(str(error), "link")
-        door.send(sender, answer)
+        inbox.send(sender, answer)
 
-    def _obey(self, command: Command, *, local: bool) -> Steps:
+    def _handle(self, command: Command, *, local: bool) -> Steps:
         match command:
             case commands.Poll(owner=True) if local:
                 self._owner = Watchdog()
@@ -155,10 +161,10 @@ class Controller:
             if self._ending:
                 raise LinkError("the controller is ending")
             out = Path(command.out) if command.out else None
-            books = yield from in_background(
-                lambda: Books(scenario, out, overwrite=command.overwrite, resume=command.resume)
+            run_log = yield from in_background(
+                lambda: RunLog(scenario, out, overwrite=command.overwrite, resume=command.resume)
             )
-            self._run = Run(books, self._pool, self._scratch, transmit=command.transmit)
+            self._run = Run(run_log, self._pool, self._scratch, transmit=command.transmit)
             self._runs += 1
             self._run.step()
         finally:
@@ -176,7 +182,7 @@ class Controller:
     def _confine(self, command: commands.Start, scenario: Scenario) -> None:
         if command.out:
             raise InputError("a client attached through --listen cannot choose the run folder")
-        known_keys = self._run.books.scenario.run.keys if self._run else None
+        known_keys = self._run.run_log.scenario.run.keys if self._run else None
         for state in [point_scenario(scenario, values) for values in sweep_grid(scenario)] or [scenario]:
             if state.run.keys not in (None, known_keys):
                 raise InputError("a client attached through --listen cannot name another key file in run.keys")
@@ -193,4 +199,4 @@ class Controller:
 
     def _rejected(self, message: str) -> None:
         if run := self._active:
-            run.books.log("warning", "rejected", message)
+            run.run_log.log("warning", "rejected", message)

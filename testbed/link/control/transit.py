@@ -30,7 +30,7 @@ class Transit:
             while now_s - self._sent_s[oldest := next(iter(self._sent_s))] > LONGEST_S:
                 del self._sent_s[oldest]
 
-    def add_heard(self, frame: int) -> None:
+    def add_received(self, frame: int) -> None:
         """Also for a frame that came too late to count, so that the next ones are waited for."""
         if (sent_s := self._sent_s.pop(frame, None)) is not None:
             self._seen_s = time.monotonic() - sent_s

@@ -8,6 +8,9 @@ from drivers.radio import Side, Tuning
 from testbed.link.telemetry import FrameView, Health, NoLock, Spectrum
 from testbed.runlog.records import FrameRow, Level
 
+MOST_IN_A_LIST = 200
+"""Keeps a list of the largest reports under the limit on a message's size."""
+
 
 class Compiling(Struct, frozen=True, tag=True):
     pass

@@ -104,7 +104,7 @@ class Sockets:
     def connect(
         self, kind: int, address: str, keys: Keys | None = None, queue: int = 0, *, monitor: bool = False
     ) -> zmq.Socket:
-        """Connect in the background, for as long as it takes. With `monitor`, `turned_away` can be asked."""
+        """Connect in the background, for as long as it takes. With `monitor`, `handshake_failed` can be asked."""
         address = check_address(address, keys)
         endpoint = self._socket(kind, address, queue)
         endpoint.reconnect_ivl = 10 if address.startswith("ipc://") else 100
@@ -153,7 +153,7 @@ _HANDSHAKE_FAILED = (
 )
 
 
-def turned_away(endpoint: zmq.Socket) -> bool:
+def handshake_failed(endpoint: zmq.Socket) -> bool:
     """Whether something answered a monitored socket but would not shake hands, as it does when the keys differ."""
     return bool(endpoint.get_monitor_socket().poll(0))
 

@@ -8,16 +8,16 @@ from drivers.emulator import EmulatorRadio
 from dsp.arrays import ComplexArray
 from dsp.channel.emulator import warm_up
 from testbed.link.wire import orders
+from testbed.link.workers.control_channel import ControlChannel
 from testbed.link.workers.kernels import load_kernels
-from testbed.link.workers.line import Line
 from testbed.scenario import Scenario
 
 _TAIL_SYMBOLS = 256
 
 
 class Injector:
-    def __init__(self, line: Line, setup: orders.Setup) -> None:
-        load_kernels(line, warm_up)
+    def __init__(self, control: ControlChannel, setup: orders.Setup) -> None:
+        load_kernels(control, warm_up)
         scenario = setup.scenario
         # A stream that starts again, as a resumed sweep's does, must not meet the same noise again.
         noise_seed = scenario.seed + (setup.first_frame << 64)

@@ -7,14 +7,14 @@ from importlib import import_module
 
 from dsp.kernels.cache import is_cached
 from testbed.link.wire import reports
-from testbed.link.workers.line import Line
+from testbed.link.workers.control_channel import ControlChannel
 
 _BLAS = "scipy.linalg.cython_blas"
 
 
-def load_kernels(line: Line, warm_up: Callable[[], None]) -> None:
+def load_kernels(control: ControlChannel, warm_up: Callable[[], None]) -> None:
     if not is_cached():
-        line.report(reports.Compiling())
+        control.report(reports.Compiling())
     _skip_blas_probe()
     warm_up()
 

@@ -13,30 +13,30 @@ from importlib import import_module
 from drivers.errors import RadioError, RadioSetupError
 from testbed.errors import InputError, LinkError
 from testbed.link.wire import reports
-from testbed.link.workers.line import Halted, Line
+from testbed.link.workers.control_channel import ControlChannel, Halted
 
 EXIT_UNSILENCED = 3
-_LAST_CHANCE_S = 3.0
+_EXIT_TIMEOUT_S = 3.0
 
 
 def main(role: str, address: str) -> int:
-    line = Line(role, address)
-    threading.Thread(target=_end_if_stuck, args=(line,), daemon=True).start()
+    control = ControlChannel(role, address)
+    threading.Thread(target=_end_if_stuck, args=(control,), daemon=True).start()
     try:
         worker = import_module(f"{__package__}.{role}")
-        worker.serve(line, line.next_order())
-        line.report(line.status())
-        line.report(reports.Ended())
-        line.halted.wait()
+        worker.serve(control, control.next_order())
+        control.report(control.status())
+        control.report(reports.Ended())
+        control.halted.wait()
     except Halted:
         pass
     except Exception as error:
-        line.error = line.error or error
-    if line.error:
-        line.report(_failure(role, line.error))
-    line.halted.set()
-    status = _release_radio(line)
-    line.close()
+        control.error = control.error or error
+    if control.error:
+        control.report(_failure(role, control.error))
+    control.halted.set()
+    status = _release_radio(control)
+    control.close()
     time.sleep(0.03)  # lets ZeroMQ's own thread pass on the last reports
     return status
 
@@ -49,25 +49,25 @@ def _failure(role: str, error: Exception) -> reports.Failed:
     return reports.Failed(f"{role.upper()} crashed:\n{''.join(traceback.format_exception(error))[-4000:]}")
 
 
-def _release_radio(line: Line) -> int:
-    if not line.radio:
+def _release_radio(control: ControlChannel) -> int:
+    if not control.radio:
         return 0
     status = 0
     try:
-        line.radio.silence()
+        control.radio.silence()
     except RadioError:
         status = EXIT_UNSILENCED
     try:
-        line.radio.close()
+        control.radio.close()
     except (RadioError, OSError) as error:
-        line.report(reports.Notice("error", "radio", str(error)))
+        control.report(reports.Notice("error", "radio", str(error)))
     return status
 
 
-def _end_if_stuck(line: Line) -> None:
+def _end_if_stuck(control: ControlChannel) -> None:
     """A kernel that is compiling, or a device that hangs, must not leave an orphan."""
-    line.halted.wait()
-    time.sleep(_LAST_CHANCE_S)
+    control.halted.wait()
+    time.sleep(_EXIT_TIMEOUT_S)
     os._exit(EXIT_UNSILENCED)
 
 

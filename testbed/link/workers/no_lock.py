@@ -7,7 +7,7 @@ from dsp.condition.diagnosis import Excerpt, diagnose, excerpt_length
 from dsp.condition.search import Carrier
 from testbed.link.telemetry import NoLock
 from testbed.link.wire import reports
-from testbed.link.workers.line import Line
+from testbed.link.workers.control_channel import ControlChannel
 from testbed.runlog.causes import CUT_FRAMES, Explanation, explain
 from testbed.runlog.records import FrameRow
 from testbed.scenario import Scenario
@@ -23,8 +23,8 @@ _BEFORE_LOGGING = 3
 class NoLockWatch:
     """Shows the cause while there is one, and logs each that lasts."""
 
-    def __init__(self, line: Line, rate_hz: float, *, is_file: bool) -> None:
-        self._line, self._rate_hz, self._is_file = line, rate_hz, is_file
+    def __init__(self, control: ControlChannel, rate_hz: float, *, is_file: bool) -> None:
+        self._control, self._rate_hz, self._is_file = control, rate_hz, is_file
         self._pool = ThreadPoolExecutor(1, "diagnosis")
         self._job: Future[Explanation] | None = None
         self._excerpt: Excerpt | None = None
@@ -42,7 +42,7 @@ class NoLockWatch:
         self._quiet = self._cut = self._agreeing = 0
         if self._shown:
             self._shown = None
-            self._line.report(reports.Diagnosed(None))
+            self._control.report(reports.Diagnosed(None))
 
     def add_samples(self, samples: ComplexArray, scenario: Scenario, tuned: Carrier) -> None:
         if self._job and self._job.done():
@@ -79,11 +79,11 @@ class NoLockWatch:
     def _show(self, explanation: Explanation) -> None:
         self._agreeing = self._agreeing + 1 if self._shown and self._shown.title == explanation.title else 1
         self._shown = explanation
-        self._line.report(reports.Diagnosed(NoLock(*explanation)))
+        self._control.report(reports.Diagnosed(NoLock(*explanation)))
         if self._agreeing >= _BEFORE_LOGGING:
             self._log(explanation)
 
     def _log(self, explanation: Explanation | None) -> None:
         if explanation and explanation.title not in self._logged:
             self._logged.add(explanation.title)
-            self._line.report(reports.Notice("warning", "signal", f"no lock: {explanation.detail}"))
+            self._control.report(reports.Notice("warning", "signal", f"no lock: {explanation.detail}"))

@@ -5,32 +5,34 @@ import dataclasses
 import numpy as np
 
 from drivers.errors import RadioSetupError
+from drivers.first_segment import open_radio
 from drivers.limits import show
-from drivers.opening import open_radio
 from drivers.radio import Radio, RadioSettings, Side
 from dsp.arrays import ComplexArray
 from dsp.condition.resampler import Resampler, resampling_ratio
 from testbed.link.wire import orders, reports
-from testbed.link.workers.line import Line
+from testbed.link.workers.control_channel import ControlChannel
 from testbed.runlog.causes import rate_fault, resampling_warnings
 from testbed.scenario.rates import least_rate_hz
 
 
-def open_sides(line: Line, setup: orders.Setup, *sides: Side) -> Radio:
-    """Open the scenario's device for these sides, put it in the line's care, and report what it read back."""
+def open_sides(control: ControlChannel, setup: orders.Setup, *sides: Side) -> Radio:
+    """Open the scenario's device for these sides, give it to `control` to silence, and report what it read back."""
     settings = {side: _at_rate(setup.scenario.radio_settings(side), setup, side) for side in sides}
-    line.radio = radio = open_radio(settings.get("tx"), settings.get("rx"), transmit=setup.transmit)
-    line.check()
+    control.radio = radio = open_radio(settings.get("tx"), settings.get("rx"), transmit=setup.transmit)
+    control.check()
     for side, tuning in radio.tunings.items():
-        line.report(reports.Tuned(side, tuning))
+        control.report(reports.Tuned(side, tuning))
         actual_hz, link_hz = rate_hz(radio, setup, side), setup.scenario.radio_rate_hz
         if fault := rate_fault(actual_hz, setup.scenario):
             raise RadioSetupError(f"{settings[side].device} {fault}")
         if resampling_ratio(actual_hz, link_hz) != 1:
             actual, link = (show("sample_rate_hz", each) for each in (actual_hz, link_hz))
-            line.report(reports.Notice("info", "resampling", f"{side.upper()} runs at {actual}, for a link at {link}"))
+            control.report(
+                reports.Notice("info", "resampling", f"{side.upper()} runs at {actual}, for a link at {link}")
+            )
             for message in resampling_warnings(actual_hz, setup.scenario):
-                line.report(reports.Notice("warning", "signal", message))
+                control.report(reports.Notice("warning", "signal", message))
     return radio
 
 
@@ -58,16 +60,16 @@ class Sender:
         self._radio.silence()
 
 
-def retune(line: Line, setup: orders.Setup, order: orders.Tune) -> None:
+def retune(control: ControlChannel, setup: orders.Setup, order: orders.Tune) -> None:
     """A refusal leaves the radio as it was, and is reported rather than raised."""
-    if line.radio is None or order.side not in line.radio.tunings:
-        line.report(reports.Tuned(order.side, refusal=f"{setup.role.upper()} holds no {order.side.upper()} radio"))
+    if control.radio is None or order.side not in control.radio.tunings:
+        control.report(reports.Tuned(order.side, refusal=f"{setup.role.upper()} holds no {order.side.upper()} radio"))
         return
     settings = dataclasses.replace(order.settings, device=setup.scenario.radio_settings(order.side).device)
     try:
-        line.report(reports.Tuned(order.side, line.radio.tune(order.side, _at_rate(settings, setup, order.side))))
+        control.report(reports.Tuned(order.side, control.radio.tune(order.side, _at_rate(settings, setup, order.side))))
     except RadioSetupError as error:
-        line.report(reports.Tuned(order.side, refusal=str(error)))
+        control.report(reports.Tuned(order.side, refusal=str(error)))
 
 
 def _at_rate(settings: RadioSettings, setup: orders.Setup, side: Side) -> RadioSettings:

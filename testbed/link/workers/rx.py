@@ -20,12 +20,12 @@ from testbed.link.processes import Every
 from testbed.link.telemetry import Health
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
-from testbed.link.workers import display, intake, radios
+from testbed.link.workers import display, input_queue, radios
+from testbed.link.workers.control_channel import ControlChannel
 from testbed.link.workers.kernels import load_kernels
-from testbed.link.workers.line import Line
 from testbed.link.workers.no_lock import NoLockWatch
 from testbed.link.workers.replay import ReplayAudit
-from testbed.link.workers.streams import NO_SAMPLES, Inlet, Pacer, listen_for_air
+from testbed.link.workers.streams import NO_SAMPLES, IqInput, Pacer, listen_for_air
 from testbed.recording import Recorder
 from testbed.recording.receiving import Reception
 from testbed.runlog.causes import signal_offset_hz, tuning_warnings
@@ -46,23 +46,23 @@ class _Mark(NamedTuple):
     frame: int | None
 
 
-def serve(line: Line, setup: orders.Setup) -> None:
-    listener = Listener(line, setup)
+def serve(control: ControlChannel, setup: orders.Setup) -> None:
+    worker = ReceiverWorker(control, setup)
     try:
-        listener.run()
+        worker.run()
     finally:
-        listener.close()
+        worker.close()
 
 
-class Listener:
-    def __init__(self, line: Line, setup: orders.Setup) -> None:
-        self._line = line
+class ReceiverWorker:
+    def __init__(self, control: ControlChannel, setup: orders.Setup) -> None:
+        self._control = control
         self._setup = setup
         scenario = setup.scenario
-        load_kernels(line, warm_up)
+        load_kernels(control, warm_up)
         self._index = self._samples = self._dropped = 0
         self._busy_s = 0.0
-        self._is_hearing = False
+        self._has_air_rate = False
         self._marks: deque[_Mark] = deque()
         self._recorder: Recorder | None = None
         self._recorded_all = False
@@ -75,36 +75,36 @@ class Listener:
         self._topology = topology = Topology.of(scenario)
         rate_hz, centre_hz = least_rate_hz(scenario, "rx"), None
         if setup.wired:
-            endpoint, address = listen_for_air(line, setup, zmq.PULL)
-            source = intake.from_air(Inlet(line, endpoint))
+            endpoint, address = listen_for_air(control, setup, zmq.PULL)
+            source = input_queue.from_air(IqInput(control, endpoint))
         else:
-            radio = radios.open_sides(line, setup, "rx")
+            radio = radios.open_sides(control, setup, "rx")
             rate_hz, centre_hz = radios.rate_hz(radio, setup, "rx"), radio.tunings["rx"].actual.get("frequency_hz")
-            pacer = Pacer(line, rate_hz) if topology.replay and topology.realtime else None
-            source, address = intake.from_radio(radio, pacer), ""
+            pacer = Pacer(control, rate_hz) if topology.replay and topology.realtime else None
+            source, address = input_queue.from_radio(radio, pacer), ""
         self._file_centre_hz = float(centre_hz) if centre_hz and topology.replay else None
         self._listen_at(rate_hz, {setup.config % CONFIG_NUMBERS: scenario})
-        line.status = self._status
+        control.status = self._status
         if scenario.run.record and not topology.shared:  # air says with its first samples what their rate is
             self._record(True)
-        self._intake = intake.Intake(line, source, scenario, rate_hz, realtime=topology.realtime)
-        line.report(reports.Ready(address))
+        self._input = input_queue.InputQueue(control, source, scenario, rate_hz, realtime=topology.realtime)
+        control.report(reports.Ready(address))
 
     def run(self) -> None:
         ended = False
         while True:
-            arrival = None if ended else self._intake.take()
-            for order in self._line.orders(0.05 if ended else 0):
+            arrival = None if ended else self._input.take()
+            for order in self._control.orders(0.05 if ended else 0):
                 if isinstance(order, orders.Finish):
                     self._flush()
                     self._end_recording(order.sent)
                     return
-                self._obey(order)
+                self._handle(order)
             if arrival:
                 self._process(arrival)
                 if ended := arrival.ends:
                     self._flush()
-                    self._line.report(reports.Passed(FRAME_NUMBERS, time.monotonic()))
+                    self._control.report(reports.Passed(FRAME_NUMBERS, time.monotonic()))
 
     def close(self) -> None:
         self._end_recording({})
@@ -115,10 +115,10 @@ class Listener:
         self._rate_hz, self._scenario, topology = rate_hz, [*scenarios.values()][-1], self._topology
         stride = math.ceil(rate_hz / _SEARCHED_HZ) if topology.realtime and not topology.replay else 1
         self._reception = Reception(scenarios, rate_hz, self._expected_offset_hz(), search=True, stride=stride)
-        self._no_lock = NoLockWatch(self._line, rate_hz, is_file=topology.replay)
+        self._no_lock = NoLockWatch(self._control, rate_hz, is_file=topology.replay)
         self._replay = ReplayAudit(self._reception.scenarios, rate_hz) if topology.replay else None
 
-    def _hear_air_at(self, rate_hz: float) -> None:
+    def _set_air_rate(self, rate_hz: float) -> None:
         """The first samples have come from a radio that air holds, which may not do the rate that was asked of it."""
         if rate_hz != self._rate_hz:
             self.close()
@@ -131,7 +131,7 @@ class Listener:
         centre_hz = self._scenario.radio_side("rx").frequency_hz if is_tuned else self._file_centre_hz
         return signal_offset_hz(self._scenario, centre_hz, self._rate_hz)
 
-    def _obey(self, order: orders.Order) -> None:
+    def _handle(self, order: orders.Order) -> None:
         match order:
             case orders.Configure(scenario=scenario):
                 config = order.config % CONFIG_NUMBERS
@@ -141,15 +141,15 @@ class Listener:
                 if self._recorder:
                     self._recorder.configure(config, scenario)
             case orders.Tune():
-                radios.retune(self._line, self._setup, order)
+                radios.retune(self._control, self._setup, order)
             case orders.Record():
                 self._record(order.on)
 
-    def _process(self, arrival: intake.Arrival) -> None:
+    def _process(self, arrival: input_queue.Arrival) -> None:
         started_s = time.perf_counter()
-        if arrival.rate_hz and not self._is_hearing:
-            self._is_hearing = True
-            self._hear_air_at(arrival.rate_hz)
+        if arrival.rate_hz and not self._has_air_rate:
+            self._has_air_rate = True
+            self._set_air_rate(arrival.rate_hz)
         if arrival.gap is not None:
             self._index += arrival.gap
             self._dropped += arrival.dropped
@@ -168,7 +168,7 @@ class Listener:
             if self._replay:
                 self._replay.add_samples(samples)
         self._report(self._reception.push(samples))
-        self._line.report(reports.Passed(self._passed_frame(), arrival.clock_s - conditioner.held_s))
+        self._control.report(reports.Passed(self._passed_frame(), arrival.clock_s - conditioner.held_s))
         self._samples += len(samples)
         self._busy_s += time.perf_counter() - started_s
 
@@ -185,14 +185,14 @@ class Listener:
         self._no_lock.finish(self._scenario, self._reception.tuned)
         if self._replay:
             for row in self._replay.loops.flush():
-                self._line.report(reports.Heard(row))
-            self._warn(self._replay.findings(self._samples, self._index - self._samples, self._dropped))
+                self._control.report(reports.Heard(row))
+            self._warn(self._replay.final_warnings(self._samples, self._index - self._samples, self._dropped))
 
     def _warn(self, messages: Iterable[str]) -> None:
         for message in messages:
             if message not in self._said:
                 self._said.add(message)
-                self._line.report(reports.Notice("warning", "signal", message))
+                self._control.report(reports.Notice("warning", "signal", message))
 
     def _report(self, frames: list[ReceivedFrame | LostFrame]) -> None:
         for frame in frames:
@@ -205,7 +205,7 @@ class Listener:
                 self._forget_before(frame.config)
             self._no_lock.add_row(row)
             for each in self._replay.push(row) if self._replay else [row]:
-                self._line.report(reports.Heard(each))
+                self._control.report(reports.Heard(each))
             if self._recorder:
                 self._recorder.annotate(frame)
         if frames and self._reception.tuned != self._tuned:
@@ -223,7 +223,7 @@ class Listener:
     def _show_frame(self) -> None:
         if frame := self._unshown:
             view = display.view_of(frame, self._setup.scenario.waveform.sample_rate_hz)
-            self._line.report(reports.Shown(view=view))
+            self._control.report(reports.Shown(view=view))
             self._unshown = None
 
     def _show_spectrum(self, samples: ComplexArray) -> None:
@@ -231,12 +231,12 @@ class Listener:
         self._recent = samples if len(samples) >= enough else np.concatenate([self._recent, samples])[-enough:]
         if len(self._recent) >= display.SPECTRUM_BINS and self._spectrum_due.due():
             spectrum = display.spectrum_of(self._recent, self._rate_hz)
-            self._line.report(reports.Shown(spectrum=spectrum))
+            self._control.report(reports.Shown(spectrum=spectrum))
 
     def _record(self, on: bool) -> None:
         if not on:
             self._end_recording({})
-            self._line.report(reports.Recording(None))
+            self._control.report(reports.Recording(None))
             return
         if not self._recorder:
             self._recording = new_recording(Path(self._setup.folder))
@@ -247,7 +247,7 @@ class Listener:
             for config, scenario in later:
                 self._recorder.configure(config, scenario)
             self._recorded_all = not self._index
-        self._line.report(reports.Recording(str(self._recording)))
+        self._control.report(reports.Recording(str(self._recording)))
 
     def _end_recording(self, sent: dict[int, tuple[int, int]]) -> None:
         recorder, self._recorder = self._recorder, None
@@ -257,4 +257,4 @@ class Listener:
     def _status(self) -> reports.Status:
         health = Health(dropped_samples=self._dropped)
         work = {"samples": self._samples, "busy_s": self._busy_s, "rate_hz": self._rate_hz}
-        return self._line.basic_status(health, locked=self._reception.receiver.locked, **work)
+        return self._control.basic_status(health, locked=self._reception.receiver.locked, **work)

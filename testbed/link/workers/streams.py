@@ -11,14 +11,17 @@ from testbed.link.wire.codec import WireError
 from testbed.link.wire.iq import MAX_PIECE_SAMPLES, Piece, send_piece, unpack_piece
 from testbed.link.wire.keys import load_keys
 from testbed.link.wire.orders import Setup
-from testbed.link.workers.line import Line
+from testbed.link.workers.control_channel import ControlChannel
 from testbed.scenario import Scenario
 
 WAIT_MS = 50
 NO_SAMPLES: ComplexArray = np.empty(0, np.complex64)
 _PIECE_S = 0.05
+"""In real time, the most air time in one message."""
 _QUEUE_S = 0.1
+_LEAST_QUEUED_PIECES, _MOST_QUEUED_SAMPLES = 4, 1 << 20
 _LATE_S = 0.25
+"""A paced stream that is further behind than this counts an underflow, and does not try to catch up."""
 _SHORTEST_SLEEP_S = 0.005
 """Short frames then go in small bursts, which costs each process far less than waking for every one."""
 
@@ -33,19 +36,19 @@ def piece_samples(scenario: Scenario) -> int:
 def queue_pieces(scenario: Scenario) -> int:
     """Enough for each end of a socket to ride out a moment in which the other's thread does not run."""
     usual = min(piece_samples(scenario), scenario.frame_format().samples)
-    return int(np.clip(scenario.radio_rate_hz * _QUEUE_S / usual, 4, (1 << 20) / usual))
+    return int(np.clip(scenario.radio_rate_hz * _QUEUE_S / usual, _LEAST_QUEUED_PIECES, _MOST_QUEUED_SAMPLES / usual))
 
 
-def listen_for_air(line: Line, setup: Setup, kind: int) -> tuple[zmq.Socket, str]:
-    endpoint = line.sockets.bind(kind, setup.iq_address, load_keys(setup.keys), queue_pieces(setup.scenario))
+def listen_for_air(control: ControlChannel, setup: Setup, kind: int) -> tuple[zmq.Socket, str]:
+    endpoint = control.sockets.bind(kind, setup.iq_address, load_keys(setup.keys), queue_pieces(setup.scenario))
     return endpoint, sockets.bound_address(endpoint)
 
 
-class Outlet:
+class IqOutput:
     """Sends pieces. Where `may_drop`, one that finds the queue full is dropped, and RX sees the index jump."""
 
-    def __init__(self, line: Line, endpoint: zmq.Socket, *, may_drop: bool = False) -> None:
-        self._line = line
+    def __init__(self, control: ControlChannel, endpoint: zmq.Socket, *, may_drop: bool = False) -> None:
+        self._control = control
         self._socket = endpoint
         self._may_drop = may_drop
         self._unseen: int | None = None
@@ -58,7 +61,7 @@ class Outlet:
             part = samples[start : start + MAX_PIECE_SAMPLES]
             piece = Piece(self.index, frame, config, starts and not start, self._unseen, rate_hz=self.rate_hz)
             while not (sent := send_piece(self._socket, piece, part)) and not self._may_drop:
-                self._line.check()
+                self._control.check()
             self._unseen = None if sent else self._unseen
             self.index += len(part)
 
@@ -71,14 +74,14 @@ class Outlet:
     def end(self) -> None:
         self._socket.sndtimeo = WAIT_MS
         while not send_piece(self._socket, Piece(self.index, ends=True), NO_SAMPLES):
-            self._line.check()
+            self._control.check()
 
 
-class Inlet:
+class IqInput:
     """Takes pieces, and turns away whatever is malformed or belongs to an earlier part of the stream."""
 
-    def __init__(self, line: Line, endpoint: zmq.Socket) -> None:
-        self._line = line
+    def __init__(self, control: ControlChannel, endpoint: zmq.Socket) -> None:
+        self._control = control
         self._socket = endpoint
         self._index = 0
         endpoint.rcvtimeo = WAIT_MS
@@ -92,7 +95,7 @@ class Inlet:
         except zmq.Again:
             return None
         except WireError as error:
-            self._line.rejections.add(error)
+            self._control.rejections.add(error)
             return None
         missing, self._index = piece.index - self._index, piece.index + len(samples)
         return piece, samples, missing
@@ -101,8 +104,8 @@ class Inlet:
 class Pacer:
     """Stands in for a sample clock. `late` counts the times that the stream fell too far behind to catch up."""
 
-    def __init__(self, line: Line, rate_hz: float) -> None:
-        self._line = line
+    def __init__(self, control: ControlChannel, rate_hz: float) -> None:
+        self._control = control
         self._rate_hz = rate_hz
         self._due_s: float | None = None
         self.late = 0
@@ -115,4 +118,4 @@ class Pacer:
             self._due_s = now_s
         self._due_s += samples / self._rate_hz
         if self._due_s > now_s:
-            self._line.halted.wait(max(self._due_s - now_s, _SHORTEST_SLEEP_S))
+            self._control.halted.wait(max(self._due_s - now_s, _SHORTEST_SLEEP_S))

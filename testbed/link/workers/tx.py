@@ -13,8 +13,8 @@ from testbed.link.telemetry import Health
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.workers import radios
-from testbed.link.workers.line import Line
-from testbed.link.workers.streams import Outlet, Pacer, listen_for_air, piece_samples
+from testbed.link.workers.control_channel import ControlChannel
+from testbed.link.workers.streams import IqOutput, Pacer, listen_for_air, piece_samples
 from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
 from testbed.scenario import Scenario
 
@@ -25,13 +25,13 @@ _IDLE_S = 0.02
 _TAIL_SAMPLES = 8192
 
 
-def serve(line: Line, setup: orders.Setup) -> None:
-    Transmitter(line, setup).run()
+def serve(control: ControlChannel, setup: orders.Setup) -> None:
+    TransmitterWorker(control, setup).run()
 
 
-class Transmitter:
-    def __init__(self, line: Line, setup: orders.Setup) -> None:
-        self._line = line
+class TransmitterWorker:
+    def __init__(self, control: ControlChannel, setup: orders.Setup) -> None:
+        self._control = control
         self._setup = setup
         self._topology = Topology.of(setup.scenario)
         self._number = self._limit = setup.first_frame
@@ -40,24 +40,24 @@ class Transmitter:
         self._injector: Injector | None = None
         self._switch(setup.config, setup.scenario)
         paced = self._topology.realtime and not self._topology.radiates
-        self._pacer = Pacer(line, setup.scenario.radio_rate_hz) if paced else None
-        line.status = lambda: line.basic_status(Health(underflows=self._pacer.late if self._pacer else 0))
+        self._pacer = Pacer(control, setup.scenario.radio_rate_hz) if paced else None
+        control.status = lambda: control.basic_status(Health(underflows=self._pacer.late if self._pacer else 0))
         build_frame(self._format, setup.scenario.seed, self._number)  # the first one is slow: it fills the caches
-        self._output: Outlet | radios.Sender
+        self._output: IqOutput | radios.Sender
         if setup.wired:
-            endpoint, address = listen_for_air(line, setup, zmq.PUSH)
-            self._output = Outlet(line, endpoint)
+            endpoint, address = listen_for_air(control, setup, zmq.PUSH)
+            self._output = IqOutput(control, endpoint)
         else:
-            self._output, address = radios.Sender(radios.open_sides(line, setup, "tx"), setup), ""
-        line.report(reports.Ready(address))
+            self._output, address = radios.Sender(radios.open_sides(control, setup, "tx"), setup), ""
+        control.report(reports.Ready(address))
 
     def run(self) -> None:
         while True:
             granted = self._number < self._limit
             # Once a radio is streaming, it is fed silence between frames: its queue must not run dry.
             idling = not granted and self._topology.radiates and self._number > self._setup.first_frame
-            for order in self._line.orders(0 if granted or idling else _IDLE_S):
-                self._obey(order)
+            for order in self._control.orders(0 if granted or idling else _IDLE_S):
+                self._handle(order)
             if self._finishing:
                 break
             if self._number < self._limit:
@@ -66,14 +66,14 @@ class Transmitter:
                 self._send(np.zeros(round(_IDLE_S * self._scenario.radio_rate_hz) + 1, np.complex64))
         self._end()
 
-    def _obey(self, order: orders.Order) -> None:
+    def _handle(self, order: orders.Order) -> None:
         match order:
             case orders.Grant():
                 self._limit = order.limit
             case orders.Configure():
                 self._coming.append(order)
             case orders.Tune():
-                radios.retune(self._line, self._setup, order)
+                radios.retune(self._control, self._setup, order)
             case orders.Finish():
                 self._finishing = True
 
@@ -84,7 +84,7 @@ class Transmitter:
         if self._injector is None and scenario.injects_channel and not self._topology.emulated:
             from testbed.link.workers.injector import Injector  # loads Numba, which a plain TX does without
 
-            self._injector = Injector(self._line, self._setup)
+            self._injector = Injector(self._control, self._setup)
         if self._injector:
             self._injector.configure(scenario)
 
@@ -97,10 +97,10 @@ class Transmitter:
             self._injector.start_frame(self._number)
         step = piece_samples(self._scenario)
         for start in range(0, len(frame.samples), step):
-            self._line.check()
+            self._control.check()
             self._send(frame.samples[start : start + step], self._number, starts=not start)
         worst_db = float(frame.papr_db.max()), float(frame.papr_dac_db.max())
-        self._line.report(reports.Sent(self._number, *worst_db, _bins(frame.papr_db), _bins(frame.papr_dac_db)))
+        self._control.report(reports.Sent(self._number, *worst_db, _bins(frame.papr_db), _bins(frame.papr_dac_db)))
         self._number += 1
 
     def _send(self, samples: ComplexArray, frame: int | None = None, *, starts: bool = False) -> None:
@@ -110,7 +110,7 @@ class Transmitter:
             samples = self._injector.push(samples)
         if not self._topology.emulated:
             samples = samples * self._scale
-        if isinstance(self._output, Outlet):
+        if isinstance(self._output, IqOutput):
             self._output.send(samples, frame, self._config, starts)
         else:
             self._output.write(samples)
@@ -120,8 +120,8 @@ class Transmitter:
             self._pacer = None
             self._send(np.zeros(_TAIL_SAMPLES, np.complex64))  # brings the last frame out of any filter on its way
         self._output.end()
-        if not isinstance(self._output, Outlet):
-            self._line.report(reports.OffAir())
+        if not isinstance(self._output, IqOutput):
+            self._control.report(reports.OffAir())
 
 
 def _bins(papr_db: FloatArray) -> bytes:

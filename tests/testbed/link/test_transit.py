@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from testbed.link.control import crew, transit
+from testbed.link.control import transit, workers
 from testbed.link.wire import orders, reports
 from testbed.scenario import load_scenario
 
@@ -26,11 +26,11 @@ def test_the_allowance_follows_the_frames_heard_but_not_an_old_echo(monkeypatch)
     allowance.add_sent(0)
     allowance.add_sent(1)
     clock.monotonic = lambda: 4.0
-    allowance.add_heard(0)
+    allowance.add_received(0)
     assert allowance.seconds == 4
     clock.monotonic = lambda: 100.0
     allowance.add_sent(2)
-    allowance.add_heard(1)
+    allowance.add_received(1)
     assert allowance.seconds == 4
 
 
@@ -39,10 +39,10 @@ def test_tx_on_another_host_opens_a_shared_pluto_only_after_rx(monkeypatch, tmp_
     def handle(setup, *_):
         return SimpleNamespace(role=setup.role, receive=lambda: [reports.Ready()] * (setup.role == "rx"))
 
-    monkeypatch.setattr(crew, "LocalHandle", handle)
-    monkeypatch.setattr(crew, "RemoteHandle", handle)
-    workers = crew.Crew(None, tmp_path)
-    workers.hire(orders.Setup("rx", "", load_scenario("pluto", PLUTO | keys)), tmp_path)
-    assert list(workers.members) == at_first
-    list(workers.receive())
-    assert (list(workers.members), workers.ready) == (["rx", "tx"], False)
+    monkeypatch.setattr(workers, "LocalHandle", handle)
+    monkeypatch.setattr(workers, "RemoteHandle", handle)
+    group = workers.Workers(None, tmp_path)
+    group.start(orders.Setup("rx", "", load_scenario("pluto", PLUTO | keys)), tmp_path)
+    assert list(group.by_role) == at_first
+    list(group.receive())
+    assert (list(group.by_role), group.ready) == (["rx", "tx"], False)

@@ -11,7 +11,7 @@ from dsp.frame.payload import payload
 from dsp.paths import Paths
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.cli.run_display import print_outcome
-from testbed.link.control.books import Books
+from testbed.link.control.run_log import RunLog
 from testbed.link.telemetry import Health
 from testbed.report.build import write_report
 from testbed.report.curves import BerCurve, draw_ber
@@ -79,16 +79,16 @@ def test_the_frame_version_and_the_remedy_go_by_what_was_sent():
 
 def test_a_sweeps_flagged_frames_are_in_its_summary_events_output_and_report(tmp_path, capsys):
     scenario = with_changes(BARE, {"run.frames": 3, "sweep.waveform.pilot_fraction": [0.25, 0]})
-    books = Books(scenario, tmp_path, overwrite=False, resume=False)
-    first = books.opening()
-    books.add_change(first, {"waveform.pilot_fraction": 0.25}, "sweep")
+    run_log = RunLog(scenario, tmp_path, overwrite=False, resume=False)
+    first = run_log.first_segment()
+    run_log.add_change(first, {"waveform.pilot_fraction": 0.25}, "sweep")
     for number in range(3):
-        books.add_row(row(PILOTED, number), None, 0)
-    books.add_change(type(first)(1, 3, 1.0, BARE, 1), {"waveform.pilot_fraction": 0.0}, "sweep")
+        run_log.add_row(row(PILOTED, number), None, 0)
+    run_log.add_change(type(first)(1, 3, 1.0, BARE, 1), {"waveform.pilot_fraction": 0.0}, "sweep")
     for number, (lost, unconverged) in enumerate([(5, 0), (1, 2), (0, 0)], 3):
-        books.add_row(row(BARE, number, 1, lost_blocks=lost, unconverged_blocks=unconverged), None, 1)
-    summary = books.summary(Health(), 0, 1.0, sent_known=True)
-    books.writer.close(summary)
+        run_log.add_row(row(BARE, number, 1, lost_blocks=lost, unconverged_blocks=unconverged), None, 1)
+    summary = run_log.summary(Health(), 0, 1.0, sent_known=True)
+    run_log.writer.close(summary)
 
     def flags(counts):
         return int(counts["frames_channel_lost"]), int(counts["frames_not_converged"])

@@ -1,4 +1,4 @@
-"""A worker's line to the controller."""
+"""A worker's connection to the controller."""
 
 import queue
 import threading
@@ -13,20 +13,20 @@ from drivers.radio import Radio
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, STARTING_S, Every, Watchdog, on_parent_exit, on_stop_signal
 from testbed.link.telemetry import Health
 from testbed.link.wire import orders, reports
-from testbed.link.wire.doorman import Doorman, Rejections
 from testbed.link.wire.orders import Order
 from testbed.link.wire.reports import Report
 from testbed.link.wire.sockets import Sockets
+from testbed.link.wire.validator import MessageValidator, Rejections
 
 BATCH_MS = 10
-_BATCH_REPORTS = 200
+"""How long a report may wait for others to travel with, so that short frames do not cost a message each."""
 
 
 class Halted(Exception):
     """The worker must end now."""
 
 
-class Line:
+class ControlChannel:
     """A thread that takes orders, sends reports in batches and keeps the heartbeat, however busy the worker is.
 
     It halts the worker if the controller dies, freezes or lets it go, or on a signal, and silences `radio` first.
@@ -42,12 +42,14 @@ class Line:
         self.rejections = Rejections(
             role.upper(), lambda text: self.report(reports.Notice("warning", "rejected", text))
         )
-        self._door: Doorman[Order] = Doorman(self.sockets.bind(zmq.ROUTER, address), Order, self.rejections)
+        self._inbox: MessageValidator[Order] = MessageValidator(
+            self.sockets.bind(zmq.ROUTER, address), Order, self.rejections
+        )
         self._controller: bytes | None = None
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._reports: deque[Report] = deque()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._serve, name="line", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
         on_parent_exit(self.halt)
         on_stop_signal(lambda name: self.halt(f"was told to end by {name}"))
         self._thread.start()
@@ -120,10 +122,10 @@ class Line:
             threading.Thread(target=mute, args=(self.radio,), daemon=True).start()
 
     def _serve(self) -> None:
-        watchdog, beat = Watchdog(), Every(HEARTBEAT_S)
+        watchdog, heartbeat = Watchdog(), Every(HEARTBEAT_S)
         while not self._closing.is_set():
-            self._door.socket.poll(BATCH_MS)
-            for sender, order in self._door.receive():
+            self._inbox.socket.poll(BATCH_MS)
+            for sender, order in self._inbox.receive():
                 if self._controller is None and isinstance(order, orders.Setup):
                     self._controller = sender
                 if sender == self._controller:
@@ -133,12 +135,12 @@ class Line:
                     self.rejections.add("an order that is not from its controller")
             if watchdog.silent_s() > (FROZEN_S if self._controller else STARTING_S) and not self.halted.is_set():
                 self.halt(f"heard nothing from the controller for {FROZEN_S:g} s")
-            if beat.due():
+            if heartbeat.due():
                 self.report(self.status())
             self._send()
         self.report(self.status())
         self._send()
-        self._door.socket.close(linger=500)
+        self._inbox.socket.close(linger=500)
 
     def _take(self, order: Order) -> None:
         if isinstance(order, orders.Mute):
@@ -151,5 +153,5 @@ class Line:
 
     def _send(self) -> None:
         while self._controller and self._reports:
-            count = min(len(self._reports), _BATCH_REPORTS)
-            self._door.send(self._controller, [self._reports.popleft() for _ in range(count)])
+            count = min(len(self._reports), reports.MOST_IN_A_LIST)
+            self._inbox.send(self._controller, [self._reports.popleft() for _ in range(count)])

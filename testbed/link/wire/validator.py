@@ -25,7 +25,7 @@ class Rejections:
             self._report(f"{self._where} rejected {reason} ({self._count} so far)")
 
 
-class Doorman(Generic[Message]):
+class MessageValidator(Generic[Message]):
     """A ROUTER socket that lets only well-formed messages of one type through."""
 
     def __init__(self, endpoint: zmq.Socket, kind: Any, rejections: Rejections) -> None:

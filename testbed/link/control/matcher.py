@@ -13,7 +13,7 @@ GRACE_S = 1.5
 """Behind a radio, how long a frame may spend in buffers on its way before it is called missed."""
 
 
-class Ledger:
+class FrameMatcher:
     """Frames below `sent` have left TX, and those below `settled` have their rows. Clock times are RX's own."""
 
     def __init__(self, schedule: Schedule, *, emulated: bool) -> None:
@@ -21,23 +21,23 @@ class Ledger:
         self._emulated = emulated
         self.sent = self.settled = self._over = schedule.planned
         self._sent: dict[int, tuple[Sent, float]] = {}
-        self._heard: dict[int, FrameRow] = {}
-        self._passed_s = self._heard_s = float("-inf")
+        self._received: dict[int, FrameRow] = {}
+        self._passed_s = self._received_s = float("-inf")
 
     def add_sent(self, report: Sent, clock_s: float) -> None:
         if report.frame == self.sent:
             self._sent[report.frame] = report, clock_s
             self.sent += 1
 
-    def add_heard(self, row: FrameRow) -> bool:
+    def add_received(self, row: FrameRow) -> bool:
         """False for a frame that is not one of those on their way: an echo, a latecomer, or another transmitter's."""
-        if not self.settled <= row.frame < self._schedule.planned or row.frame in self._heard:
+        if not self.settled <= row.frame < self._schedule.planned or row.frame in self._received:
             return False
         if row.config != self._schedule.at(row.frame).config % CONFIG_NUMBERS:
             return False
-        self._heard[row.frame] = row
+        self._received[row.frame] = row
         self._over = max(self._over, row.frame + 1)
-        self._heard_s = self._passed_s
+        self._received_s = self._passed_s
         return True
 
     def add_passed(self, report: Passed) -> None:
@@ -50,9 +50,9 @@ class Ledger:
         while self.settled < self.sent and (self.settled < self._over or self._overdue()):
             yield self._close_next()
 
-    def write_off(self) -> Iterator[tuple[FrameRow, Sent | None]]:
+    def flush(self) -> Iterator[tuple[FrameRow, Sent | None]]:
         """The rest, when RX will say no more. A frame that RX heard was sent, even if TX did not live to say so."""
-        self.sent = max([self.sent, *(frame + 1 for frame in self._heard)])
+        self.sent = max([self.sent, *(frame + 1 for frame in self._received)])
         while self.settled < self.sent:
             yield self._close_next()
 
@@ -60,19 +60,19 @@ class Ledger:
         if self._emulated:
             return False
         # While earlier frames are still coming out, this one is only queued behind them.
-        stretch = self._schedule.at(self.settled)
-        since_s = max(self._sent[self.settled][1], self._heard_s)
-        return self._passed_s > since_s + GRACE_S + stretch.report_frames * stretch.frame_s
+        segment = self._schedule.at(self.settled)
+        since_s = max(self._sent[self.settled][1], self._received_s)
+        return self._passed_s > since_s + GRACE_S + segment.report_frames * segment.frame_s
 
     def _close_next(self) -> tuple[FrameRow, Sent | None]:
-        number, stretch = self.settled, self._schedule.at(self.settled)
+        number, segment = self.settled, self._schedule.at(self.settled)
         self.settled += 1
         sent, _ = self._sent.pop(number, (None, 0.0))
         row = msgspec.structs.replace(
-            self._heard.pop(number, FrameRow(number, 0.0, 0)),
-            time_s=stretch.time_of(number),
-            config=stretch.config,
-            duration_s=stretch.frame_s,
+            self._received.pop(number, FrameRow(number, 0.0, 0)),
+            time_s=segment.time_of(number),
+            config=segment.config,
+            duration_s=segment.frame_s,
             papr_db=sent.papr_db if sent else None,
             papr_dac_db=sent.papr_dac_db if sent else None,
         )

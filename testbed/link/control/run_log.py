@@ -1,4 +1,4 @@
-"""A run's book-keeping: its folder, its counts, its sweep, and at the end its summary."""
+"""A run's log: its folder, its counts, its sweep, and at the end its summary."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -9,7 +9,7 @@ import msgspec
 from testbed.errors import InputError
 from testbed.experiment import Sweep, Timeline, check_resumable, judge
 from testbed.link.control.distributions import Latencies, PaprCounts
-from testbed.link.control.schedule import Stretch
+from testbed.link.control.schedule import Segment
 from testbed.link.telemetry import Health
 from testbed.link.wire.reports import Sent
 from testbed.runlog import reader
@@ -23,7 +23,7 @@ from testbed.runlog.writer import RunWriter
 from testbed.scenario import Scenario, describe
 
 
-class Books:
+class RunLog:
     """Claims the folder at once. To resume, it first reads back all that the interrupted run had counted."""
 
     def __init__(self, scenario: Scenario, out: Path | None, *, overwrite: bool, resume: bool) -> None:
@@ -56,19 +56,19 @@ class Books:
         self.writer = RunWriter(folder, scenario, overwrite=overwrite, resume=self.resumed)
         self.log = self.writer.event
 
-    def opening(self) -> Stretch:
+    def first_segment(self) -> Segment:
         """The first configuration. A resumed run numbers its frames and configurations on from the old ones."""
         point, last = self.sweep.point, self.accounts.last
         scenario = point.scenario if point else Timeline(self.scenario).initial
         config = max([-1, *self._changes, *self.accounts.configs]) + 1
         first, start_s = (last.frame + 1, last.time_s + scenario.frame_duration_s) if last else (0, 0.0)
         self._scenarios[config] = scenario
-        return Stretch(config, first, start_s, scenario, point.index if point else None)
+        return Segment(config, first, start_s, scenario, point.index if point else None)
 
-    def add_change(self, stretch: Stretch, changes: dict[str, Any], cause: str) -> None:
-        self._changes[stretch.config], self._scenarios[stretch.config] = changes, stretch.scenario
-        message = f"from frame {stretch.first}: {describe(changes) or 'no key differs'}"
-        self.log("info", "change", message, config=stretch.config, frame=stretch.first, changes=changes, cause=cause)
+    def add_change(self, segment: Segment, changes: dict[str, Any], cause: str) -> None:
+        self._changes[segment.config], self._scenarios[segment.config] = changes, segment.scenario
+        message = f"from frame {segment.first}: {describe(changes) or 'no key differs'}"
+        self.log("info", "change", message, config=segment.config, frame=segment.first, changes=changes, cause=cause)
 
     def add_row(self, row: FrameRow, sent: Sent | None, point: int | None) -> bool:
         """Count a frame, toward sweep point `point` if that is still open. True if this frame ends that point."""

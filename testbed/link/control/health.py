@@ -1,4 +1,4 @@
-"""What the workers' status reports add up to: load, trouble, and RX's clock."""
+"""What the workers' status reports add up to: load, lost and clipped samples, and RX's clock."""
 
 import time
 from collections import defaultdict, deque
@@ -11,7 +11,10 @@ from testbed.link.wire.reports import Status
 _WINDOW = 5
 """Status reports that a load is averaged over: about a second."""
 _WARN_S = 10.0
-_TROUBLE = {
+"""The least time between two warnings of one kind."""
+_CLOCK_DRIFT_S = 1e-3
+"""By how much RX's clock may fall back from one status to the next: far more than two crystals drift apart."""
+_WARNINGS = {
     "dropped_samples": "RX has lost {} samples, because it or its radio's link is too slow: lower the sample rate",
     "overflows": "the RX radio has overflowed {} times",
     "underflows": "TX has fallen behind the sample clock {} times",
@@ -20,7 +23,7 @@ _TROUBLE = {
 }
 
 
-class Gauges:
+class HealthMonitor:
     def __init__(self) -> None:
         self._recent: dict[Role, deque[Status]] = {}
         self._earlier_health = Health()
@@ -31,7 +34,7 @@ class Gauges:
         self.locked = False
         self.no_lock: NoLock | None = None
         self._warned = Health()
-        self._warning_due = {name: Every(_WARN_S) for name in _TROUBLE}
+        self._warning_due = {name: Every(_WARN_S) for name in _WARNINGS}
 
     def add(self, role: Role, status: Status, *, streaming: bool) -> None:
         self._recent.setdefault(role, deque(maxlen=_WINDOW)).append(status)
@@ -41,7 +44,7 @@ class Gauges:
             self.locked = status.locked
             # The least delayed report tells best how RX's clock stands to ours; the slow slide follows any drift.
             lead_s, known_s = status.clock_s - time.monotonic(), self._rx_clock_lead_s
-            self._rx_clock_lead_s = lead_s if known_s is None else max(lead_s, known_s - 1e-3)
+            self._rx_clock_lead_s = lead_s if known_s is None else max(lead_s, known_s - _CLOCK_DRIFT_S)
 
     def carry_over(self) -> None:
         """New workers count from zero."""
@@ -86,9 +89,9 @@ class Gauges:
         return min(clipped / samples, 1.0) if (samples := self._rx_samples()) else 0.0
 
     def warnings(self, *, final: bool = False) -> Iterator[tuple[str, str]]:
-        """(kind, message) for each kind of trouble that has grown, but not so often that it fills the log."""
+        """(kind, message) for each count that has grown, but not so often that it fills the log."""
         health = self.health
-        for name, message in _TROUBLE.items():
+        for name, message in _WARNINGS.items():
             count = getattr(health, name)
             if count > getattr(self._warned, name) and (final or self._warning_due[name].due()):
                 self._warned += Health(**{name: count - getattr(self._warned, name)})

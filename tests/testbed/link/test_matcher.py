@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from testbed.errors import InputError
 from testbed.link.control.admission import admit
 from testbed.link.control.distributions import Latencies
-from testbed.link.control.ledger import GRACE_S, Ledger
-from testbed.link.control.schedule import Schedule, Stretch
+from testbed.link.control.matcher import GRACE_S, FrameMatcher
+from testbed.link.control.schedule import Schedule, Segment
 from testbed.link.wire.commands import GoAheadNeeded
 from testbed.link.wire.reports import Passed, Sent
 from testbed.runlog.records import FrameRow
@@ -18,10 +18,10 @@ SCENARIO = load_scenario("awgn")
 
 
 def planned(frames, *, emulated):
-    schedule = Schedule(Stretch(0, 0, 0.0, SCENARIO))
-    ledger = Ledger(schedule, emulated=emulated)
+    schedule = Schedule(Segment(0, 0, 0.0, SCENARIO))
+    matcher = FrameMatcher(schedule, emulated=emulated)
     schedule.planned = frames
-    return schedule, ledger
+    return schedule, matcher
 
 
 def sent(frame):
@@ -39,49 +39,49 @@ def fates(rows):
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.booleans(), min_size=1, max_size=30), st.randoms(use_true_random=False))
 def test_however_the_two_sides_interleave_each_frame_gets_its_one_true_row(found, random):
-    _, ledger = planned(len(found), emulated=True)
+    _, matcher = planned(len(found), emulated=True)
     turns = ["tx", "rx"] * len(found)
     random.shuffle(turns)
     numbers, rows = {side: iter(range(len(found))) for side in ("tx", "rx")}, []
     for side in turns:
         number = next(numbers[side])
         if side == "tx":
-            ledger.add_sent(sent(number), 0.0)
+            matcher.add_sent(sent(number), 0.0)
         elif found[number]:
-            assert ledger.add_heard(heard(number))
+            assert matcher.add_received(heard(number))
         else:
-            ledger.add_passed(Passed(number + 1, 0.0))
-        rows += ledger.settle()
+            matcher.add_passed(Passed(number + 1, 0.0))
+        rows += matcher.settle()
     assert fates(rows) == [(number, "received" if each else "missed") for number, each in enumerate(found)]
 
 
 def test_echoes_and_strangers_are_not_counted():
-    _, ledger = planned(3, emulated=False)
-    ledger.add_sent(sent(0), 0.0)
-    assert ledger.add_heard(heard(0))
-    assert not any(ledger.add_heard(row) for row in (heard(0), heard(3), heard(1, config=7)))
-    assert fates(ledger.settle()) == [(0, "received")]
-    assert not ledger.add_heard(heard(0))
+    _, matcher = planned(3, emulated=False)
+    matcher.add_sent(sent(0), 0.0)
+    assert matcher.add_received(heard(0))
+    assert not any(matcher.add_received(row) for row in (heard(0), heard(3), heard(1, config=7)))
+    assert fates(matcher.settle()) == [(0, "received")]
+    assert not matcher.add_received(heard(0))
 
 
 def test_behind_a_radio_a_frame_is_missed_by_the_clock_unless_earlier_ones_are_still_coming():
-    _, ledger = planned(2, emulated=False)
+    _, matcher = planned(2, emulated=False)
     for number in (0, 1):
-        ledger.add_sent(sent(number), 100.0)
-    ledger.add_passed(Passed(None, 100 + GRACE_S))
-    assert not fates(ledger.settle())
-    ledger.add_heard(heard(0))
-    ledger.add_passed(Passed(None, 100 + 2 * GRACE_S))
-    assert fates(ledger.settle()) == [(0, "received")]
-    ledger.add_passed(Passed(None, 101 + 2 * GRACE_S))
-    assert fates(ledger.settle()) == [(1, "missed")]
+        matcher.add_sent(sent(number), 100.0)
+    matcher.add_passed(Passed(None, 100 + GRACE_S))
+    assert not fates(matcher.settle())
+    matcher.add_received(heard(0))
+    matcher.add_passed(Passed(None, 100 + 2 * GRACE_S))
+    assert fates(matcher.settle()) == [(0, "received")]
+    matcher.add_passed(Passed(None, 101 + 2 * GRACE_S))
+    assert fates(matcher.settle()) == [(1, "missed")]
 
 
 def test_a_frame_that_was_heard_counts_though_tx_died_before_saying_so():
-    _, ledger = planned(9, emulated=True)
-    ledger.add_sent(sent(0), 0.0)
-    ledger.add_heard(heard(1))
-    assert fates(ledger.write_off()) == [(0, "missed"), (1, "received")]
+    _, matcher = planned(9, emulated=True)
+    matcher.add_sent(sent(0), 0.0)
+    matcher.add_received(heard(1))
+    assert fates(matcher.flush()) == [(0, "missed"), (1, "received")]
 
 
 def test_no_frame_is_granted_before_every_worker_knows_its_configuration():

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 
 from drivers.radio import Radio
 from dsp.arrays import ComplexArray
-from testbed.link.workers.line import Line
-from testbed.link.workers.streams import NO_SAMPLES, WAIT_MS, Inlet, Pacer
+from testbed.link.workers.control_channel import ControlChannel
+from testbed.link.workers.streams import NO_SAMPLES, WAIT_MS, IqInput, Pacer
 from testbed.scenario import Scenario
 
 _BACKLOG_S = 0.5
+"""In real time, the delay that RX may build up before it drops samples."""
 _MOST_SAMPLES = 1 << 22
+"""Caps that backlog at 32 MB."""
+_FREE_BACKLOG_SAMPLES = 1 << 18
+"""At free pace the source can wait, so a few pieces are enough."""
 
 
 @dataclass(eq=False)
@@ -37,9 +41,9 @@ Source = Callable[[], Arrival]
 """Returns within a moment, with no samples if none have come."""
 
 
-def from_air(inlet: Inlet) -> Source:
+def from_air(iq_input: IqInput) -> Source:
     def read() -> Arrival:
-        received = inlet.receive()
+        received = iq_input.receive()
         if received is None:
             return Arrival(NO_SAMPLES)
         piece, samples, missing = received
@@ -61,42 +65,44 @@ def from_radio(radio: Radio, pacer: Pacer | None) -> Source:
     return read
 
 
-class Intake:
+class InputQueue:
     """A bounded queue of arrivals. When it is full, a real-time source loses samples and any other is made to wait."""
 
-    def __init__(self, line: Line, source: Source, scenario: Scenario, rate_hz: float, *, realtime: bool) -> None:
-        self._line = line
+    def __init__(
+        self, control: ControlChannel, source: Source, scenario: Scenario, rate_hz: float, *, realtime: bool
+    ) -> None:
+        self._control = control
         self._source = source
         self._realtime = realtime
-        backlog = min(int(rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else 1 << 18
+        backlog = min(int(rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else _FREE_BACKLOG_SAMPLES
         self._capacity = max(backlog, round(2 * scenario.frame_duration_s * rate_hz))
         self._queue: deque[Arrival] = deque()
         self._held = 0
         self._lost: Arrival | None = None
-        self._news = threading.Condition()
-        line.in_thread(self._read)
+        self._updated = threading.Condition()
+        control.in_thread(self._read)
 
     def take(self) -> Arrival | None:
         """The next arrival, or None if there is none for a moment."""
-        with self._news:
-            if not self._news.wait_for(lambda: self._queue, WAIT_MS / 1000):
+        with self._updated:
+            if not self._updated.wait_for(lambda: self._queue, WAIT_MS / 1000):
                 return None
             arrival = self._queue.popleft()
             self._held -= len(arrival.samples)
-            self._news.notify_all()
+            self._updated.notify_all()
             return arrival
 
     def _read(self) -> None:
         while True:
-            self._line.check()
+            self._control.check()
             arrival = self._source()
             arrival.clock_s = time.monotonic()
-            with self._news:
+            with self._updated:
                 while not self._realtime and self._held >= self._capacity:
-                    self._news.wait(WAIT_MS / 1000)
-                    self._line.check()
+                    self._updated.wait(WAIT_MS / 1000)
+                    self._control.check()
                 self._admit(arrival)
-                self._news.notify_all()
+                self._updated.notify_all()
             if arrival.ends:
                 return
 

@@ -16,7 +16,7 @@ from testbed.link.wire.sockets import Sockets
 
 
 @dataclass
-class Member:
+class Worker:
     """`config` is the latest that it has acknowledged, and `answer` its reply to the latest `Tune` or `Record`."""
 
     handle: Handle
@@ -25,22 +25,22 @@ class Member:
     iq_address: str | None = None
     answer: reports.Tuned | reports.Recording | None = None
     ended: bool = False
-    gone: bool = False
+    exited: bool = False
 
 
-class Crew:
+class Workers:
     def __init__(self, pool: Sockets, scratch: Path) -> None:
         self._pool = pool
         self._scratch = scratch
-        self.members: dict[Role, Member] = {}
+        self.by_role: dict[Role, Worker] = {}
         self._postponed: tuple[orders.Setup, Path] | None = None
         self.keyed = False
         """Whether a real transmitter may be radiating."""
 
-    def hire(self, setup: orders.Setup, folder: Path) -> None:
+    def start(self, setup: orders.Setup, folder: Path) -> None:
         """Start the workers that `setup.scenario` needs, in place of any that have gone."""
         topology = Topology.of(setup.scenario)
-        self.members = {}
+        self.by_role = {}
         for role in topology.roles:
             own = msgspec.structs.replace(setup, role=role, wired=topology.wired)
             if role == "tx" and topology.tx_opens_last:
@@ -55,71 +55,71 @@ class Crew:
             if node
             else LocalHandle(setup, self._pool, self._scratch, folder)
         )
-        self.members[setup.role] = Member(handle, setup.config)
+        self.by_role[setup.role] = Worker(handle, setup.config)
 
-    def __getitem__(self, role: Role) -> Member:
-        return self.members[role]
+    def __getitem__(self, role: Role) -> Worker:
+        return self.by_role[role]
 
     @property
     def ready(self) -> bool:
-        return all(member.iq_address is not None for member in self.members.values())
+        return all(worker.iq_address is not None for worker in self.by_role.values())
 
     @property
-    def present(self) -> list[Member]:
-        return [member for member in self.members.values() if not member.gone]
+    def alive(self) -> list[Worker]:
+        return [worker for worker in self.by_role.values() if not worker.exited]
 
     @property
     def acknowledged(self) -> int:
         """The latest configuration that every worker knows."""
-        return min(member.config for member in self.members.values())
+        return min(worker.config for worker in self.by_role.values())
 
     def send(self, order: orders.Order, *roles: Role) -> None:
         """To these roles, or to all."""
-        for member in self.present:
-            if (not roles or member.handle.role in roles) and not member.handle.dismissed:
-                member.answer = None if isinstance(order, orders.Tune | orders.Record) else member.answer
-                member.handle.send(order)
+        for worker in self.alive:
+            if (not roles or worker.handle.role in roles) and not worker.handle.terminating:
+                worker.answer = None if isinstance(order, orders.Tune | orders.Record) else worker.answer
+                worker.handle.send(order)
 
-    def dismiss(self) -> None:
+    def terminate(self) -> None:
         self._postponed = None
-        for member in self.present:
-            member.handle.dismiss()
+        for worker in self.alive:
+            worker.handle.terminate()
 
     def receive(self) -> Iterator[tuple[Role, Report]]:
-        for member in reversed(self.present):  # TX first: a frame is sent before it is heard
-            for report in member.handle.receive():
-                self._note(member, report)
-                yield member.handle.role, report
+        for worker in reversed(self.alive):  # TX first: a frame is sent before it is heard
+            for report in worker.handle.receive():
+                self._note(worker, report)
+                yield worker.handle.role, report
 
-    def _note(self, member: Member, report: Report) -> None:
+    def _note(self, worker: Worker, report: Report) -> None:
         match report:
-            case reports.Compiling() if member.state == "starting":
-                member.state = "compiling"
+            case reports.Compiling() if worker.state == "starting":
+                worker.state = "compiling"
             case reports.Ready():
-                member.state, member.iq_address = "running", report.iq_address
-                self._connect_air(member)
+                worker.state, worker.iq_address = "running", report.iq_address
+                self._connect_air(worker)
                 if postponed := self._postponed:
                     self._postponed = None
                     self._start(*postponed)
             case reports.Configured():
-                member.config = report.config
+                worker.config = report.config
             case reports.Tuned() | reports.Recording():
-                member.answer = report
-            case reports.OffAir() if member.handle.radiates:
+                worker.answer = report
+            case reports.OffAir() if worker.handle.radiates:
                 self.keyed = False
             case reports.Ended():
-                member.ended = True
+                worker.ended = True
             case reports.Failed():
-                member.state = "failed"
-                member.handle.dismiss()
-            case reports.Gone() if not member.gone:
-                member.state = "failed" if member.state == "failed" else "stopped"
-                member.gone = True
-                member.handle.close()
-                self.keyed &= not member.handle.radiates
+                worker.state = "failed"
+                worker.handle.terminate()
+            case reports.Gone() if not worker.exited:
+                worker.state = "failed" if worker.state == "failed" else "stopped"
+                worker.exited = True
+                worker.handle.close()
+                self.keyed &= not worker.handle.radiates
 
-    def _connect_air(self, latest: Member) -> None:
-        if "air" in self.members and latest.handle.role != "air":
+    def _connect_air(self, latest: Worker) -> None:
+        if "air" in self.by_role and latest.handle.role != "air":
             tx, rx = self["tx"].iq_address, self["rx"].iq_address
             if tx and rx:
                 self.send(orders.Connect(tx, rx), "air")
