@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from drivers.errors import RadioSetupError
-from drivers.first_segment import open_radio
 from drivers.limits import show
+from drivers.opening import open_radio
 from drivers.radio import Radio, RadioSettings, Side
 from dsp.arrays import ComplexArray
 from dsp.condition.resampler import Resampler, resampling_ratio

@@ -3,7 +3,7 @@
 import sys
 
 from drivers.errors import RadioError
-from drivers.first_segment import silence_device
+from drivers.opening import silence_device
 
 if __name__ == "__main__":
     try:
