@@ -13,8 +13,10 @@ from textual.screen import Screen
 
 from testbed.errors import InputError, LinkError, showing_code_page_warnings
 from testbed.link.client import Client, GoAheadNeeded
+from testbed.link.telemetry import Telemetry
 from testbed.scenario import KEYS, Scenario, get_value
-from tui.palette import SETTABLE, KeyCommands
+from testbed.scenario.slots import SLOT_KEYS
+from tui.palette import KeyCommands, settable
 from tui.plots.panel import Panel
 from tui.screens.bench import Bench
 from tui.screens.confirm import Confirm
@@ -185,10 +187,11 @@ class Instrument(App[None]):
 
         if name:
             key = KEYS[name]
-            value = Entry("value", key.unit or "value", typed(name, get_value(self.state.settings, name)), [*key.choices])
-            self.push_screen(Form(name, [value], submit, note=" ".join((key.help, ", ".join(key.choices)))))
+            choices = self.state.choices(SLOT_KEYS[name].kind) if name in SLOT_KEYS else [*key.choices]
+            value = Entry("value", key.unit or "value", typed(name, get_value(self.state.settings, name)), choices)
+            self.push_screen(Form(name, [value], submit, note=" ".join((key.help, ", ".join(choices)))))
         else:
-            entries = [Entry("key", "key", suggestions=SETTABLE), Entry("value", "value")]
+            entries = [Entry("key", "key", suggestions=settable(self.state)), Entry("value", "value")]
             note = "Such as impairments.carrier_offset_hz and 20 kHz. → completes a key."
             self.push_screen(Form("Set a key", entries, submit, note=note))
 
@@ -218,9 +221,14 @@ class Instrument(App[None]):
         self.exit()
 
 
-def run(client: Client, scenario: Scenario, refresh_hz: float) -> tuple[int, str | None]:
-    """Show the TUI until the user leaves, then close the client. Returns the exit status and the last run's folder."""
-    session = Session(client, scenario)
+def run(
+    client: Client, scenario: Scenario, refresh_hz: float, relaunch: Callable[[], Client] = Client.launch
+) -> tuple[int, Telemetry]:
+    """Show the TUI until the user leaves, then close the client. Returns the exit status and the last telemetry.
+
+    `relaunch` starts a controller in place of one that has died.
+    """
+    session = Session(client, scenario, relaunch)
     app = Instrument(session, refresh_hz)
 
     async def show() -> None:
@@ -233,4 +241,4 @@ def run(client: Client, scenario: Scenario, refresh_hz: float) -> tuple[int, str
 
     with showing_code_page_warnings(partial(app.notify, severity="warning", markup=False)):
         asyncio.run(show())
-    return app.return_code or 0, session.client.telemetry.folder
+    return app.return_code or 0, session.client.telemetry

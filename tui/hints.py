@@ -16,6 +16,8 @@ _STANDS_OUT_DB = 2.0
 _CLIPPED_SHARE = 1e-3
 _BEYOND_PREFIX_SHARE = 0.02
 _GUESSING_BER = 0.4
+_FAILING_CODEWORDS = 0.1
+"""The block error rate that cellular links aim to stay under."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,15 @@ def _details(state: State) -> str:
     signal, frame = state.telemetry.signal, state.telemetry.view
     if not (signal and frame):
         return ""
+    goodput_bps = state.telemetry.counts.goodput_bps
     parts = (
         f"Paths found {len(frame.paths)}",
         f"carrier offset {units.quantity(round(signal.carrier_offset_hz, 0), 'Hz')}",
         f"clock offset {signal.clock_offset_ppm:z.1f} ppm",
         f"latency {units.quantity(signal.latency_s, 's')}",
+        "" if state.has_codewords or goodput_bps is None else f"goodput {units.quantity(goodput_bps, 'b/s')}",
     )
-    return " · ".join(parts)
+    return " · ".join(filter(None, parts))
 
 
 def _between_runs(state: State) -> Hint:
@@ -74,10 +78,16 @@ def _between_runs(state: State) -> Hint:
             f"{again} The results are in {telemetry.folder}",
         )
     if state.problem:
-        return Hint("error", "Failed" if state.problem == telemetry.error else "Not running", state.problem)
+        return Hint("error", "Failed" if state.problem == telemetry.error else "Not running", _brief(state.problem))
     if telemetry.state == "failed":
-        return Hint("error", "Failed", telemetry.error or "")
+        return Hint("error", "Failed", _brief(telemetry.error or ""))
     return Hint("primary", "Not running", again)
+
+
+def _brief(error: str) -> str:
+    """A plug-in's error has its traceback below it, which needs more room than a hint has."""
+    cause, *traceback = error.strip().split("\n")
+    return f"{cause.rstrip('.:')}. Press 7 for the rest, in the log." if traceback else cause
 
 
 def _why_no_lock(state: State) -> Hint:
@@ -124,6 +134,9 @@ def _troubles(state: State) -> Iterator[Hint]:
     if too_slow:
         advice = "It cannot keep up. Try a faster detector, more receiver.workers or a lower sample rate."
         yield Hint("warning", "RX is too slow", advice)
+    if lately("frames_skipped") and not too_slow:
+        advice = "A plug-in takes longer than a frame lasts. With run.pace = free it gets them all."
+        yield Hint("warning", "Frames are being skipped", advice)
     if lately("underflows"):
         yield Hint("warning", "TX underflow", "TX fell behind its clock. Lower the sample rate, or free a core.")
     if lately("tx_clipped"):
@@ -138,6 +151,9 @@ def _troubles(state: State) -> Iterator[Hint]:
     if (telemetry.counts.ber or 0) > _GUESSING_BER and not telemetry.counts.frames_other_seed:
         advice = f"A BER of {units.ber(telemetry.counts)} is mere guessing. Check that TX and RX have the same seed."
         yield Hint("warning", "The bits do not match", advice)
+    elif lately("codeword_errors") and (telemetry.counts.codeword_error_rate or 0) > _FAILING_CODEWORDS:
+        remedy = "a lower coding.rate" if scenario.is_coded else "a code (coding.kind)"
+        yield Hint("warning", "Codewords are failing", f"Try {remedy}, a smaller constellation or a stronger signal.")
     unexplained = telemetry.counts.frames_missed > telemetry.counts.frames_other_scenario and not too_slow
     if lately("frames_missed") and unexplained:
         yield Hint("warning", "Frames are being missed", "They fade too deeply to be found, or the stream has gaps.")

@@ -21,6 +21,14 @@ class BerSample:
     config: int
     bits: int
     bit_errors: int
+    raw_bits: int
+    raw_bit_errors: int
+    codewords: int
+    codeword_errors: int
+
+
+_SAMPLED = ("bits", "bit_errors", "raw_bits", "raw_bit_errors", "codewords", "codeword_errors")
+_WATCHED = ("frames_sent", "frames_received", "frames_missed", "frames_skipped", "codeword_errors")
 
 
 class History:
@@ -51,7 +59,7 @@ class History:
                 self._rose_at_s[name] = telemetry.elapsed_s
 
     def still_for_s(self, counter: str) -> float | None:
-        """The time since a field of `Health`, frames_sent, frames_missed or bits rose. None if it was never seen to."""
+        """The time since a field of `Health`, or one of the watched counts, rose. None if it was never seen to."""
         rose_at_s = self._rose_at_s.get(counter)
         return None if rose_at_s is None or self._latest is None else self._latest.elapsed_s - rose_at_s
 
@@ -69,17 +77,17 @@ class History:
             self._end_period(telemetry)
 
     def _end_period(self, telemetry: Telemetry) -> None:
-        if bits := telemetry.counts.bits - self._counted.bits:
-            errors = telemetry.counts.bit_errors - self._counted.bit_errors
-            self.ber.append(BerSample(telemetry.air_time_s, telemetry.config, bits, errors))
+        if telemetry.counts.frames_received > self._counted.frames_received:
+            counted = {name: getattr(telemetry.counts, name) - getattr(self._counted, name) for name in _SAMPLED}
+            self.ber.append(BerSample(telemetry.air_time_s, telemetry.config, **counted))
             self._counted, self._period_start_s = telemetry.counts, telemetry.elapsed_s
 
 
 def _uncounted(telemetry: Telemetry) -> int:
     """Stays the same for as long as `counts` only grows: any client's reset alters it."""
-    return telemetry.totals.bits - telemetry.counts.bits
+    return telemetry.totals.frames_received - telemetry.counts.frames_received
 
 
 def _counters(telemetry: Telemetry) -> dict[str, int]:
-    totals = {name: getattr(telemetry.totals, name) for name in ("frames_sent", "frames_missed", "bits")}
+    totals = {name: getattr(telemetry.totals, name) for name in _WATCHED}
     return msgspec.structs.asdict(telemetry.health) | totals

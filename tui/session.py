@@ -9,7 +9,9 @@ from msgspec.structs import replace
 from testbed.errors import InputError, LinkError
 from testbed.link.client import Client, GoAheadNeeded
 from testbed.link.telemetry import Telemetry
-from testbed.scenario import Scenario, differences, scenario_warnings, to_toml, with_changes
+from testbed.plugins.identity import record_of
+from testbed.plugins.origins import registered
+from testbed.scenario import ALL_PLUGINS, Scenario, differences, scenario_warnings, to_toml, with_changes
 from testbed.scenario.changes import without_swept
 from tui.history import History
 from tui.state import State
@@ -26,6 +28,7 @@ class Session:
         self.client = client
         self.draft = scenario
         self._relaunch = relaunch
+        self._plugins = [record_of(entry) for entry in registered()]
         self._history = History()
         self._seen = Telemetry()
         self._superseded_run: int | None = None
@@ -44,7 +47,9 @@ class Session:
         if in_force and not (self.draft.sweep.axes or self.draft.timeline):
             self.draft = replace(in_force, run=self.draft.run)  # others who are attached can change it too
         problem = self.client.lost or self._refusal
-        return State(in_force or self.draft, telemetry, self._history, problem, attached=not self.client.owner)
+        attached = not self.client.owner
+        plugins = getattr(telemetry, "plugins", ()) if attached else self._plugins
+        return State(in_force or self.draft, telemetry, self._history, problem, attached, plugins)
 
     def open(self, scenario: Scenario) -> None:
         """End the run, and put away its figures, which say nothing of this scenario."""
@@ -82,7 +87,8 @@ class Session:
 
     def change(self, changes: Mapping[str, Any]) -> list[str]:
         """Change keys of the running link or, between runs, of the draft. Returns the warnings that this brings."""
-        before, after = self.draft, with_changes(self.draft, changes)
+        needs = ALL_PLUGINS if self.client.owner else ()  # a guest leaves plug-ins to the controller, which has them
+        before, after = self.draft, with_changes(self.draft, changes, needs=needs)
         if self.client.telemetry.active or not self.client.owner:
             self.client.change(changes)
         self.draft, self._refusal = without_swept(after, differences(before, after)), None

@@ -35,6 +35,11 @@ def ratio(value: float, digits: int = 2) -> str:
     return f"{mantissa}e{int(exponent)}" if 0 < value < 1 else f"{value:g}"
 
 
+def rate(value: float | None) -> str:
+    """An error rate that has no interval."""
+    return UNKNOWN if value is None else ratio(value, 3)
+
+
 def ber(counts: Counts) -> str:
     """With no errors this is the upper end of the interval, since a BER of 0 cannot be measured."""
     if counts.ber:

@@ -2,12 +2,14 @@
 
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from testbed.cli.common import SetOption, stdout
+from testbed.cli.common import SetOption, stdout, warn
+from testbed.cli.options import Plugins, Receive, Send
 from testbed.errors import InputError, LinkError
 
 
@@ -16,6 +18,9 @@ def command(
         str | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a bundled name. Default: loopback.")
     ] = None,
     overrides: SetOption = None,
+    plugins: Plugins = None,
+    send: Send = None,
+    receive: Receive = None,
     attach: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Join the run that printed this address, and start none.")
     ] = None,
@@ -28,10 +33,13 @@ def command(
 ) -> None:
     """Watch and steer a link in the terminal."""
     from testbed.link.client import Client
+    from testbed.payload import describe
     from testbed.scenario import load_scenario
 
     if attach is not None and (scenario or overrides):
         raise InputError("--attach joins a run that has its scenario already: leave out SCENARIO and --set")
+    if attach is not None and (send is not None or receive is not None):
+        raise InputError("--attach joins a run that has its payload already: leave out --send and --receive")
     if keys and attach is None:
         raise InputError("--keys goes with --attach. For nodes on other hosts, set run.keys")
     if not refresh > 0:
@@ -43,7 +51,8 @@ def command(
         )
 
     # The controller starts first, so that it loads while Textual does.
-    with Client.launch() if attach is None else Client.attach(attach, keys) as client:
+    launch = partial(Client.launch)
+    with launch() if attach is None else Client.attach(attach, keys) as client:
         from tui.app import run
 
         if attach is not None:
@@ -51,7 +60,9 @@ def command(
                 opened = client.wait(lambda telemetry: telemetry.plan, 10).plan or opened
             except TimeoutError:
                 raise LinkError(f"the controller at {attach} has started no run yet") from None
-        status, folder = run(client, opened, refresh)
-    if folder and attach is None:
-        stdout.print(f"The last run is in {folder}")
+        status, last = run(client, opened, refresh, launch)
+    if last.folder and attach is None:
+        stdout.print(f"The last run is in {last.folder}")
+        for notice in describe(last.payload) if last.payload else ():
+            (stdout.print if notice.level == "info" else warn)(notice.message)
     raise typer.Exit(status)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from itertools import product
 from typing import Any
 
@@ -11,6 +12,8 @@ from testbed.errors import InputError
 from testbed.scenario.keys import KEYS
 from testbed.scenario.model import Scenario
 from testbed.scenario.sections import Axis, Step, SweepSection
+
+_SIMPLE_DENOMINATOR = 16
 
 # A key takes the place of the others that say the same thing, unless they are set along with it.
 _REPLACES = {
@@ -106,6 +109,12 @@ def step_changes(scenario: Scenario, step: Step) -> dict[str, Any]:
 def describe(values: Mapping[str, Any]) -> str:
     """Keys and values on one line, for people."""
     return ", ".join(f"{name} = {show_value(value)}" for name, value in values.items())
+
+
+def show_rate(rate: float) -> str:
+    """A code's rate as a fraction, such as 2/3, if it is a simple one."""
+    fraction = Fraction(rate).limit_denominator(_SIMPLE_DENOMINATOR)
+    return str(fraction) if abs(fraction - Fraction(rate)) < 1e-9 else show_value(rate)
 
 
 def show_value(value: Any) -> str:

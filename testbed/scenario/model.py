@@ -10,6 +10,7 @@ from drivers.radio import RadioSettings, Side
 from dsp.channel.impairments import Impairments
 from dsp.channel.model import ChannelModel
 from dsp.channel.profiles import PROFILES, RADIO_WAVE_SPEED_M_S, max_doppler_hz
+from dsp.coding.settings import NO_CODE, Coding
 from dsp.frame.layout import FrameFormat
 from dsp.registry import Entry, Options
 from dsp.settings import DetectorSettings, EstimatorSettings, ReceiverSettings
@@ -30,7 +31,7 @@ from testbed.scenario.sections import (
     Value,
     WaveformSection,
 )
-from testbed.scenario.slots import NO_CODE, OPTION_SECTIONS, OPTIONS, SLOTS
+from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, SLOTS
 
 SIDES: tuple[Side, Side] = ("tx", "rx")
 DEFAULT_BACKOFF_DB = 12.0
@@ -188,6 +189,19 @@ class Scenario(Section, frozen=True):
     def block_waveform(self) -> Waveform:
         keys = self.waveform
         return Waveform(keys.kind, keys.m, keys.n, keys.cp, keys.modulation, options=self.options_of("waveform"))
+
+    def coding_settings(self) -> Coding:
+        if not self.is_coded:  # so that keys with no effect cannot make two frame formats differ
+            return Coding()
+        keys = self.coding
+        return Coding(
+            kind=keys.kind,
+            rate=keys.rate,
+            length=keys.length,
+            iterations=keys.iterations,
+            passes=keys.passes,
+            options=self.options_of("code"),
+        )
 
     def receiver_settings(self) -> ReceiverSettings:
         keys = self.receiver

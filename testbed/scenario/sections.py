@@ -6,6 +6,7 @@ import msgspec
 
 from dsp.channel.model import ANGLES, DOPPLER_SPECTRA, FADINGS, PathSpec
 from dsp.channel.profiles import PROFILES
+from dsp.coding.settings import Coding
 from dsp.constellations import MODULATIONS
 from dsp.frame.layout import MOST_PILOT_FRACTION
 from dsp.settings import DetectorSettings, EstimatorSettings
@@ -58,11 +59,17 @@ class WaveformSection(PluginSection, frozen=True):
         float, Rule("The share of each data block's symbols that are pilots.", "ratio", 0, MOST_PILOT_FRACTION)
     ] = 0.0
 
+    @property
+    def shape(self) -> str:
+        """ "8×32", or "256" for a waveform that only the block length matters to."""
+        is_flat = SLOTS["waveform"].is_built_in(self.kind) and self.kind not in ("gocdm", "otfs")
+        return str(self.m * self.n) if is_flat else f"{self.m}×{self.n}"
+
 
 class CodingSection(PluginSection, frozen=True):
-    kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = "none"
+    kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = Coding.kind
     rate: Annotated[float, Rule("The code's rate, such as 1/2. LDPC takes 1/5 to 0.9.", "ratio", 0, 1, above=True)] = (
-        0.5
+        Coding.rate
     )
     length: Annotated[
         int | None, Rule("The bits sent for each codeword. Unset: a length that suits the frame.", "", 1, 1e8)
@@ -70,7 +77,7 @@ class CodingSection(PluginSection, frozen=True):
     iterations: Annotated[int | None, Rule("The decoder's iteration limit. Unset: the code's own.", "", 1, 1000)] = None
     passes: Annotated[
         int, Rule("The most turbo passes through detector and decoder. 1 is no feedback.", "", 1, 100)
-    ] = 3
+    ] = Coding.passes
 
 
 class ChannelSection(Section, frozen=True):

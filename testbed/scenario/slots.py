@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from dsp.coding.settings import NO_CODE
 from dsp.registry import CODES, DETECTORS, ESTIMATORS, WAVEFORMS, Entry
 
-NO_CODE = "none"
 OPTIONS = ".options."
 """What stands between a section and an option's own name, as in receiver.options.taps."""
 
@@ -38,6 +38,10 @@ class Slot:
 
     def is_built_in(self, name: str) -> bool:
         return name in self.blank or (name in self.entries and self.entries[name].is_built_in)
+
+    def title(self, name: str) -> str:
+        """For a heading or a legend. Built-in names are acronyms, and a plug-in's stays as its author wrote it."""
+        return name.upper() if self.is_built_in(name) and self.kind != "estimator" else name
 
 
 SLOTS = {

@@ -31,6 +31,7 @@ SWEEP = with_changes(
 ON_PLUTO = with_changes(
     SCENARIO, {"radio.device": "pluto:ip:127.0.0.1", "radio.tx.gain_db": -30, "waveform.oversample": 2}
 )
+CODED = replace(SCENARIO, coding=replace(SCENARIO.coding, kind="ldpc", rate=2 / 3))
 FRAME_BITS = 16384
 
 
@@ -50,6 +51,21 @@ def counts(frames, bit_errors, missed=0):
     ber = bit_errors / bits
     interval = (0.9 * ber, 1.1 * ber) if bit_errors else (0.0, 3 / bits)
     return Counts(frames + missed, frames, missed, min(frames, bit_errors), bits, bit_errors, ber, interval)
+
+
+def coded_counts(frames, codeword_errors, *, has_payload=False):
+    """Of frames of two codewords at rate 1/2, each wrong one with 100 bit errors."""
+    plain = counts(frames, 100 * codeword_errors)
+    coded = replace(
+        plain,
+        codewords=2 * frames,
+        codeword_errors=codeword_errors,
+        codeword_error_rate=codeword_errors / (2 * frames),
+        goodput_bps=7e5 * (1 - codeword_errors / (2 * frames)),
+    )
+    if has_payload:
+        return replace(coded, bits=0, bit_errors=0, ber=None, ber_ci95=None)
+    return replace(coded, raw_bits=2 * plain.bits, raw_bit_errors=plain.bits // 8, raw_ber=1 / 16)
 
 
 def running(step=1, **changes):
@@ -122,3 +138,12 @@ def app_showing(**changes):
     """The TUI after 30 s of the made-up link. `changes` apply to its last snapshot, and a `plan` to all."""
     earlier = [running(step, plan=changes.get("plan")) for step in range(1, 60)]
     return Instrument(session_after([*earlier, running(60, **changes)]))
+
+
+def coded_app(*, has_payload=False, **changes):
+    """The TUI after 10 s of a coded link. `changes` apply to its last snapshot."""
+    snapshots = []
+    for step in range(1, 21):
+        total = coded_counts(47 * step, step * step // 20, has_payload=has_payload)
+        snapshots.append(running(step, scenario=CODED, counts=total, totals=total, has_payload=has_payload))
+    return Instrument(session_after([*snapshots[:-1], replace(snapshots[-1], **changes)]))

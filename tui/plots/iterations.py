@@ -4,6 +4,7 @@ from math import ceil
 
 import numpy as np
 
+from testbed.scenario.slots import SLOTS
 from tui.plots.axis import Axis
 from tui.plots.panel import FramePanel
 from tui.state import State
@@ -16,7 +17,7 @@ class IterationsPlot(FramePanel):
     PERIOD_S = 1.4
 
     def heading(self, state: State) -> str:
-        return f"{state.measured.receiver.detector.upper()} iterations"
+        return f"{SLOTS['detector'].title(state.measured.receiver.detector)} iterations"
 
     def draw(self, state: State) -> None:
         iterations = np.array([count for frame in state.history.frames for count in frame.iterations] or [0])

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from textual_plot import HiResMode
 
 from testbed.runlog.records import PAPR_BIN_DB
+from testbed.scenario.slots import SLOTS
 from testbed.simulation.theory import ofdm_papr_ccdf
 from tui.plots.axis import Axis
 from tui.plots.panel import Panel
@@ -47,7 +48,7 @@ class PaprPlot(Panel):
         axes = self.begin(
             Axis("x (dB)", least_db, top_db, flush=True),
             Axis("P(PAPR > x)", lowest, 0, log=True),
-            (f"⠒ {waveform.kind.upper()}", "first"),
+            (f"⠒ {SLOTS['waveform'].title(waveform.kind)}", "first"),
             *[("+ DAC", "third")] * shaped,
             ("∘ OFDM" if self.axes.area[0] < 50 else "∘ OFDM in theory", "second"),
         )

@@ -15,6 +15,7 @@ from tui.pacing import CpuBudget
 from tui.plots.panel import Panel
 from tui.screens.pages import PAGES, compose_pages
 from tui.state import Change, State
+from tui.widgets.coded import CodewordLine, PayloadLine
 from tui.widgets.gauges import Gauges
 from tui.widgets.hint_bar import HintBar, LockLamp
 from tui.widgets.on_air import OnAirBanner
@@ -59,6 +60,8 @@ class Bench(Screen[None]):
         yield TitleBar()
         yield OnAirBanner()
         yield Gauges()
+        yield CodewordLine()
+        yield PayloadLine()
         yield HorizontalGroup(LockLamp(), HintBar(), id="verdict")
         with Horizontal(id="body"):
             yield from compose_pages(self._change)

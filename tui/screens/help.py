@@ -27,8 +27,12 @@ _TOPICS = {
     },
     "Readouts": {
         "BER": "Over the frames received since the last change or reset, with its 95% interval. With no errors it is "
-        "an upper bound.",
-        "Frames": "Counted over the same time. Sent is received plus missed.",
+        "an upper bound. With a code it is after decoding, and with a payload it is unknown.",
+        "raw BER": "That of the detector's decisions, before decoding.",
+        "codeword": "Its errors are those left after decoding. With a payload, the CRC judges.",
+        "goodput": "Information bits delivered intact, for each second of air time.",
+        "Frames": "Counted over the same time. Sent is received plus missed plus skipped.",
+        "skipped": "A frame that RX found while a plug-in was still busy with another.",
         "flagged": "A frame in which RX lost the channel or MP did not converge. It counts in the BER.",
         "SNR": "Received power over all that the channel estimate leaves unexplained.",
         "EVM": "The equalised symbols' error against those sent.",

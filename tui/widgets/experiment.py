@@ -1,5 +1,7 @@
 """The progress of a sweep or a timeline."""
 
+from collections.abc import Callable
+
 from textual.app import ComposeResult
 from textual.containers import Container, Vertical
 from textual.content import Content
@@ -8,6 +10,7 @@ from testbed.link.telemetry import Progress
 from testbed.runlog.records import Counts
 from testbed.scenario import Scenario, describe
 from testbed.scenario.changes import show_value
+from testbed.scenario.checks import start_s
 from testbed.scenario.sections import Step
 from tui import units
 from tui.plots.ber import BerPlot
@@ -56,40 +59,42 @@ class Experiment(Vertical):
         self.set_class(bool(scenario.timeline), "-timeline")
         if scenario.sweep.axes:
             keys = [key for axis in scenario.sweep.axes for key in axis.keys]
-            heads = (*(key.partition(".")[2] for key in keys), "BER", "95% interval", "frames", "missed", "ended by")
-            table = [heads, *_point_rows(progress, keys, running=state.telemetry.active)]
-            if not wide:  # the plot has the intervals too
-                table = [(*row[:-4], *row[-3:]) for row in table]
-            if any(point.counts.flagged for point in progress.points):
-                flags = [("lost", "unconverged"), *(_flag_cells(point.counts) for point in progress.points)]
-                table = [(*row[:-1], *cells, row[-1]) for row, cells in zip(table, flags, strict=True)]
-            self._table.show(table[0], table[1:], words=1)
+            columns = _count_columns([point.counts for point in progress.points], wide=wide)
+            heads = (*(key.partition(".")[2].removeprefix("options.") for key in keys), *columns, "ended by")
+            unfinished = "running" if state.telemetry.active else "interrupted"
+            rows: list[Row] = [
+                (
+                    *(show_value(point.values.get(key)) for key in keys),
+                    *(cell(point.counts) for cell in columns.values()),
+                    (point.stopped_by or unfinished).replace("_", " "),
+                )
+                for point in progress.points
+            ]
+            self._table.show(heads, rows, words=1)
         elif scenario.timeline:
-            steps = sorted(scenario.timeline, key=lambda step: _start_s(step, scenario))
+            steps = sorted(scenario.timeline, key=lambda step: start_s(step, scenario))
             rows = [("✓" * (index < progress.steps_done), *_step_row(step)) for index, step in enumerate(steps)]
             self._table.show(("done", "at", "change"), rows, words=1)
 
 
-def _point_rows(progress: Progress, keys: list[str], *, running: bool) -> list[Row]:
-    return [
-        (
-            *(show_value(point.values.get(key)) for key in keys),
-            units.ber(point.counts),
-            units.interval(point.counts),
-            units.count(point.counts.frames_sent),
-            units.count(point.counts.frames_missed),
-            (point.stopped_by or ("running" if running else "interrupted")).replace("_", " "),
-        )
-        for point in progress.points
+def _count_columns(points: list[Counts], *, wide: bool) -> dict[str, Callable[[Counts], str]]:
+    """The headings, with what makes their cells, of the columns that have something to say about these points."""
+    has_codewords = any(each.codewords for each in points)
+    has_ber = any(each.bits for each in points) or not has_codewords
+    is_flagged = any(each.flagged for each in points)
+    columns: list[tuple[bool, str, Callable[[Counts], str]]] = [
+        (has_ber, "BER", units.ber),
+        (has_ber and wide, "95% interval", units.interval),  # the plot has the intervals too
+        (has_ber and has_codewords, "raw BER", lambda counts: units.rate(counts.raw_ber)),
+        (has_codewords, "cw errors", lambda counts: units.rate(counts.codeword_error_rate)),
+        (has_codewords, "goodput", lambda counts: units.quantity(counts.goodput_bps, "b/s")),
+        (True, "frames", lambda counts: units.count(counts.frames_sent)),
+        (True, "missed", lambda counts: units.count(counts.frames_missed)),
+        (any(each.frames_skipped for each in points), "skipped", lambda counts: units.count(counts.frames_skipped)),
+        (is_flagged, "lost", lambda counts: units.count(counts.frames_channel_lost)),
+        (is_flagged, "unconverged", lambda counts: units.count(counts.frames_not_converged)),
     ]
-
-
-def _flag_cells(counts: Counts) -> Row:
-    return units.count(counts.frames_channel_lost), units.count(counts.frames_not_converged)
-
-
-def _start_s(step: Step, scenario: Scenario) -> float:
-    return step.at_s if step.at_s is not None else (step.at_frame or 0) * scenario.frame_duration_s
+    return {heading: cell for is_wanted, heading, cell in columns if is_wanted}
 
 
 def _step_row(step: Step) -> Row:

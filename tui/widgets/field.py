@@ -1,5 +1,6 @@
 """One scenario key in the settings: its label, its editor, and what became of the last change."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from textual import events, on, work
@@ -11,7 +12,7 @@ from textual.widgets import Input, Label, Select, Static
 
 from testbed.errors import InputError, LinkError
 from testbed.scenario import KEYS, Scenario, get_value
-from testbed.scenario.changes import show_value
+from testbed.scenario.changes import show_rate, show_value
 from tui import units
 from tui.state import SLOW_CHANGE_S, WAITING, Change
 from tui.widgets.readout import plain, printable
@@ -21,6 +22,8 @@ def typed(name: str, value: Any) -> str:
     """A value as one would type it. Reading the text back gives the value again."""
     if value is None:
         return ""
+    if name == "coding.rate":
+        return show_rate(value)
     return units.quantity(value, "Hz", 12) if KEYS[name].unit == "Hz" and value >= 1 else printable(show_value(value))
 
 
@@ -34,13 +37,14 @@ class Field(VerticalGroup):
     """Enter or a choice sends the change. A refusal appears below it, and leaving it puts back the value in force."""
 
     def __init__(self, name: str, label: str, change: Change, unset: str = "") -> None:
-        super().__init__(id=name.replace(".", "-"))
+        super().__init__(id=name.replace(".", "-") if name.isascii() else None)
         self._key, self._label, self._change, self._unset = KEYS[name], label, change, unset
         self._in_force = ""
+        self._choices = list(self._key.choices)
         self._note = Static(classes="note", markup=False)
         self._editor: Input | Select[str]
-        if self._key.choices:
-            options = [(choice, choice) for choice in self._key.choices]
+        if self._choices:
+            options = [(choice, choice) for choice in self._choices]
             self._editor = _Choice(options, prompt=unset, allow_blank=self._key.optional, compact=True)
         else:
             self._editor = Input(placeholder=unset, compact=True)
@@ -51,6 +55,17 @@ class Field(VerticalGroup):
             yield Label(self._label)
             yield self._editor
         yield self._note
+
+    @property
+    def key(self) -> str:
+        return self._key.name
+
+    def offer(self, choices: Sequence[str]) -> None:
+        """Put these in its menu. `show` must follow."""
+        if isinstance(self._editor, Select) and list(choices) != self._choices:
+            self._choices, self._in_force = list(choices), ""
+            with self._editor.prevent(Select.Changed):
+                self._editor.set_options((choice, choice) for choice in choices)
 
     def show(self, scenario: Scenario) -> None:
         text = typed(self._key.name, get_value(scenario, self._key.name))

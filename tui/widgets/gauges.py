@@ -8,9 +8,9 @@ from textual.widgets import Digits
 from testbed.link.telemetry import Role
 from tui import units
 from tui.state import State
-from tui.widgets.readout import MUTED, Readout
+from tui.widgets.readout import MUTED, TROUBLE, VALUE, Readout
 
-_VALUE, _TROUBLE, _OLD = "bold", "bold $text-warning", f"italic {MUTED}"
+_OLD = f"italic {MUTED}"
 _ROLES: dict[Role, str] = {"tx": "TX", "air": "air", "rx": "RX"}
 _PROCESS_LOOKS = {
     "starting": ("◐", "$text-primary"),
@@ -37,12 +37,26 @@ class Processes(Readout):
 class BerText(Readout):
     def text(self, state: State) -> Content:
         counts = state.telemetry.counts
+        if state.has_payload:
+            return Content.assemble(("BER ", MUTED), ("unknown", VALUE), ("\na payload is\nscored by CRC", MUTED))
         errors = f"{units.count(counts.bit_errors)} error{'s' * (counts.bit_errors != 1)}"
         if self.has_class("beside-digits"):
             errors += f" in {units.quantity(counts.bits, 'b')}" * (self.size.width >= 26)
-            return Content.assemble(("95% interval\n", MUTED), (units.interval(counts), _VALUE), "\n", (errors, MUTED))
+            return Content.assemble(
+                ("95% interval\n", MUTED),
+                (units.interval(counts), VALUE),
+                "\n",
+                (errors, MUTED),
+            )
         ber = Content.styled(units.ber(counts), "bold $text-primary")
-        return Content.assemble(("BER ", MUTED), ber, "\n", units.interval(counts), "\n", (errors, MUTED))
+        return Content.assemble(
+            ("dec BER " if state.measured.is_coded else "BER ", MUTED),
+            ber,
+            "\n",
+            units.interval(counts),
+            "\n",
+            (errors, MUTED),
+        )
 
 
 class BerDigits(Digits):
@@ -55,11 +69,12 @@ class BerDigits(Digits):
 class Frames(Readout):
     def text(self, state: State) -> Content:
         counts = state.telemetry.counts
-        return self.rows(
-            ("sent", units.count(counts.frames_sent), _VALUE),
-            ("received", units.count(counts.frames_received), _VALUE),
-            ("missed", units.count(counts.frames_missed), _TROUBLE if counts.frames_missed else _VALUE),
-        )
+        sent = ("sent", units.count(counts.frames_sent), VALUE)
+        received = ("received", units.count(counts.frames_received), VALUE)
+        missed = ("missed", units.count(counts.frames_missed), TROUBLE if counts.frames_missed else VALUE)
+        if counts.frames_skipped:  # there are three lines, and sent is the sum of these
+            return self.rows(received, missed, ("skipped", units.count(counts.frames_skipped), TROUBLE))
+        return self.rows(sent, received, missed)
 
 
 class Quality(Readout):
@@ -69,7 +84,7 @@ class Quality(Readout):
         if signal and state.telemetry.active and state.staleness(signal.age_s):
             texts, style = [f"{units.decibels(value).removesuffix(' dB')} old" for value in values], _OLD
         else:
-            texts, style = [units.decibels(value) for value in values], _VALUE
+            texts, style = [units.decibels(value) for value in values], VALUE
         return self.rows(*((label, text, style) for label, text in zip(("SNR", "EVM", "PAPR"), texts, strict=True)))
 
 
@@ -81,24 +96,32 @@ class Throughput(Readout):
         drops = f"{health.overflows} gaps" if health.overflows and not health.dropped_samples else None
         late = load is not None and load > 1 and state.measured.run.pace == "realtime"
         return self.rows(
-            ("rate", units.quantity(telemetry.bit_rate_bps, "b/s"), _VALUE),
-            ("RX load", units.UNKNOWN if load is None else f"{gauge}{load:4.0%}", _TROUBLE if late else _VALUE),
+            ("rate", units.quantity(telemetry.bit_rate_bps, "b/s"), VALUE),
+            ("RX load", units.UNKNOWN if load is None else f"{gauge}{load:4.0%}", TROUBLE if late else VALUE),
             (
                 "drops",
                 drops or units.count(health.dropped_samples),
-                _TROUBLE if drops or health.dropped_samples else _VALUE,
+                TROUBLE if drops or health.dropped_samples else VALUE,
             ),
         )
+
+
+class BerCard(Horizontal):
+    def compose(self) -> ComposeResult:
+        yield BerDigits()
+        yield BerText(classes="beside-digits")
+        yield BerText(classes="alone")
+
+    def follow(self, state: State) -> None:
+        title = "Decoded bit error rate" if state.measured.is_coded else "Bit error rate"
+        if title != self.border_title:
+            self.border_title = title
 
 
 class Gauges(Horizontal):
     def compose(self) -> ComposeResult:
         yield Processes("Link", classes="card")
-        with Horizontal(id="ber", classes="card") as card:
-            card.border_title = "Bit error rate"
-            yield BerDigits()
-            yield BerText(classes="beside-digits")
-            yield BerText(classes="alone")
+        yield BerCard(id="ber", classes="card")
         yield Frames("Frames", classes="card")
         yield Quality("Signal", classes="card")
         yield Throughput("Throughput", classes="card")

@@ -6,6 +6,7 @@ from textual.widgets import Static
 from tui.state import State
 
 MUTED = "$foreground 62%"
+VALUE, TROUBLE = "bold", "bold $text-warning"
 
 
 class Readout(Static):

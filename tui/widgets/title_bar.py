@@ -3,24 +3,29 @@
 from textual.content import Content
 
 from testbed.scenario import Scenario
+from testbed.scenario.changes import show_rate
+from testbed.scenario.slots import SLOTS
 from tui import units
 from tui.state import State
-from tui.widgets.readout import MUTED, Readout, plain
+from tui.widgets.readout import MUTED, Readout, plain, printable
 
 
 def summary(scenario: Scenario) -> str:
     waveform, channel, receiver = scenario.waveform, scenario.channel, scenario.receiver
-    shape = f"{waveform.m}×{waveform.n}" if waveform.kind in ("gocdm", "otfs") else waveform.m * waveform.n
+    titles = {kind: slot.title(scenario.chosen(kind)) for kind, slot in SLOTS.items()}
+    has_own_estimator = not SLOTS["estimator"].is_built_in(receiver.estimator)
+    csi = ", injected csi" if receiver.csi == "injected" else f", {titles['estimator']}" * has_own_estimator
     parts = [
-        f"{waveform.kind.upper()} {shape} {waveform.modulation.upper()}",
-        receiver.detector.upper() + (", injected csi" if receiver.csi == "injected" else ""),
+        f"{titles['waveform']} {waveform.shape} {waveform.modulation.upper()}",
+        f"{titles['code']} {show_rate(scenario.coding.rate)}" if scenario.is_coded else "",
+        titles["detector"] + csi,
         "" if channel.ebn0_db is None else f"Eb/N0 {channel.ebn0_db:.4g} dB",
         f"{len(channel.paths)} path{'s' * (len(channel.paths) > 1)}" if channel.paths else "",
         channel.profile.upper() if channel.profile and channel.profile != "none" else "",
         units.quantity(scenario.radio_rate_hz, "S/s", 4),
         " → ".join(dict.fromkeys((scenario.device_kind("tx"), scenario.device_kind("rx")))),
     ]
-    return " · ".join(filter(None, parts))
+    return printable(" · ".join(filter(None, parts)))
 
 
 class TitleBar(Readout):
