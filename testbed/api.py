@@ -5,9 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from testbed.errors import InputError
 from testbed.link.client import Client
+from testbed.link.handover import Spec
 from testbed.link.outcome import raise_failure
 from testbed.link.telemetry import Telemetry
+from testbed.plugins import being_imported, check_portable, loaded_records
 from testbed.runlog.reader import RunResult, read_run
 from testbed.scenario import Scenario, load_scenario, with_changes
 
@@ -30,7 +33,14 @@ class Link:
 
         A bad value raises InputError, and the link carries on as it was.
         """
-        return self._client.change(changes).config
+        try:
+            return self._client.change(changes).config
+        except InputError as error:
+            known = {(record.kind, record.name) for record in self.status.plugins}
+            for record in loaded_records():
+                if (record.kind, record.name) not in known and f"{record.kind} {record.name}" in str(error):
+                    raise InputError(f"{record} did not reach the link: register it before `start`") from None
+            raise
 
     def record(self, on: bool = True) -> None:
         """Start or end a SigMF recording of what RX hears, in the run folder."""
@@ -69,13 +79,21 @@ def start(
     transmit: bool = False,
     overwrite: bool = False,
     resume: bool = False,
+    send: Spec | None = None,
+    receive: Spec | None = None,
 ) -> Link:
-    """Start a scenario, a scenario file or a bundled name, with some keys changed. The options are `gocdm run`'s."""
+    """Start a scenario, a scenario file or a bundled name, with some keys changed. The options are `gocdm run`'s.
+
+    The link gets the plug-ins that are registered now, with the values that they use as they are now.
+    """
+    if being_imported():
+        raise InputError('it starts a link when it is imported: put that under `if __name__ == "__main__":`')
     if isinstance(scenario, Scenario):
         loaded = with_changes(scenario, changes or {})
     else:
         loaded = load_scenario(scenario, changes or {})
-    client = Client.launch()
+    check_portable(loaded)
+    client = Client.launch(send=send, receive=receive)
     try:
         client.start(loaded, None if out is None else Path(out), transmit=transmit, overwrite=overwrite, resume=resume)
     except BaseException:
@@ -92,7 +110,11 @@ def run(
     transmit: bool = False,
     overwrite: bool = False,
     resume: bool = False,
+    send: Spec | None = None,
+    receive: Spec | None = None,
 ) -> RunResult:
     """`start`, and wait for the end. A failed expectation does not raise: see `summary["expectations_met"]`."""
-    with start(scenario, changes, out=out, transmit=transmit, overwrite=overwrite, resume=resume) as link:
+    with start(
+        scenario, changes, out=out, transmit=transmit, overwrite=overwrite, resume=resume, send=send, receive=receive
+    ) as link:
         return link.wait()

@@ -3,7 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dsp.plugins.errors import PluginError
+
+_LONGEST_TRACEBACK = 8000
+"""In characters. Endless recursion would otherwise fill the screen."""
 
 
 class InputError(ValueError):
@@ -16,6 +22,11 @@ class LinkError(RuntimeError):
 
 class CodePageWarning(UserWarning):
     """A file was not Unicode, so how to read it was a guess."""
+
+
+def describe_plugin_error(error: "PluginError") -> str:
+    """Its cause, and then the user's own traceback if it has one."""
+    return f"{error}\n{error.user_traceback[-_LONGEST_TRACEBACK:]}".rstrip()
 
 
 @contextmanager

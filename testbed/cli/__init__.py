@@ -9,7 +9,8 @@ import typer
 from typer.core import TyperGroup
 
 from testbed.cli.common import EXIT_FAILURE, EXIT_INPUT, EXIT_INTERRUPTED, stderr, stdout, warn
-from testbed.errors import InputError, LinkError, showing_code_page_warnings
+from testbed.errors import InputError, LinkError, describe_plugin_error, showing_code_page_warnings
+from testbed.shadowing import ours_first
 
 COMMANDS = (
     *("tui", "run", "export", "decode", "simulate", "papr", "reproduce"),
@@ -17,14 +18,17 @@ COMMANDS = (
 )
 
 
-def _exit_status(error: Exception) -> int | None:
-    """The exit status for an error that the user can act on; None for a fault of ours, which keeps its traceback."""
+def _explain(error: Exception) -> tuple[str, int] | None:
+    """The message and the exit status for an error that the user can act on. A fault of ours keeps its traceback."""
     from drivers.errors import RadioError, RadioSetupError
+    from dsp.plugins.errors import PluginError
 
+    if isinstance(error, PluginError):
+        return describe_plugin_error(error), EXIT_FAILURE
     if isinstance(error, InputError | RadioSetupError):
-        return EXIT_INPUT
+        return str(error), EXIT_INPUT
     if isinstance(error, LinkError | RadioError | OSError) and not isinstance(error, BrokenPipeError):
-        return EXIT_FAILURE
+        return str(error), EXIT_FAILURE
     return None
 
 
@@ -58,10 +62,10 @@ class _Commands(TyperGroup):
         except KeyboardInterrupt:
             raise typer.Exit(EXIT_INTERRUPTED) from None
         except Exception as error:
-            status = _exit_status(error)
-            if status is None:
+            if not (outcome := _explain(error)):
                 raise
-            stderr.print(f"error: {error}", style="red")
+            message, status = outcome
+            stderr.print(f"error: {message}", style="red")
             raise typer.Exit(status) from None
 
 
@@ -87,12 +91,13 @@ def _options(
 ) -> None:
     """An SDR testbed for GOCDM and other delay-Doppler waveforms. With no command, it opens the TUI on loopback.
 
-    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device or process failed. Ctrl-C is the usual
-    end of `run`, `tui` and `node`. Any other command that it cuts short exits with the shell's 130.
+    Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 a device, process or plug-in failed. Ctrl-C is
+    the usual end of `run`, `tui` and `node`. Any other command that it cuts short exits with the shell's 130.
     """
 
 
 def main() -> None:
+    sys.path[:] = ours_first(sys.path)  # `python -m` puts the working folder first, with any dsp.py of the user's
     try:
         app(args=sys.argv[1:] or ["tui"], prog_name="gocdm")
     except Exception:  # Python's own status would be 1, which says that an expectation failed

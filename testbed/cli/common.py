@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import msgspec
@@ -64,11 +64,15 @@ def print_json(value: Any) -> None:
     output.buffer.flush()
 
 
-def open_scenario(source: str, overrides: Sequence[str] | None = None, *, link: bool = True) -> "Scenario":
-    """Load a command's SCENARIO with its --set options, and show its warnings."""
+def open_scenario(
+    source: str, overrides: Sequence[str] | None = None, *, link: bool = True, needs: Collection[str] | None = None
+) -> "Scenario":
+    """Load a command's SCENARIO with its --set options, and show its warnings. `needs` are the kinds of plug-in that
+    the command runs, if not all."""
     from testbed.scenario import load_scenario, scenario_warnings
+    from testbed.scenario.slots import ALL_PLUGINS
 
-    scenario = load_scenario(source, overrides or ())
+    scenario = load_scenario(source, overrides or (), needs=ALL_PLUGINS if needs is None else needs)
     for message in scenario_warnings(scenario, link=link):
         warn(message)
     return scenario

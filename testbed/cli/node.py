@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import stderr
+from testbed.cli.options import Plugins, Receive, Send
+from testbed.errors import InputError
 
 PORTS = {"tx": 5601, "rx": 5602}
 
@@ -31,8 +33,12 @@ def command(
     folder: Annotated[
         Path, typer.Option(metavar="DIR", help="The only place where the node reads or writes recordings.")
     ] = Path("gocdm-node"),
+    plugins: Plugins = None,
+    send: Send = None,
+    receive: Receive = None,
 ) -> None:
     """Run TX or RX beside its radio, for a scenario that names this node. It serves run after run until Ctrl-C."""
+    from testbed.link.handover import PayloadOptions
     from testbed.link.node import Node
     from testbed.link.processes import on_stop_signal
 
@@ -40,8 +46,12 @@ def command(
         style = {"warning": "yellow", "error": "red"}.get(level)
         stderr.print(f"{datetime.now():%H:%M:%S} {f'{level}: ' if style else ''}{message}", style=style)
 
+    if (receive if role == NodeRole.tx else send) is not None:
+        raise InputError("--send is for `gocdm node tx`, and --receive for `gocdm node rx`")
     address = listen or f"tcp://127.0.0.1:{PORTS[role]}"
-    node = Node("tx" if role == NodeRole.tx else "rx", address, keys, folder, say)
+    node = Node(
+        "tx" if role == NodeRole.tx else "rx", address, keys, folder, say, PayloadOptions.checked(send, receive)
+    )
     on_stop_signal(lambda _: node.end())
     say("info", f"{role.upper()} node listening on {node.address} {'with' if keys else 'without'} keys")
     node.serve()

@@ -6,11 +6,15 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import EXIT_EXPECTATION, JsonOption, ScenarioArgument, SetOption, print_json
+from testbed.cli.options import Plugins, Receive, Send
 
 
 def command(
     scenario: ScenarioArgument,
     overrides: SetOption = None,
+    plugins: Plugins = None,
+    send: Send = None,
+    receive: Receive = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder.", show_default="runs/NAME-DATE-TIME")
     ] = None,
@@ -35,9 +39,11 @@ def command(
 
     signals: list[str] = []
     on_stop_signal(signals.append)
-    controller = launch_controller(listen, keys)  # first, so that it loads its libraries while we load ours
+    # First, so that it loads its libraries while we load ours.
+    controller = launch_controller(listen, keys, send=send, receive=receive)
 
-    from testbed.cli.run_display import follow, print_outcome
+    from testbed.cli.outcome import print_outcome
+    from testbed.cli.run_display import follow
     from testbed.link.client import Client
     from testbed.link.outcome import final_summary, raise_failure
     from testbed.scenario import load_scenario
@@ -51,7 +57,7 @@ def command(
     summary = final_summary(telemetry)
     if json:
         print_json(summary)
-    elif summary["frames_received"] or summary["frames_missed"] or not telemetry.error:
+    elif summary["frames_received"] or summary["frames_missed"] or summary["frames_skipped"] or not telemetry.error:
         print_outcome(summary)
     raise_failure(telemetry)
     if not summary["expectations_met"]:

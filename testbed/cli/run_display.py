@@ -1,22 +1,22 @@
-"""What `gocdm run` shows: progress and events on standard error, and the outcome on standard output."""
+"""What `gocdm run` shows: progress and events, on standard error."""
 
 import contextlib
 import shlex
 import threading
 import time
 from pathlib import Path
-from typing import Any
 
-import msgspec
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from testbed.cli.common import stderr, stdout
+from testbed.cli.common import stderr
+from testbed.cli.outcome import format_ber, format_goodput, print_outcome
 from testbed.errors import LinkError
 from testbed.link.client import Client
 from testbed.link.processes import Every
 from testbed.link.telemetry import Telemetry
 from testbed.runlog.records import Event
-from testbed.scenario import describe
+
+__all__ = ["follow", "print_outcome"]
 
 _LOG_LINE_S = 5.0
 _QUIET_KINDS = ("end", "expectation", "ready")
@@ -97,70 +97,13 @@ def _status(telemetry: Telemetry) -> str:
     if progress.points_total:
         parts.append(f"point {progress.points[-1].index + 1}/{progress.points_total}")
     parts.append(f"{counts.frames_received} frames, {counts.frames_missed} missed")
-    parts.append(f"BER {_ber(counts.ber, counts.ber_ci95, brief=True)}")
+    if counts.frames_skipped:
+        parts.append(f"{counts.frames_skipped} skipped")
+    if not telemetry.has_payload:
+        parts.append(f"BER {format_ber(counts.ber, counts.ber_ci95, brief=True)}")
+    if counts.codewords:
+        parts += [] if counts.raw_ber is None else [f"raw {counts.raw_ber:.2e}"]
+        parts.append(f"{counts.codeword_errors}/{counts.codewords} codewords wrong")
+        parts.append(format_goodput(counts.goodput_bps))
     parts.append(f"SNR {telemetry.signal.snr_db:.1f} dB" if telemetry.signal and telemetry.locked else "no lock")
     return ", ".join(parts)
-
-
-def _ber(ber: float | None, interval: Any, *, brief: bool = False) -> str:
-    if ber is None:
-        return "unknown"
-    if not ber:
-        return f"< {interval[1]:.1e}" + ("" if brief else " (no errors; 95% bound)")
-    return f"{ber:.2e}" + ("" if brief else f" (95%: {interval[0]:.2e} to {interval[1]:.2e})")
-
-
-def print_outcome(summary: dict[str, Any]) -> None:
-    """The closing lines for a summary, of a run or of a decoded recording."""
-    summary = msgspec.to_builtins(summary)
-    sent = "" if summary["frames_sent"] is None else f"{summary['frames_sent']} sent, "
-    lines = [
-        ("frames", f"{sent}{summary['frames_received']} received, {summary['frames_missed']} missed"),
-        ("bits", f"{summary['bit_errors']} wrong of {summary['bits']}, in {summary['frame_errors']} frames"),
-    ]
-    if flagged := _flagged(summary):
-        lines.append(("flagged", f"{flagged}; they count in the BER"))
-    points, configurations = summary.get("points", []), summary.get("configurations", [])
-    # One BER over several configurations would describe none of them.
-    if points:
-        for point in points:
-            ending = f"stopped on {point['stopped_by']}" if point["stopped_by"] else "unfinished"
-            lines.append(
-                (
-                    "BER",
-                    f"{_ber(point['ber'], point['ber_ci95'])} at {_keys(point['values'])}; {ending}{_remarks(point)}",
-                )
-            )
-    elif len(configurations) > 1:
-        for each in configurations:
-            start = f"from frame {each['first_frame']}" + (f": {_keys(each['changes'])}" if each["changes"] else "")
-            lines.append(("BER", f"{_ber(each['ber'], each['ber_ci95'])} {start}{_remarks(each)}"))
-    else:
-        lines.append(("BER", _ber(summary["ber"], summary["ber_ci95"])))
-    if summary["samples"] is not None:
-        pace = f"{summary['samples']} in {summary['elapsed_s']:.1f} s"
-        lines.append(("samples", f"{pace}, {summary['dropped_samples']} dropped"))
-    lines += [("passed" if each["passed"] else "FAILED", each["message"]) for each in summary.get("expectations", [])]
-    lines += [("recording", path) for path in summary.get("recordings", [])]
-    if summary.get("folder"):
-        lines.append(("folder", summary["folder"]))
-    if points and summary.get("state") != "finished":
-        lines.append(("resume", shlex.join(["gocdm", "run", summary["folder"], "--resume"])))
-    for label, text in lines:
-        stdout.print(f"{label:<10}{text}")
-
-
-def _flagged(counts: dict[str, Any]) -> str:
-    names = {"frames_channel_lost": "channel lost", "frames_not_converged": "MP not converged"}
-    received = counts["frames_received"]
-    return ", ".join(f"{words} in {counts[name]} of {received} frames" for name, words in names.items() if counts[name])
-
-
-def _remarks(counts: dict[str, Any]) -> str:
-    missed = counts["frames_missed"]
-    remarks = f"{missed} of {counts['frames_received'] + missed} frames missed" if missed else "", _flagged(counts)
-    return "".join(f"; {remark}" for remark in remarks if remark)
-
-
-def _keys(values: dict[str, Any]) -> str:
-    return describe({name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})

@@ -12,6 +12,7 @@ import msgspec
 import zmq
 
 from testbed.errors import InputError, LinkError
+from testbed.link.handover import Spec
 from testbed.link.launch import Launched, launch_controller
 from testbed.link.processes import FROZEN_S, STARTING_S, Child, Watchdog
 from testbed.link.telemetry import Telemetry
@@ -57,9 +58,16 @@ class Client:
         self._poller.start()
 
     @classmethod
-    def launch(cls, listen: str | None = None, keys: Path | None = None) -> Self:
+    def launch(
+        cls,
+        listen: str | None = None,
+        keys: Path | None = None,
+        *,
+        send: Spec | None = None,
+        receive: Spec | None = None,
+    ) -> Self:
         """Start a controller, as `launch_controller` does, and own it. Others can attach at `telemetry.address`."""
-        return cls.own(launch_controller(listen, keys))
+        return cls.own(launch_controller(listen, keys, send=send, receive=receive))
 
     @classmethod
     def own(cls, controller: Launched) -> Self:

@@ -4,18 +4,24 @@ import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import zmq
 
 from drivers.radio import Side
 from testbed.errors import InputError
+from testbed.link import handover
 from testbed.link.control.admission import confine
 from testbed.link.control.handles import LocalHandle
+from testbed.link.control.plugins import needed_by
+from testbed.link.handover import PayloadOptions
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, Every, Watchdog
 from testbed.link.wire import orders, reports, sockets
 from testbed.link.wire.keys import load_keys
 from testbed.link.wire.orders import Order
 from testbed.link.wire.validator import MessageValidator, Rejections
+from testbed.payload import describe
+from testbed.plugins import PluginRecord, loaded_records, pack
 from testbed.runlog.records import Level
 from testbed.runlog.summary import release
 from testbed.scenario import Scenario, from_toml, to_toml
@@ -28,21 +34,30 @@ class _Job:
     controller: bytes
     worker: LocalHandle
     watchdog: Watchdog = field(default_factory=Watchdog)
+    payload: dict[str, Any] | None = None
 
 
 class Node:
     """Passes orders and reports along, and ends the worker, silencing its radio, if the controller falls silent.
 
     `folder` is the only place where a controller can make it read or write files. `say` is given what happens.
+    Its workers get the plug-ins that are loaded when it starts to serve, and `payload` holds for every run.
     """
 
     def __init__(
-        self, role: Side, listen: str, keys: Path | None, folder: Path, say: Callable[[Level, str], object]
+        self,
+        role: Side,
+        listen: str,
+        keys: Path | None,
+        folder: Path,
+        say: Callable[[Level, str], object],
+        payload: PayloadOptions | None = None,
     ) -> None:
         self._role = role
         self._keys = keys.expanduser().absolute() if keys else None
         self._folder = folder.expanduser().resolve()
         self._say = say
+        self._payload = payload or PayloadOptions()
         self._pool = sockets.Sockets()
         try:
             endpoint = self._pool.bind(zmq.ROUTER, listen, load_keys(keys))
@@ -65,6 +80,7 @@ class Node:
     def serve(self) -> None:
         self._scratch = sockets.private_folder()
         try:
+            handover.write(self._scratch, pack(), self._payload)
             while not self._ending or self._job:
                 zmq.select([self._inbox.socket, *([self._job.worker.socket] if self._job else [])], [], [], _TICK_S)
                 for sender, order in self._inbox.receive():
@@ -87,6 +103,8 @@ class Node:
             elif isinstance(order, orders.Setup):
                 self._job = _Job(sender, self._start_worker(order))
                 self._say("info", f"running {self._role.upper()} for {order.scenario.name!r}")
+                self._inbox.send(sender, [reports.Plugins(loaded_records())])
+                self._compare_plugins(order.plugins)
             elif not isinstance(order, orders.Beat | orders.Quit):
                 self._inbox.rejections.add("an order from a peer that has no run here")
         except InputError as error:
@@ -104,18 +122,25 @@ class Node:
             raise InputError(f"it is a {self._role.upper()} node, not {setup.role.upper()}: swap the two addresses")
         if self._job or self._ending:
             raise InputError("it is busy with another run: wait for that to end")
-        _check(setup.scenario)
+        _check(setup.scenario, self._role)
         confine(setup.scenario, self._role, self._folder)
         # The emulator stays with the controller, so its IQ needs a port of its own here, under the same keys.
         iq_address = f"tcp://{sockets.host_of(self.address)}:*" if self.address.startswith("tcp://") else None
-        return LocalHandle(setup, self._pool, self._scratch, self._folder, iq_address, self._keys)
+        return LocalHandle(setup, self._pool, self._scratch, self._folder, iq_address, self._keys, confined=True)
+
+    def _compare_plugins(self, controllers: list[PluginRecord]) -> None:
+        """For whoever watches the node. The controller logs the same."""
+        hashes = {(record.kind, record.name): record.hash for record in controllers}
+        for ours in loaded_records():
+            if ours.kind in needed_by(self._role) and hashes.get((ours.kind, ours.name), ours.hash) != ours.hash:
+                self._say("warning", f"{ours} in {ours.source} has another hash than the controller's")
 
     def _pass_on(self, job: _Job, order: Order) -> None:
         if isinstance(order, orders.Quit):
             job.worker.terminate()
         elif not isinstance(order, orders.Beat | orders.Setup | orders.Connect):
             if isinstance(order, orders.Configure):
-                _check(order.scenario)
+                _check(order.scenario, self._role)
             job.worker.send(order)
 
     def _relay(self, job: _Job) -> None:
@@ -134,7 +159,11 @@ class Node:
                     job.worker.terminate()
                 case reports.Notice():
                     self._say(report.level, report.message)
+                case reports.Payload():
+                    job.payload = report.report
                 case reports.Gone():
+                    for level, message in describe(job.payload) if job.payload else ():
+                        self._say(level, message)
                     job.worker.close()
                     self._job = None
                     self._say("info", "the run is over, and the node is free")
@@ -145,10 +174,10 @@ class Node:
             self._inbox.send(self._job.controller, [reports.Notice("warning", "rejected", message)])
 
 
-def _check(scenario: Scenario) -> None:
+def _check(scenario: Scenario, role: Side) -> None:
     """The wire checks types alone. Limits are checked as they are for a file."""
     try:
         text = to_toml(scenario)
     except (ValueError, TypeError, LookupError) as error:
         raise InputError(f"the scenario is malformed ({error})") from None
-    from_toml(text)
+    from_toml(text, needs=needed_by(role))

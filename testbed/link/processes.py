@@ -53,6 +53,16 @@ class Child:
         """The exit status, negative for a signal; None while it runs."""
         return self._process.poll()
 
+    @property
+    def is_suspended(self) -> bool:
+        """Whether a signal has stopped it. False where the system cannot tell."""
+        if not hasattr(os, "waitid"):
+            return False
+        try:
+            return os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
+        except ChildProcessError:
+            return False
+
     def end(self, timeout_s: float) -> int:
         """Close its lifeline, and kill it if it has not ended by itself in time. Returns the exit status."""
         assert self._process.stdin

@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from testbed.experiment import PointResult
+from testbed.plugins import PluginRecord
 from testbed.runlog.records import Counts, Event
 from testbed.scenario import PathSpec, Scenario
 
@@ -145,6 +146,8 @@ class Telemetry(Struct, frozen=True):
     papr_histogram: list[int] = []
     papr_dac_histogram: list[int] = []
     progress: Progress = Progress()
+    plugins: list[PluginRecord] = []
+    """All that the controller has, which a client that has attached may lack."""
     has_payload: bool = False
     """Whether the latest frame received carried a user's data, for which there is no BER."""
     payload: dict[str, Any] | None = None

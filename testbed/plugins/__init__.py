@@ -4,8 +4,19 @@ Code is imported only by `load_plugin`, which `--plugin` calls, and by `load_ins
 until there is a plug-in.
 """
 
-from testbed.plugins.identity import PluginRecord, records
-from testbed.plugins.loading import broken_installed, load_installed, load_plugin
-from testbed.plugins.transfer import pack, unpack
+from testbed.plugins.identity import PluginRecord, loaded_records, records
+from testbed.plugins.loading import being_imported, broken_installed, load_installed, load_plugin
+from testbed.plugins.transfer import check_portable, pack, unpack
 
-__all__ = ["PluginRecord", "broken_installed", "load_installed", "load_plugin", "pack", "records", "unpack"]
+__all__ = [
+    "PluginRecord",
+    "being_imported",
+    "broken_installed",
+    "check_portable",
+    "load_installed",
+    "load_plugin",
+    "loaded_records",
+    "pack",
+    "records",
+    "unpack",
+]

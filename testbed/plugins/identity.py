@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from dsp.registry import Entry
     from testbed.scenario import Scenario
 
+_SHOWN_DIGITS = 12
+
 
 class PluginRecord(Struct, frozen=True):
     """`hash` is the SHA-256 of the file that `source` names, or of the functions' text if they are in no file, as in a
@@ -32,6 +34,10 @@ class PluginRecord(Struct, frozen=True):
     def __str__(self) -> str:
         return f"the {self.kind} {self.name!r}"
 
+    @property
+    def short_hash(self) -> str:
+        return self.hash[:_SHOWN_DIGITS]
+
 
 _known: list[tuple["Entry", PluginRecord]] = []
 """An entry keeps the record that it was first given, since its file may be edited while it runs."""
@@ -42,6 +48,11 @@ def records(*scenarios: "Scenario") -> list[PluginRecord]:
     entries = registered()
     used = {pair for scenario in scenarios for pair in scenario.plugins_used()} if entries else set()
     return [record_of(entry) for entry in entries if (entry.kind, entry.name) in used]
+
+
+def loaded_records() -> list[PluginRecord]:
+    """Of every plug-in in this process."""
+    return [record_of(entry) for entry in registered()]
 
 
 def record_of(entry: "Entry") -> PluginRecord:

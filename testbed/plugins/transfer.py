@@ -50,21 +50,24 @@ def pack(scenario: "Scenario | None" = None) -> bytes:
     entries = registered()
     if not entries:
         return b""
+    if scenario:
+        check_portable(scenario)
+    entries = [entry for entry in entries if not _obstacle(entry)]
     own = [entry for entry in entries if origin_of(entry) is None]
-    needed = scenario.plugins_used() if scenario else ()
-    for entry in list(own):
-        try:
-            _copy([entry])
-        except Exception as error:  # pickling runs the user's own code, which may raise anything
-            if (entry.kind, entry.name) in needed:
-                raise InputError(
-                    f"{record_of(entry)} uses a value that cannot be copied to another process ({error}): make that "
-                    "value inside the function, or put the plug-in in a file and call testbed.load_plugin on it"
-                ) from None
-            own, entries = ([each for each in kept if each is not entry] for kept in (own, entries))
     origins = list(dict.fromkeys(origin for entry in entries if (origin := origin_of(entry))))
     origins.sort(key=list(loading.imported).index)
     return pickle.dumps(_Parcel(origins, _copy(own) if own else b"", [record_of(entry) for entry in entries]))
+
+
+def check_portable(scenario: "Scenario") -> None:
+    """Raise InputError if the scenario uses a plug-in that `pack` would leave out."""
+    used = scenario.plugins_used()
+    for entry in registered():
+        if (entry.kind, entry.name) in used and (obstacle := _obstacle(entry)):
+            raise InputError(
+                f"{record_of(entry)} uses a value that cannot be copied to another process ({obstacle}): make that "
+                "value inside the function, or put the plug-in in a file and load it with testbed.load_plugin"
+            )
 
 
 def unpack(packed: bytes) -> None:
@@ -87,12 +90,22 @@ def unpack(packed: bytes) -> None:
                 "them in a file and call testbed.load_plugin on it"
             ) from None
         for entry in copies:
-            registry.add(entry)
+            registry.REGISTRIES[entry.kind].add(entry)
         theirs = {(record.kind, record.name): record for record in parcel.records}
         for entry in registered():
             if record := theirs.get((entry.kind, entry.name)):
                 remember(entry, record)
         _unpacked = packed
+
+
+def _obstacle(entry: "Entry") -> str | None:
+    """Why a plug-in can be neither imported nor copied, if so."""
+    try:
+        if origin_of(entry) is None:
+            _copy([entry])
+    except Exception as error:  # pickling runs the user's own code, which may raise anything
+        return str(error)
+    return None
 
 
 def _copy(entries: list["Entry"]) -> bytes:

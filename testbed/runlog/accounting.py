@@ -101,7 +101,7 @@ class Tally:
 
     def as_sent(self, scenario: Scenario) -> Scenario:
         """`scenario` with the pilots that the frames really had: RX reads them from the header, whatever it is told."""
-        format = scenario.frame_format()
+        format = scenario.frame_layout()
         sent = (
             format if self.pilots is None else format.with_pilots(min(self.pilots, format.waveform.block_length // 2))
         )

@@ -13,13 +13,21 @@ FIRST_PILOT_FRACTION = 0.125
 _WORDING = {
     "frames_other_scenario": (
         "TX has another scenario",
-        "the headers of {frames} show that TX's waveform.kind, m, n, modulation or data_blocks are not RX's, so they "
-        "count as missed",
+        "the headers of {frames} show that TX's waveform.kind, m, n, modulation, data_blocks or coding are not RX's, "
+        "so they count as missed",
     ),
     "frames_other_seed": (
         "Scored with another seed",
         "the headers of {frames} show that TX's seed is not the one that errors are counted with, so their BER is "
         "about 0.5",
+    ),
+    "frames_not_coded": (
+        "TX sends no code",
+        "the headers of {frames} show that TX used no code, so their BER and goodput are those of an uncoded link",
+    ),
+    "frames_skipped": (
+        "Skipped {frames}",
+        "RX's plug-in had no time for {frames}, which count as skipped: in no error rate, but against the goodput",
     ),
     "frames_channel_lost": (
         "Channel lost in {frames}",
@@ -76,6 +84,12 @@ def _remedy(kind: str, scenario: Scenario) -> str:
             return f"that is as it should be if receiver.seed = {control} is meant as a control; if not, unset it"
         case "frames_other_seed":
             return f"set seed to TX's, in place of {scenario.seed}"
+        case "frames_not_coded":
+            return "give TX and RX the same coding keys"
+        case "frames_skipped" if scenario.run.pace == "free" and not scenario.uses_hardware("rx"):
+            return "at free pace none is skipped unless the run is stopped"
+        case "frames_skipped":
+            return "lower the sample rate, use run.pace = 'free' on the emulator, or --record and `gocdm decode`"
         case "frames_not_converged":
             return "use receiver.detector = 'ep'"
     if scenario.receiver.csi == "injected":

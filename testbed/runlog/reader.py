@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from testbed.errors import InputError
+from testbed.plugins import PluginRecord
 from testbed.runlog import records
 from testbed.runlog.accounting import Accounts
 from testbed.runlog.events import read_events
@@ -67,7 +68,7 @@ def read_scenario(folder: Path) -> Scenario:
             what = f"it has no {name}" if folder.is_dir() else "there is no such folder"
             raise InputError(f"{folder} is not a run folder: {what}")
     read_summary(folder)  # a newer format is a better thing to be told than an unknown key
-    return load_scenario(folder / records.SCENARIO_FILE)
+    return load_scenario(folder / records.SCENARIO_FILE, needs=())
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -100,6 +101,11 @@ def logged_changes(events: Iterable[Event]) -> dict[int, dict[str, Any]]:
     return {event.data["config"]: event.data["changes"] for event in events if event.kind == "change"}
 
 
+def logged_plugins(events: Iterable[Event]) -> list[PluginRecord]:
+    """The plug-ins that a run used."""
+    return [msgspec.convert(event.data["plugin"], PluginRecord) for event in events if "plugin" in event.data]
+
+
 def rebuild_summary(folder: Path) -> dict[str, Any]:
     """What the rows and events can tell of a run that left no summary."""
     scenario, events = read_scenario(folder), list(read_events(folder))
@@ -110,7 +116,8 @@ def rebuild_summary(folder: Path) -> dict[str, Any]:
         accounts, scenario, samples=None, dropped_samples=None, elapsed_s=None, changes=logged_changes(events)
     )
     software = next((event.data.get("software") for event in events if event.kind == "start"), None)
-    return summary | {"state": "incomplete", "folder": str(folder), "software": software}
+    plugins = msgspec.to_builtins(logged_plugins(events))
+    return summary | {"state": "incomplete", "folder": str(folder), "software": software, "plugins": plugins}
 
 
 def _read_table(path: Path, kind: type[Row]) -> Iterator[Row]:

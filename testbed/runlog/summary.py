@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from testbed.plugins import records
 from testbed.runlog.accounting import Accounts
 from testbed.runlog.cautions import cautions
 from testbed.runlog.records import FORMAT_VERSION
@@ -42,17 +43,19 @@ def summarise(
             state = apply_changes(state, {name: value for name, value in carried.items() if _is_plain(name)})
             measured.append((tally.counts, tally.as_sent(state)))
             carried = {}
+    states = [sent for _, sent in measured] or [scenario]
     return {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,
         **msgspec.structs.asdict(accounts.total.counts) | unknown,
         "samples": samples,
         "dropped_samples": dropped_samples,
-        "data_fraction": scenario.frame_format().data_fraction,
+        "data_fraction": scenario.frame_layout().data_fraction,
         "elapsed_s": elapsed_s,
         "configurations": configurations,
         "warnings": [caution.message for caution in cautions(measured)],
-        "frame_version": max(each.frame_format().version for each in [sent for _, sent in measured] or [scenario]),
+        "frame_version": max(each.frame_layout().version for each in states),
+        "plugins": msgspec.to_builtins(records(scenario, *states)),
         "software": software_versions(),
     }
 

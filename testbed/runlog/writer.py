@@ -10,10 +10,12 @@ from typing import Any, BinaryIO
 import msgspec
 
 from testbed.errors import LinkError
+from testbed.plugins import PluginRecord
+from testbed.plugins import records as plugin_records
 from testbed.runlog import records
 from testbed.runlog.events import event_line, new_event, read_events
 from testbed.runlog.folder import RESERVE_FILE, claim, replace_file, run_files
-from testbed.runlog.reader import read_rows
+from testbed.runlog.reader import logged_plugins, read_rows
 from testbed.runlog.records import Event, FrameRow, Level
 from testbed.scenario import PathSpec, Scenario, paths_csv, to_toml
 
@@ -42,6 +44,9 @@ class RunWriter:
                 replace_file(folder / records.SCENARIO_FILE, to_toml(scenario).encode())
             else:
                 _update_columns(folder)
+            self.plugins = logged_plugins(read_events(folder))
+            for record in plugin_records(scenario):
+                self.add_plugin(record)
             self._frames = self._add_table(records.FRAMES_FILE, FrameRow.__struct_fields__)
             self._paths = self._add_table(records.PATH_LOG_FILE, ("frame", *_PATH_COLUMNS))
             self.flush()
@@ -63,6 +68,18 @@ class RunWriter:
         event = new_event(self._serial, level, kind, message, data)
         self._events.add(event_line(event))
         self.recent.append(msgspec.structs.replace(event, message=message[:2000], data={}))
+
+    def add_plugin(self, record: PluginRecord) -> bool:
+        """Log a plug-in that the run uses, and add it to `plugins`. False if it is there already."""
+        if any(
+            (each.kind, each.name, each.hash, each.node) == (record.kind, record.name, record.hash, record.node)
+            for each in self.plugins
+        ):
+            return False
+        self.plugins.append(record)
+        place = f"{record.source} on {record.node}" if record.node else record.source
+        self.event("info", "plug-in", f"{record} is from {place} (SHA-256 {record.short_hash})", plugin=record)
+        return True
 
     def paths(self, frame: int, paths: Sequence[PathSpec]) -> None:
         """Log one frame's estimated paths. The latest are also kept in paths.csv, which a scenario can replay."""

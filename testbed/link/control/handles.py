@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 import zmq
 
+from testbed.link import handover
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, STARTING_S, Child, Every, Watchdog
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports, sockets
@@ -19,6 +20,8 @@ NODE_WAIT_S = 600.0
 """How long a run waits for a node: enough to walk to the other host and start it."""
 _SILENCER_S = 10.0
 """A vendor's library may block for this long while it reopens a radio that hangs."""
+_BLOCKED_S = 600.0
+"""A plug-in's compiled code may hold the interpreter, and with it the heartbeat, for one whole call."""
 _EXIT_RADIATING_S, _EXIT_READY_S, _EXIT_STARTING_S = 1.0, 3.0, 0.3
 """How long a worker has to end by itself. A transmitter must be silent soon, and RX may have a recording to close. One
 that is still starting may be deep in a compiler, and has nothing to put in order."""
@@ -85,7 +88,8 @@ class Handle(ABC):
 
 
 class LocalHandle(Handle):
-    """`scratch` is a private folder for sockets. `folder` is the worker's current folder, and takes its recordings."""
+    """`scratch` is a private folder for sockets and the handover. `folder` takes the worker's recordings, and is also
+    its current folder if it is `confined`, as on a node."""
 
     def __init__(
         self,
@@ -95,6 +99,8 @@ class LocalHandle(Handle):
         folder: Path,
         iq_address: str | None = None,
         keys: Path | None = None,
+        *,
+        confined: bool = False,
     ) -> None:
         name = setup.role
         address = sockets.private_address(scratch, name)
@@ -107,7 +113,16 @@ class LocalHandle(Handle):
         super().__init__(setup, pool.connect(zmq.DEALER, address), name.upper())
         self._scratch = scratch
         self._device = setup.scenario.radio_settings("tx").device
-        self._child = Child("testbed.link.workers.main", name, address, log=scratch / f"{name}.log", folder=folder)
+        self._child = Child(
+            "testbed.link.workers.main",
+            name,
+            address,
+            str(scratch),
+            log=scratch / f"{name}.log",
+            folder=folder if confined else None,
+        )
+        # Nothing may keep a transmitter from being silenced, and air runs no plug-in.
+        self._may_block = handover.has_plugins(scratch) and not self.radiates and setup.role != "air"
         self.pid = self._child.pid
         self._frozen = False
         self._exit_reports: list[Report] = []
@@ -128,6 +143,8 @@ class LocalHandle(Handle):
         if self._child.status is not None:
             return self._child.describe_exit()
         limit_s = FROZEN_S if self._ready else STARTING_S
+        if self._may_block and self._watchdog.silent_s() > limit_s and not self._child.is_suspended:
+            limit_s = _BLOCKED_S
         self._frozen = self._watchdog.silent_s() > limit_s
         return f"stopped answering for {limit_s:g} s, and was killed" if self._frozen else None
 
@@ -183,7 +200,9 @@ class RemoteHandle(Handle):
         """A node knows the port on which its worker listens, but not the name by which this host reaches it."""
         assert self.node
         if isinstance(report, reports.Ready) and report.iq_address.startswith("tcp://"):
-            return reports.Ready(f"tcp://{sockets.host_of(self.node)}:{report.iq_address.rpartition(':')[2]}")
+            return msgspec.structs.replace(
+                report, iq_address=f"tcp://{sockets.host_of(self.node)}:{report.iq_address.rpartition(':')[2]}"
+            )
         if isinstance(report, reports.Failed) and not report.message.startswith(self.name):
             return reports.Failed(f"{self.name}: {report.message}", report.cause)
         if isinstance(report, reports.Recording) and report.path:

@@ -31,7 +31,7 @@ class HealthMonitor:
         self._earlier_cpu_s: defaultdict[Role, float] = defaultdict(float)
         self._first_cpu_s: dict[Role, float] = {}
         self._rx_clock_lead_s: float | None = None
-        self.locked = False
+        self.locked = self.in_plugin = False
         self.no_lock: NoLock | None = None
         self._warned = Health()
         self._warning_due = {name: Every(_WARN_S) for name in _WARNINGS}
@@ -41,7 +41,7 @@ class HealthMonitor:
         if not streaming:
             self._first_cpu_s[role] = status.cpu_s
         if role == "rx":
-            self.locked = status.locked
+            self.locked, self.in_plugin = status.locked, status.in_plugin
             # The least delayed report tells best how RX's clock stands to ours; the slow slide follows any drift.
             lead_s, known_s = status.clock_s - time.monotonic(), self._rx_clock_lead_s
             self._rx_clock_lead_s = lead_s if known_s is None else max(lead_s, known_s - _CLOCK_DRIFT_S)

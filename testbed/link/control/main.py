@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from testbed.errors import InputError, LinkError
+from testbed.link import handover
 from testbed.link.control.server import Controller
 from testbed.link.processes import on_parent_exit, on_stop_signal
 from testbed.link.wire.keys import load_keys
@@ -13,6 +14,7 @@ from testbed.link.wire.keys import load_keys
 
 def main(scratch: str, address: str, listen: str | None = None, keys: str | None = None) -> None:
     try:
+        handover.load_plugins(Path(scratch))
         controller = Controller(Path(scratch), address, listen, load_keys(keys))
     except (InputError, LinkError) as error:
         sys.exit(str(error))

@@ -50,11 +50,14 @@ class FrameMatcher:
         while self.settled < self.sent and (self.settled < self._over or self._overdue()):
             yield self._close_next()
 
-    def flush(self) -> Iterator[tuple[FrameRow, Sent | None]]:
-        """The rest, when RX will say no more. A frame that RX heard was sent, even if TX did not live to say so."""
+    def flush(self, status: str = "missed") -> Iterator[tuple[FrameRow, Sent | None]]:
+        """The rest, when RX will say no more. A frame that RX heard was sent, even if TX did not live to say so.
+
+        One that it did not report gets `status`, unless RX had got past it.
+        """
         self.sent = max([self.sent, *(frame + 1 for frame in self._received)])
         while self.settled < self.sent:
-            yield self._close_next()
+            yield self._close_next("missed" if self.settled < self._over else status)
 
     def _overdue(self) -> bool:
         if self._emulated:
@@ -64,12 +67,12 @@ class FrameMatcher:
         since_s = max(self._sent[self.settled][1], self._received_s)
         return self._passed_s > since_s + GRACE_S + segment.report_frames * segment.frame_s
 
-    def _close_next(self) -> tuple[FrameRow, Sent | None]:
+    def _close_next(self, status: str = "missed") -> tuple[FrameRow, Sent | None]:
         number, segment = self.settled, self._schedule.at(self.settled)
         self.settled += 1
         sent, _ = self._sent.pop(number, (None, 0.0))
         row = msgspec.structs.replace(
-            self._received.pop(number, FrameRow(number, 0.0, 0)),
+            self._received.pop(number, FrameRow(number, 0.0, 0, status)),
             time_s=segment.time_of(number),
             config=segment.config,
             duration_s=segment.frame_s,

@@ -24,6 +24,7 @@ class Monitor:
     def __init__(self, segment: Segment) -> None:
         self._spectrum: tuple[float, Spectrum] | None = None
         self._bits = 0
+        self._has_payload = False
         self._bit_marks: deque[tuple[float, int]] = deque()
         self.show(segment)
 
@@ -36,7 +37,8 @@ class Monitor:
         self._recent: deque[tuple[float, FrameRow]] = deque(maxlen=_RECENT_FRAMES)
 
     def add_row(self, row: FrameRow, sent: Sent | None, segment: Segment) -> None:
-        self._bits += row.bits
+        self._bits += row.bits or row.delivered_bits or 0
+        self._has_payload = not row.bits if row.received else self._has_payload
         if segment.config > self.segment.config:
             self.show(segment)
         if segment.config == self.segment.config:
@@ -67,6 +69,7 @@ class Monitor:
             "config": self.segment.config,
             "counts": self._tally.counts,
             "bit_rate_bps": self._bit_rate_bps(now_s),
+            "has_payload": self._has_payload,
             "signal": self._signal(now_s),
             "spectrum": self._spectrum and replace(self._spectrum[1], age_s=now_s - self._spectrum[0]),
             "view": self._view and replace(self._view[1], age_s=now_s - self._view[0]),

@@ -13,11 +13,15 @@ import msgspec
 
 from drivers.radio import Side
 from dsp.frame.layout import FRAME_NUMBERS
-from testbed.errors import InputError, LinkError
+from dsp.plugins.errors import PluginError
+from testbed.errors import InputError, LinkError, describe_plugin_error
 from testbed.experiment import Point, Timeline
+from testbed.link.control.payload import check_payload
+from testbed.link.control.plugins import check_waveforms
 from testbed.link.control.run_log import RunLog
 from testbed.link.control.steps import Steps, in_background
 from testbed.link.control.stream import Stream
+from testbed.link.handover import PayloadOptions
 from testbed.link.telemetry import ProcessStatus, Progress, RunState, Telemetry
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
@@ -25,6 +29,7 @@ from testbed.link.wire.sockets import Sockets
 from testbed.runlog.summary import software_versions
 from testbed.scenario import KEYS, Scenario, differences, scenario_warnings, with_changes
 from testbed.scenario.changes import point_scenario, sweep_grid
+from testbed.scenario.checks import states
 
 STOP_S = 3.0
 """How long a stop waits for the frames on their way, beyond their time in radios' queues."""
@@ -49,7 +54,10 @@ class Request:
 class Run:
     """Call `step` whenever a worker has spoken, and several times a second, until `active` is False."""
 
-    def __init__(self, run_log: RunLog, pool: Sockets, scratch: Path, *, transmit: bool) -> None:
+    def __init__(
+        self, run_log: RunLog, pool: Sockets, scratch: Path, payload: PayloadOptions, *, transmit: bool
+    ) -> None:
+        self._payload = payload
         self.run_log = run_log
         self.stream = Stream(run_log, pool, scratch, transmit=transmit)
         self.active = True
@@ -128,6 +136,7 @@ class Run:
             progress=self._progress(),
             events=list(self.run_log.writer.recent.copy()),
             summary=self._summary,
+            payload=self.run_log.payload.reports.get("rx"),
             **stream.monitor.fields(),
         )
 
@@ -139,6 +148,8 @@ class Run:
         run_log.log("info", "start", message, software=software_versions(), pid=os.getpid())
         try:
             self._warn((yield from in_background(lambda: scenario_warnings(scenario))))
+            if scenario.plugins_used():
+                yield from in_background(lambda: check_waveforms(state for _, state in states(scenario)))
             if run_log.sweep.total:
                 yield from self._sweep()
             else:
@@ -148,6 +159,8 @@ class Run:
             yield from stream.play_out()
         except (InputError, LinkError) as error:
             stream.fail(error)
+        except PluginError as error:
+            stream.fail(LinkError(describe_plugin_error(error)))
         except Exception:  # a fault of ours must still end with a silent radio and a whole folder
             stream.fail(LinkError(f"the controller crashed:\n{traceback.format_exc()}"))
         self._ending = True
@@ -213,11 +226,22 @@ class Run:
                 name = fixed[0] if fixed else "the sweep"
                 raise InputError(f"{name} cannot change while the link runs: start a new run with it")
             if new != old:
+                yield from self._check(new)
                 yield from self._switch(new, cause)
                 self._warn(scenario_warnings(new))
         except InputError as error:
             self.run_log.log("warning", "refused", f"a change was refused: {error}", cause=cause)
             raise
+
+    def _check(self, new: Scenario) -> Steps:
+        """Refuse a change that would make a worker fail."""
+        check_payload(self._payload, [new])
+        if new.plugins_used():
+            try:
+                yield from in_background(lambda: check_waveforms([new]))
+            except PluginError as error:
+                raise InputError(describe_plugin_error(error)) from None
+            self.stream.check_nodes(new)
 
     def _switch(self, new: Scenario, cause: str, point: int | None = None) -> Steps:
         """Put `new` in force from the first frame that is not yet planned."""
@@ -295,7 +319,8 @@ class Run:
         for verdict in summary["expectations"]:
             run_log.log("info" if verdict.passed else "error", "expectation", verdict.message)
         received, missed = summary["frames_received"], summary["frames_missed"]
-        run_log.log("info", "end", f"{state}: {received} frames received, {missed} missed")
+        skipped = f", {summary['frames_skipped']} skipped" if summary["frames_skipped"] else ""
+        run_log.log("info", "end", f"{state}: {received} frames received, {missed} missed{skipped}")
         summary |= {key: summary.pop(key) for key in _LONG_LISTS}  # people read the top of the file
         try:
             run_log.writer.close(summary)

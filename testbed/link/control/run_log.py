@@ -9,9 +9,11 @@ import msgspec
 from testbed.errors import InputError
 from testbed.experiment import Sweep, Timeline, check_resumable, judge
 from testbed.link.control.distributions import Latencies, PaprCounts
+from testbed.link.control.payload import PayloadProgress
 from testbed.link.control.schedule import Segment
 from testbed.link.telemetry import Health
 from testbed.link.wire.reports import Sent
+from testbed.plugins import records
 from testbed.runlog import reader
 from testbed.runlog.accounting import Accounts, Tally
 from testbed.runlog.cautions import cautions
@@ -21,6 +23,9 @@ from testbed.runlog.records import FrameRow
 from testbed.runlog.summary import summarise
 from testbed.runlog.writer import RunWriter
 from testbed.scenario import Scenario, describe
+
+_MOST_WARNINGS = 100
+_CAUTIONED = ("other scenario", "skipped")
 
 
 class RunLog:
@@ -37,8 +42,8 @@ class RunLog:
         self.accounts = Accounts()
         self.radios: dict[str, dict[str, Any]] = {}
         self.recordings: list[str] = []
-        self.signal_warnings: list[str] = []
-        """What RX has logged about its samples, for the summary."""
+        self.payload = PayloadProgress()
+        self._warnings: list[str] = []
         self._changes: dict[int, dict[str, Any]] = {}
         self._papr: defaultdict[int, PaprCounts] = defaultdict(PaprCounts)
         self._latencies = Latencies()
@@ -55,6 +60,17 @@ class RunLog:
         self.sweep = Sweep(scenario, reader.read_rows(folder) if self.resumed else ())
         self.writer = RunWriter(folder, scenario, overwrite=overwrite, resume=self.resumed)
         self.log = self.writer.event
+        for record in records(scenario):
+            if any(
+                each.hash != record.hash for each in self.writer.plugins if str(each) == str(record) and not each.node
+            ):
+                self.warn("plug-in", f"{record} has changed since the sweep began, so its points mix two versions")
+
+    def warn(self, kind: str, message: str) -> None:
+        """Log a warning that bears on the figures, and keep it for the summary."""
+        self.log("warning", kind, message)
+        if len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.append(message)
 
     def first_segment(self) -> Segment:
         """The first configuration. A resumed run numbers its frames and configurations on from the old ones."""
@@ -67,6 +83,8 @@ class RunLog:
 
     def add_change(self, segment: Segment, changes: dict[str, Any], cause: str) -> None:
         self._changes[segment.config], self._scenarios[segment.config] = changes, segment.scenario
+        for record in records(segment.scenario):
+            self.writer.add_plugin(record)
         message = f"from frame {segment.first}: {describe(changes) or 'no key differs'}"
         self.log("info", "change", message, config=segment.config, frame=segment.first, changes=changes, cause=cause)
 
@@ -80,7 +98,7 @@ class RunLog:
                 self._log_point(point)
         self.accounts.add(row)
         self.writer.row(row)
-        if row.lost_blocks or row.unconverged_blocks or row.other_seed or row.status == "other scenario":
+        if row.lost_blocks or row.unconverged_blocks or row.other_seed or row.not_coded or row.status in _CAUTIONED:
             self._caution(row)
         if sent:
             self._papr[row.config].add(sent)
@@ -101,6 +119,9 @@ class RunLog:
         )
         for message in summary["warnings"]:
             self.log("warning", "result", message)
+        for level, message in self.payload.notices():
+            if level == "warning":
+                self.warn("result", message)
         histograms = {each["config"]: each.get("papr_histogram") for each in self._earlier.get("configurations", ())}
         histograms |= {config: counts.as_json() for config, counts in self._papr.items()}
         for configuration in summary["configurations"]:
@@ -110,7 +131,10 @@ class RunLog:
             **totals,
             "folder": str(self.writer.folder),
             "latency_s": {"median": self._latencies.quantile_s(0.5), "p99": self._latencies.quantile_s(0.99)},
-            "warnings": [*self.signal_warnings, *summary["warnings"]],
+            "warnings": [*self._warnings, *summary["warnings"]],
+            "plugins": self.writer.plugins,
+            "payload": self.payload.reports.get("rx"),
+            "payload_sent": self.payload.reports.get("tx"),
             "radios": self.radios,
             "recordings": self._earlier.get("recordings", []) + self.recordings,
             "points": [
@@ -134,9 +158,11 @@ class RunLog:
     def _log_point(self, index: int) -> None:
         point = self.sweep.results[index]
         counts = point.counts
+        facts = [f"{counts.bit_errors} errors in {counts.bits} bits"] if counts.bits or not counts.codewords else []
+        facts += [f"{counts.codeword_errors} of {counts.codewords} codewords wrong"] * bool(counts.codewords)
         message = (
             f"point {index + 1} of {self.sweep.total} ({describe(point.values)}) stopped on {point.stopped_by}: "
-            f"{counts.bit_errors} errors in {counts.bits} bits, {counts.frames_missed} frames missed"
+            f"{', '.join(facts)}, {counts.frames_missed} frames missed"
         )
         message += "".join(f"; {caution.title}" for caution in cautions([(counts, self.scenario)]))
         self.log("info", "point", message, point=point)

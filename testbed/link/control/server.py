@@ -7,7 +7,9 @@ import zmq
 from msgspec.structs import replace
 
 from testbed.errors import InputError, LinkError
+from testbed.link import handover
 from testbed.link.control.admission import admit, confine
+from testbed.link.control.payload import check_payload
 from testbed.link.control.run import Run
 from testbed.link.control.run_log import RunLog
 from testbed.link.control.steps import Steps, in_background
@@ -18,8 +20,10 @@ from testbed.link.wire.codec import MAX_MESSAGE_BYTES, encode
 from testbed.link.wire.commands import Answer, Command, GoAheadNeeded
 from testbed.link.wire.keys import Keys
 from testbed.link.wire.validator import MessageValidator, Rejections
+from testbed.plugins import loaded_records
 from testbed.scenario import Scenario, from_toml
 from testbed.scenario.changes import point_scenario, sweep_grid
+from testbed.scenario.checks import states
 from testbed.scenario.model import SIDES
 
 _TICK_MS = 20
@@ -35,6 +39,8 @@ class Controller:
 
     def __init__(self, scratch: Path, address: str, listen: str | None = None, keys: Keys | None = None) -> None:
         self._scratch = scratch
+        self._payload = handover.read_payload(scratch)
+        self._plugins = loaded_records()
         self._pool = sockets.Sockets()
         rejections = Rejections("the controller", self._rejected)
         self._private: MessageValidator[Command] = MessageValidator(
@@ -164,7 +170,7 @@ class Controller:
             run_log = yield from in_background(
                 lambda: RunLog(scenario, out, overwrite=command.overwrite, resume=command.resume)
             )
-            self._run = Run(run_log, self._pool, self._scratch, transmit=command.transmit)
+            self._run = Run(run_log, self._pool, self._scratch, self._payload, transmit=command.transmit)
             self._runs += 1
             self._run.step()
         finally:
@@ -176,6 +182,7 @@ class Controller:
             raise InputError(f"the scenario takes over {_LARGEST_SCENARIO} bytes: use fewer steps, values or paths")
         if not local:
             self._confine(command, scenario)
+        check_payload(self._payload, (state for _, state in states(scenario)))
         admit(scenario, transmit=command.transmit)
         return scenario
 
@@ -195,7 +202,7 @@ class Controller:
         while len(telemetry.progress.points) > 1 and len(encode(telemetry)) > 0.9 * MAX_MESSAGE_BYTES:
             points = telemetry.progress.points
             telemetry = replace(telemetry, progress=replace(telemetry.progress, points=points[len(points) // 2 :]))
-        return replace(telemetry, serial=self._serial, run=self._runs, address=self._address)
+        return replace(telemetry, serial=self._serial, run=self._runs, address=self._address, plugins=self._plugins)
 
     def _rejected(self, message: str) -> None:
         if run := self._active:

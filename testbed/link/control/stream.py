@@ -12,6 +12,7 @@ from testbed.errors import InputError, LinkError
 from testbed.link.control.health import HealthMonitor
 from testbed.link.control.matcher import FrameMatcher
 from testbed.link.control.monitor import Monitor
+from testbed.link.control.plugins import NodePlugins
 from testbed.link.control.run_log import RunLog
 from testbed.link.control.schedule import Schedule
 from testbed.link.control.steps import Steps
@@ -23,6 +24,7 @@ from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.wire.reports import Report, Sent
 from testbed.link.wire.sockets import Sockets
+from testbed.plugins import records
 from testbed.runlog.accounting import GapFiller
 from testbed.runlog.records import FrameRow
 from testbed.runlog.summary import release
@@ -38,7 +40,6 @@ _HELD_SAMPLES = 200
 _LAST_REPORTS_S = 0.3
 """What a worker is given for its last reports when the run cannot end in order."""
 _STRAY_WARNING_S = 10.0
-_MOST_WARNINGS = 100
 
 
 class Stream:
@@ -65,6 +66,7 @@ class Stream:
         self._earlier_s = 0.0
         self._since_s: float | None = None
         self._gaps = GapFiller()
+        self._nodes: dict[Role, NodePlugins] = {}
         self._progress, self._stall = (0, 0), Watchdog()
         self._flush_due, self._stray_due = Every(_FLUSH_S), Every(_STRAY_WARNING_S)
 
@@ -93,9 +95,12 @@ class Stream:
         self.matcher = FrameMatcher(self.schedule, emulated=self.topology.emulated)
         self.transit = Transit(scenario)
         self.health_monitor.carry_over()
+        self._run_log.payload.carry_over()
+        self._nodes.clear()
+        plugins = records(self._run_log.scenario, scenario)
         earlier_samples = self.health_monitor.samples
         self._granted, self._first_config = segment.first, segment.config
-        setup = orders.Setup("rx", release(), scenario, segment.config, segment.first, self._transmit)
+        setup = orders.Setup("rx", release(), scenario, segment.config, segment.first, self._transmit, plugins=plugins)
         self.workers.start(setup, self._run_log.writer.folder)
         yield from self.until(lambda: self.workers.ready or self.deadline is not None)
         if scenario.uses_hardware("rx"):  # a radio takes a while to start streaming, and would miss the first frames
@@ -145,17 +150,25 @@ class Stream:
             self.deadline = self.deadline and max(self.deadline, time.monotonic() + _LAST_REPORTS_S)
             yield from self.until(lambda: self.workers["rx"].ended or self.workers["rx"].exited)
             self._earlier_s, self._since_s = self.elapsed_s, None
+        # A stop does not wait for a slow plug-in, and the frames that RX never got to say nothing of the channel.
+        status = "skipped" if self.health_monitor.in_plugin and not self.failure else "missed"
         self.workers.terminate()
         while self.workers.alive:
             yield
         self.recording = None
         unreceived = 0
-        for row, sent in self.matcher.flush():
+        for row, sent in self.matcher.flush(status):
             self._count(row, sent, measured=False)
             unreceived += not row.received
         if unreceived:
-            message = f"{unreceived} frames were still on their way when the link ended, and count as missed"
+            message = f"{unreceived} frames were still on their way when the link ended, and count as {status}"
             self._run_log.log("warning", "cut short", message, frames=unreceived)
+
+    def check_nodes(self, scenario: Scenario) -> None:
+        """Warn of a plug-in of this scenario that a node has other code for. Raises InputError if it has none."""
+        for record, warning in [each for node in self._nodes.values() for each in node.differing(scenario)]:
+            if self._run_log.writer.add_plugin(record):
+                self._run_log.warn("plug-in", warning)
 
     def end_within(self, seconds: float) -> None:
         self.deadline = min(self.deadline or float("inf"), time.monotonic() + seconds)
@@ -213,6 +226,15 @@ class Stream:
                 self._show(report)
             case reports.Diagnosed():
                 self.health_monitor.no_lock = report.no_lock
+            case reports.Plugins() if role != "air":
+                self._nodes[role] = NodePlugins(role, self.workers[role].handle.name, report.loaded)
+                try:
+                    self.check_nodes(run_log.scenario)
+                except InputError as error:
+                    self.fail(error)
+            case reports.Payload():
+                if not run_log.payload.add(role, report.report):
+                    run_log.log("warning", "rejected", f"{role.upper()} sent a malformed report on the payload")
             case reports.Compiling() if not self._said_compiling:
                 self._said_compiling = True
                 run_log.log("info", "compiling", COMPILING)
@@ -230,17 +252,18 @@ class Stream:
                 run_log.log(
                     "info", "recording", f"recording to {path}" if path else "the recording has ended", path=path
                 )
+            case reports.Notice(kind="signal"):
+                run_log.warn(report.kind, report.message)
             case reports.Notice():
                 run_log.log(report.level, report.kind, report.message)
-                if report.kind == "signal" and len(run_log.signal_warnings) < _MOST_WARNINGS:
-                    run_log.signal_warnings.append(report.message)
             case reports.Failed():
                 self.fail(InputError(report.message) if report.cause == "input" else LinkError(report.message))
 
     def _check_flow(self) -> None:
         """RX is free to take samples. If the emulator's do not reach it, every process would wait for ever."""
         progress = self.matcher.sent, self.health_monitor.samples
-        if progress != self._progress or not self.topology.emulated or self.matcher.settled >= self._granted:
+        is_waiting = self.matcher.settled < self._granted and not self.health_monitor.in_plugin
+        if progress != self._progress or not self.topology.emulated or not is_waiting:
             self._progress = progress
             self._stall.feed()
         elif self._stall.silent_s() > _STALL_S + _HELD_SAMPLES / self.schedule.latest.scenario.radio_rate_hz:

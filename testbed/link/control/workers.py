@@ -24,6 +24,7 @@ class Worker:
     state: ProcessState = "starting"
     iq_address: str | None = None
     answer: reports.Tuned | reports.Recording | None = None
+    has_payload: bool = False
     ended: bool = False
     exited: bool = False
 
@@ -97,6 +98,7 @@ class Workers:
                 worker.state = "compiling"
             case reports.Ready():
                 worker.state, worker.iq_address = "running", report.iq_address
+                worker.has_payload = report.has_payload
                 self._connect_air(worker)
                 if postponed := self._postponed:
                     self._postponed = None
@@ -122,4 +124,4 @@ class Workers:
         if "air" in self.by_role and latest.handle.role != "air":
             tx, rx = self["tx"].iq_address, self["rx"].iq_address
             if tx and rx:
-                self.send(orders.Connect(tx, rx), "air")
+                self.send(orders.Connect(tx, rx, self["tx"].has_payload), "air")

@@ -4,14 +4,16 @@ from msgspec import Struct
 
 from drivers.radio import RadioSettings, Side
 from testbed.link.telemetry import Role
+from testbed.plugins import PluginRecord
 from testbed.scenario import Scenario
 
 
 class Setup(Struct, frozen=True, tag=True):
     """Get ready for frames from `first_frame` on, under configuration `config`.
 
-    `wired` says that IQ passes through air. The last three fields are filled in by whoever starts the process, never
-    by a remote controller: where recordings go, where to listen for air, and the key file that guards that address.
+    `wired` says that IQ passes through air. `folder`, `iq_address` and `keys` are filled in by whoever starts the
+    process, never by a remote controller: where recordings go, where to listen for air, and the key file that guards
+    that address. `plugins` describe the controller's, for a node to compare with its own.
     """
 
     role: Role
@@ -24,13 +26,15 @@ class Setup(Struct, frozen=True, tag=True):
     folder: str = ""
     iq_address: str = ""
     keys: str | None = None
+    plugins: list[PluginRecord] = []
 
 
 class Connect(Struct, frozen=True, tag=True):
-    """To air: where TX and RX listen."""
+    """To air: where TX and RX listen, and whether TX sends a payload, which bears on Eb."""
 
     tx_address: str
     rx_address: str
+    has_payload: bool = False
 
 
 class Configure(Struct, frozen=True, tag=True):

@@ -1,11 +1,12 @@
 """What a worker tells the controller. Reports travel in lists, and an empty list is a heartbeat."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
 from drivers.radio import Side, Tuning
 from testbed.link.telemetry import FrameView, Health, NoLock, Spectrum
+from testbed.plugins import PluginRecord
 from testbed.runlog.records import FrameRow, Level
 
 MOST_IN_A_LIST = 200
@@ -18,6 +19,19 @@ class Compiling(Struct, frozen=True, tag=True):
 
 class Ready(Struct, frozen=True, tag=True):
     iq_address: str = ""
+    has_payload: bool = False
+
+
+class Plugins(Struct, frozen=True, tag=True):
+    """From a node: the plug-ins that it has loaded."""
+
+    loaded: list[PluginRecord]
+
+
+class Payload(Struct, frozen=True, tag=True):
+    """The report of TX's source, or of RX's sink, so far."""
+
+    report: dict[str, Any]
 
 
 class Configured(Struct, frozen=True, tag=True):
@@ -75,7 +89,10 @@ class Diagnosed(Struct, frozen=True, tag=True):
 
 
 class Status(Struct, frozen=True, tag=True):
-    """Totals since the worker started. RX has spent `busy_s` on its `samples`, which come at `rate_hz`."""
+    """Totals since the worker started. RX has spent `busy_s` on its `samples`, which come at `rate_hz`.
+
+    `in_plugin` says that frames are waiting for a receiver that runs plug-ins.
+    """
 
     clock_s: float
     cpu_s: float
@@ -84,6 +101,7 @@ class Status(Struct, frozen=True, tag=True):
     busy_s: float = 0.0
     locked: bool = False
     rate_hz: float = 0.0
+    in_plugin: bool = False
 
 
 class Notice(Struct, frozen=True, tag=True):
@@ -112,6 +130,8 @@ class Gone(Struct, frozen=True, tag=True):
 Report = (
     Compiling
     | Ready
+    | Plugins
+    | Payload
     | Configured
     | Tuned
     | Recording

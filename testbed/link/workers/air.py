@@ -24,11 +24,15 @@ def serve(control: ControlChannel, setup: orders.Setup) -> None:
         _share(control, setup, radios.open_sides(control, setup, "tx", "rx"))
 
 
-def _connect(control: ControlChannel, setup: orders.Setup) -> tuple[IqInput, IqOutput]:
-    """Ready once it is connected, so that no samples are sent before there is somewhere for them to go."""
+def _await_addresses(control: ControlChannel) -> orders.Connect:
     order = control.next_order()
     while not isinstance(order, orders.Connect):
         order = control.next_order()
+    return order
+
+
+def _connect(control: ControlChannel, setup: orders.Setup, order: orders.Connect) -> tuple[IqInput, IqOutput]:
+    """Ready once it is connected, so that no samples are sent before there is somewhere for them to go."""
     scenario = setup.scenario
 
     def reach(kind: int, address: str, node: str | None) -> zmq.Socket:
@@ -46,7 +50,9 @@ def _emulate(control: ControlChannel, setup: orders.Setup) -> None:
 
     injector = Injector(control, setup)
     control.status = lambda: control.basic_status(Health(rx_clipped=injector.counters.rx_clipped))
-    iq_input, iq_output = _connect(control, setup)
+    ends = _await_addresses(control)
+    injector.configure(setup.scenario, ends.has_payload)
+    iq_input, iq_output = _connect(control, setup, ends)
     coming: deque[orders.Configure] = deque()
     silent_frames = 0
     while True:
@@ -59,7 +65,7 @@ def _emulate(control: ControlChannel, setup: orders.Setup) -> None:
             break
         if piece.starts and piece.frame is not None:
             while coming and coming[0].config <= piece.config:
-                injector.configure(coming.popleft().scenario)
+                injector.configure(coming.popleft().scenario, ends.has_payload)
             injector.start_frame(piece.frame)
         heard = injector.push(samples)
         silent_frames = 0 if len(heard) else silent_frames + piece.starts
@@ -73,7 +79,7 @@ def _emulate(control: ControlChannel, setup: orders.Setup) -> None:
 
 def _share(control: ControlChannel, setup: orders.Setup, radio: Radio) -> None:
     """One thread for each direction: a single one would let TX run dry while it waits for RX."""
-    iq_input, iq_output = _connect(control, setup)
+    iq_input, iq_output = _connect(control, setup, _await_addresses(control))
     iq_output.rate_hz = radios.rate_hz(radio, setup, "rx")
     sender = radios.Sender(radio, setup)
 

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import zmq
 
@@ -32,8 +33,10 @@ class ControlChannel:
     It halts the worker if the controller dies, freezes or lets it go, or on a signal, and silences `radio` first.
     """
 
-    def __init__(self, role: str, address: str) -> None:
+    def __init__(self, role: str, address: str, scratch: Path) -> None:
         self.role = role
+        self.scratch = scratch
+        """The private folder of whoever started the worker, which holds the handover."""
         self.sockets = Sockets()
         self.halted = threading.Event()
         self.radio: Radio | None = None

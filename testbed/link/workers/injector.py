@@ -25,12 +25,12 @@ class Injector:
         self.counters = self._emulator.counters
         self.configure(scenario)
 
-    def configure(self, scenario: Scenario) -> None:
+    def configure(self, scenario: Scenario, has_payload: bool = False) -> None:
         """Takes effect at the next `start_frame`."""
         self._scenario = scenario
         self._model = scenario.channel_model()
-        self._frame_length = scenario.frame_format().length
-        self._noise_variance = scenario.noise_variance()
+        self._frame_length = scenario.frame_layout().length
+        self._noise_variance = scenario.noise_variance(has_payload)
 
     def start_frame(self, number: int) -> None:
         paths = self._model.paths(self._scenario.seed, number, self._frame_length)

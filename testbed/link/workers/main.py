@@ -1,4 +1,4 @@
-"""A worker process: `python -m testbed.link.workers.main ROLE ADDRESS`, started by a controller or a node.
+"""A worker process: `python -m testbed.link.workers.main ROLE ADDRESS SCRATCH`, started by a controller or a node.
 
 It exits with status 0 only if any radio that it held is known to be silent.
 """
@@ -9,21 +9,27 @@ import threading
 import time
 import traceback
 from importlib import import_module
+from pathlib import Path
 
 from drivers.errors import RadioError, RadioSetupError
-from testbed.errors import InputError, LinkError
+from testbed.errors import InputError, LinkError, describe_plugin_error
+from testbed.link import handover
 from testbed.link.wire import reports
 from testbed.link.workers.control_channel import ControlChannel, Halted
+from testbed.link.workers.plugin_host import host_plugins
 
 EXIT_UNSILENCED = 3
 _EXIT_TIMEOUT_S = 3.0
 
 
-def main(role: str, address: str) -> int:
-    control = ControlChannel(role, address)
+def main(role: str, address: str, scratch: str) -> int:
+    control = ControlChannel(role, address, Path(scratch))
     threading.Thread(target=_end_if_stuck, args=(control,), daemon=True).start()
     try:
         worker = import_module(f"{__package__}.{role}")
+        handover.load_plugins(control.scratch)
+        if handover.has_plugins(control.scratch):
+            host_plugins(control)
         worker.serve(control, control.next_order())
         control.report(control.status())
         control.report(reports.Ended())
@@ -42,6 +48,10 @@ def main(role: str, address: str) -> int:
 
 
 def _failure(role: str, error: Exception) -> reports.Failed:
+    from dsp.plugins.errors import PluginError
+
+    if isinstance(error, PluginError):
+        return reports.Failed(describe_plugin_error(error))
     if isinstance(error, InputError | RadioSetupError):
         return reports.Failed(str(error), "input")
     if isinstance(error, LinkError | RadioError | OSError):

@@ -37,7 +37,12 @@ class NoLockWatch:
         self._ever_found = True
         if row.status == "cut":
             self._cut += 1
-            return
+        else:
+            self.note_lock()
+
+    def note_lock(self) -> None:
+        """A whole frame has been found, even if its row is yet to come."""
+        self._ever_found = True
         self._job = self._excerpt = None
         self._quiet = self._cut = self._agreeing = 0
         if self._shown:

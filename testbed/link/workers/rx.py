@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from dsp.arrays import ComplexArray
 from dsp.condition.search import Carrier
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
 from dsp.receive.receiver import warm_up
-from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.receive.results import ReceivedFrame
+from testbed.link import handover
 from testbed.link.processes import Every
 from testbed.link.telemetry import Health
 from testbed.link.topology import Topology
@@ -24,10 +26,11 @@ from testbed.link.workers import display, input_queue, radios
 from testbed.link.workers.control_channel import ControlChannel
 from testbed.link.workers.kernels import load_kernels
 from testbed.link.workers.no_lock import NoLockWatch
+from testbed.link.workers.payload import PayloadSink
 from testbed.link.workers.replay import ReplayAudit
 from testbed.link.workers.streams import NO_SAMPLES, IqInput, Pacer, listen_for_air
 from testbed.recording import Recorder
-from testbed.recording.receiving import Reception
+from testbed.recording.receiving import Frames, Reception
 from testbed.runlog.causes import signal_offset_hz, tuning_warnings
 from testbed.runlog.folder import new_recording
 from testbed.scenario import Scenario
@@ -36,6 +39,12 @@ from testbed.scenario.rates import least_rate_hz
 DISPLAY_S = 0.2
 _SEARCHED_HZ = 2.5e6
 """The samples a second in which a lost signal is sought. That takes about a quarter of a core."""
+_MOST_WAIT_S = 1.0
+"""In real time, a frame that has waited this long for a slow plug-in is skipped, so that figures stay fresh and a run
+ends promptly."""
+_BEHIND_S = 0.25
+"""A frame that waits for longer than this is held up by the plug-in, and is not merely on its way through it."""
+_POLL_S = 0.02
 
 
 class _Mark(NamedTuple):
@@ -47,16 +56,19 @@ class _Mark(NamedTuple):
 
 
 def serve(control: ControlChannel, setup: orders.Setup) -> None:
-    worker = ReceiverWorker(control, setup)
-    try:
-        worker.run()
-    finally:
-        worker.close()
+    spec = handover.read_payload(control.scratch).receive
+    with closing(PayloadSink(control, spec)) if spec else nullcontext() as sink:
+        worker = ReceiverWorker(control, setup, sink)
+        try:
+            worker.run()
+        finally:
+            worker.close()
 
 
 class ReceiverWorker:
-    def __init__(self, control: ControlChannel, setup: orders.Setup) -> None:
+    def __init__(self, control: ControlChannel, setup: orders.Setup, sink: PayloadSink | None) -> None:
         self._control = control
+        self._sink = sink
         self._setup = setup
         scenario = setup.scenario
         load_kernels(control, warm_up)
@@ -66,6 +78,7 @@ class ReceiverWorker:
         self._marks: deque[_Mark] = deque()
         self._recorder: Recorder | None = None
         self._recorded_all = False
+        self._sent: dict[int, tuple[int, int]] = {}
         self._spectrum_due, self._view_due = Every(DISPLAY_S), Every(DISPLAY_S)
         self._recent: ComplexArray = NO_SAMPLES
         self._unshown: ReceivedFrame | None = None
@@ -73,6 +86,10 @@ class ReceiverWorker:
         self._tuned: Carrier | None = None
 
         self._topology = topology = Topology.of(scenario)
+        # Any that is loaded counts, since a live change may bring it in.
+        self._has_plugins = handover.has_plugins(control.scratch)
+        self._may_skip = self._has_plugins and topology.realtime
+        self._is_behind = False
         rate_hz, centre_hz = least_rate_hz(scenario, "rx"), None
         if setup.wired:
             endpoint, address = listen_for_air(control, setup, zmq.PULL)
@@ -96,8 +113,9 @@ class ReceiverWorker:
             arrival = None if ended else self._input.take()
             for order in self._control.orders(0.05 if ended else 0):
                 if isinstance(order, orders.Finish):
+                    self._sent = order.sent
                     self._flush()
-                    self._end_recording(order.sent)
+                    self._end_recording()
                     return
                 self._handle(order)
             if arrival:
@@ -107,14 +125,16 @@ class ReceiverWorker:
                     self._control.report(reports.Passed(FRAME_NUMBERS, time.monotonic()))
 
     def close(self) -> None:
-        self._end_recording({})
-        self._reception.close()
+        """It does not wait for the receiver's threads, which a plug-in may keep for long: they end with the process."""
+        self._end_recording()
         self._no_lock.close()
 
     def _listen_at(self, rate_hz: float, scenarios: dict[int, Scenario]) -> None:
         self._rate_hz, self._scenario, topology = rate_hz, [*scenarios.values()][-1], self._topology
         stride = math.ceil(rate_hz / _SEARCHED_HZ) if topology.realtime and not topology.replay else 1
-        self._reception = Reception(scenarios, rate_hz, self._expected_offset_hz(), search=True, stride=stride)
+        self._reception = Reception(
+            scenarios, rate_hz, self._expected_offset_hz(), search=True, stride=stride, may_skip=self._may_skip
+        )
         self._no_lock = NoLockWatch(self._control, rate_hz, is_file=topology.replay)
         self._replay = ReplayAudit(self._reception.scenarios, rate_hz) if topology.replay else None
 
@@ -122,6 +142,7 @@ class ReceiverWorker:
         """The first samples have come from a radio that air holds, which may not do the rate that was asked of it."""
         if rate_hz != self._rate_hz:
             self.close()
+            self._reception.close()
             self._listen_at(rate_hz, self._reception.scenarios)
         if self._setup.scenario.run.record:
             self._record(True)
@@ -167,10 +188,31 @@ class ReceiverWorker:
             self._no_lock.add_samples(samples, self._scenario, self._reception.tuned)
             if self._replay:
                 self._replay.add_samples(samples)
-        self._report(self._reception.push(samples))
-        self._control.report(reports.Passed(self._passed_frame(), arrival.clock_s - conditioner.held_s))
+        self._report(self._push(samples))
+        frame = self._passed_frame()
+        clock_s = self._marks[0].clock_s if self._is_decoding() else arrival.clock_s
+        self._control.report(reports.Passed(frame, clock_s - conditioner.held_s))
         self._samples += len(samples)
         self._busy_s += time.perf_counter() - started_s
+
+    def _push(self, samples: ComplexArray) -> Frames:
+        if not self._may_skip:
+            self._is_behind = self._has_plugins  # at free pace, frames always wait for RX
+            frames = self._reception.push(samples)
+            self._is_behind = False
+            return frames
+        waited_s = 0.0
+        if self._is_decoding():
+            self._no_lock.note_lock()
+            waited_s = time.monotonic() - self._marks[0].clock_s - 2 * self._scenario.frame_duration_s
+        if waited_s > _MOST_WAIT_S:
+            self._reception.receiver.skip_waiting()
+        self._is_behind = waited_s > _BEHIND_S
+        return self._reception.push(samples)
+
+    def _is_decoding(self) -> bool:
+        """Whether frames are with other threads, the oldest of them having arrived at the first mark."""
+        return self._may_skip and self._reception.receiver.busy and bool(self._marks)
 
     def _passed_frame(self) -> int | None:
         """The frame that the emulator was passing at the last point that the receiver has left behind."""
@@ -180,7 +222,16 @@ class ReceiverWorker:
         return frame
 
     def _flush(self) -> None:
+        if self._may_skip:
+            self._report(self._reception.skip(0))
+            while self._is_decoding():
+                self._control.halted.wait(_POLL_S)
+                self._control.check()
+                self._report(self._push(NO_SAMPLES))
+                self._passed_frame()
+        self._is_behind = self._has_plugins and not self._may_skip
         self._report(self._reception.flush())
+        self._is_behind = False
         self._show_frame()
         self._no_lock.finish(self._scenario, self._reception.tuned)
         if self._replay:
@@ -194,7 +245,7 @@ class ReceiverWorker:
                 self._said.add(message)
                 self._control.report(reports.Notice("warning", "signal", message))
 
-    def _report(self, frames: list[ReceivedFrame | LostFrame]) -> None:
+    def _report(self, frames: Frames) -> None:
         for frame in frames:
             row = self._reception.row(frame)
             if isinstance(frame, ReceivedFrame):
@@ -202,6 +253,8 @@ class ReceiverWorker:
                 if mark := next((mark for mark in self._marks if mark.end >= end), self._marks and self._marks[-1]):
                     row = msgspec.structs.replace(row, latency_s=time.monotonic() - mark.clock_s)
                 self._unshown = frame
+                if self._sink:
+                    self._sink.take(frame)
                 self._forget_before(frame.config)
             self._no_lock.add_row(row)
             for each in self._replay.push(row) if self._replay else [row]:
@@ -235,7 +288,7 @@ class ReceiverWorker:
 
     def _record(self, on: bool) -> None:
         if not on:
-            self._end_recording({})
+            self._end_recording()
             self._control.report(reports.Recording(None))
             return
         if not self._recorder:
@@ -249,12 +302,17 @@ class ReceiverWorker:
             self._recorded_all = not self._index
         self._control.report(reports.Recording(str(self._recording)))
 
-    def _end_recording(self, sent: dict[int, tuple[int, int]]) -> None:
+    def _end_recording(self) -> None:
         recorder, self._recorder = self._recorder, None
         if recorder:
-            recorder.close(frames_sent=sent if sent and self._recorded_all else None)
+            recorder.close(frames_sent=self._sent if self._sent and self._recorded_all else None)
 
     def _status(self) -> reports.Status:
         health = Health(dropped_samples=self._dropped)
-        work = {"samples": self._samples, "busy_s": self._busy_s, "rate_hz": self._rate_hz}
+        work = {
+            "samples": self._samples,
+            "busy_s": self._busy_s,
+            "rate_hz": self._rate_hz,
+            "in_plugin": self._is_behind,
+        }
         return self._control.basic_status(health, locked=self._reception.receiver.locked, **work)

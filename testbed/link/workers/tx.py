@@ -1,6 +1,7 @@
 """The TX process: it builds each frame that it is granted, and hands it to air or to a radio."""
 
 from collections import deque
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,14 @@ import zmq
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.frame.build import build_frame
 from dsp.frame.layout import CONFIG_NUMBERS
+from testbed.errors import InputError
+from testbed.link import handover
 from testbed.link.telemetry import Health
 from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.workers import radios
 from testbed.link.workers.control_channel import ControlChannel
+from testbed.link.workers.payload import PayloadSource
 from testbed.link.workers.streams import IqOutput, Pacer, listen_for_air, piece_samples
 from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
 from testbed.scenario import Scenario
@@ -26,12 +30,15 @@ _TAIL_SAMPLES = 8192
 
 
 def serve(control: ControlChannel, setup: orders.Setup) -> None:
-    TransmitterWorker(control, setup).run()
+    spec = handover.read_payload(control.scratch).send
+    with closing(PayloadSource(control, spec)) if spec else nullcontext() as source:
+        TransmitterWorker(control, setup, source).run()
 
 
 class TransmitterWorker:
-    def __init__(self, control: ControlChannel, setup: orders.Setup) -> None:
+    def __init__(self, control: ControlChannel, setup: orders.Setup, source: PayloadSource | None) -> None:
         self._control = control
+        self._source = source
         self._setup = setup
         self._topology = Topology.of(setup.scenario)
         self._number = self._limit = setup.first_frame
@@ -42,14 +49,15 @@ class TransmitterWorker:
         paced = self._topology.realtime and not self._topology.radiates
         self._pacer = Pacer(control, setup.scenario.radio_rate_hz) if paced else None
         control.status = lambda: control.basic_status(Health(underflows=self._pacer.late if self._pacer else 0))
-        build_frame(self._format, setup.scenario.seed, self._number)  # the first one is slow: it fills the caches
+        blank = np.zeros((self._format.codewords, self._format.message_bits), np.uint8) if source else None
+        build_frame(self._format, setup.scenario.seed, self._number, 0, *[blank] * bool(self._source))  # the first is slow: it fills the caches
         self._output: IqOutput | radios.Sender
         if setup.wired:
             endpoint, address = listen_for_air(control, setup, zmq.PUSH)
             self._output = IqOutput(control, endpoint)
         else:
             self._output, address = radios.Sender(radios.open_sides(control, setup, "tx"), setup), ""
-        control.report(reports.Ready(address))
+        control.report(reports.Ready(address, has_payload=source is not None))
 
     def run(self) -> None:
         while True:
@@ -79,20 +87,24 @@ class TransmitterWorker:
 
     def _switch(self, config: int, scenario: Scenario) -> None:
         self._config, self._scenario = config, scenario
-        self._format = scenario.frame_format()
+        try:
+            self._format = scenario.frame_format(has_payload=self._source is not None)
+        except ValueError as error:  # a controller cannot check this for a node, whose --send it does not know
+            raise InputError(f"--send: {error}") from None
         self._scale = np.float32(10 ** (-scenario.backoff_db / 20))
         if self._injector is None and scenario.injects_channel and not self._topology.emulated:
             from testbed.link.workers.injector import Injector  # loads Numba, which a plain TX does without
 
             self._injector = Injector(self._control, self._setup)
         if self._injector:
-            self._injector.configure(scenario)
+            self._injector.configure(scenario, self._source is not None)
 
     def _send_frame(self) -> None:
         while self._coming and self._coming[0].frame <= self._number:
             order = self._coming.popleft()
             self._switch(order.config, order.scenario)
-        frame = build_frame(self._format, self._scenario.seed, self._number, self._config % CONFIG_NUMBERS)
+        messages = self._source.messages(self._format) if self._source else None
+        frame = build_frame(self._format, self._scenario.seed, self._number, self._config % CONFIG_NUMBERS, *[messages] * bool(self._source))
         if self._injector:
             self._injector.start_frame(self._number)
         step = piece_samples(self._scenario)
