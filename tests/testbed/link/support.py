@@ -126,7 +126,7 @@ def assert_balanced(result):
     """Every frame sent has one row, in order, and the summary agrees with the rows."""
     summary, frames = result.summary, result.frames
     assert frames["frame"].tolist() == list(range(summary["frames_sent"]))
-    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"]
+    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"] + summary["frames_skipped"]
     assert summary["frames_received"] == frames["received"].sum()
     assert summary["bit_errors"] == frames["bit_errors"].sum()
 
