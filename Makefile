@@ -2,11 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test check clean
+.PHONY: run dev test check bounds clean
 
 # Open the TUI on the loopback link. `make run ARGS="run eva"` passes other arguments to gocdm.
 run: $(VENV)/.run
 	$(BIN)/gocdm $(ARGS)
+
+# Install what the tests and the checks need.
+dev: $(VENV)/.dev
 
 # Tests that need a system package are skipped, with its name, where it is missing.
 test: $(VENV)/.dev
@@ -17,6 +20,10 @@ check: $(VENV)/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Run every kernel with bounds checks. Do this after changing one.
+bounds: $(VENV)/.dev
+	$(BIN)/python .ci/check_bounds.py $(ARGS)
 
 clean:
 	rm -rf $(VENV) dist dsp/__pycache__

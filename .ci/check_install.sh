@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
-# Install the package as users do, from a wheel and from git, and run the link and the TUI from another folder with
-# read-only site-packages, no compiler on PATH and no radio extra. Needs Linux, git and tmux.
+# Install the package as users do, and run the link and the TUI from another folder with read-only site-packages, no
+# compiler on PATH and no radio extra. Needs Linux, git and tmux.
+#
+# A wheel goes into the newest Python at hand, or NEWEST_PYTHON, and the git repository into python3, or PYTHON.
 set -euo pipefail
 
 repository=$(cd "$(dirname "$0")/.." && pwd)
@@ -66,6 +68,11 @@ PYTHON
     "${as_user[@]}" gocdm run loopback --set run.duration_s=1 --out headless --json >result.json
     check_summary result.json
 
+    say "$1: a file over the coded link"
+    head -c 100000 /dev/urandom >sent.bin
+    "${as_user[@]}" gocdm run coded --set run.pace=free --set run.frames=300 --out coded --send sent.bin --receive got
+    cmp sent.bin got/sent.bin || fail "the file did not arrive whole"
+
     say "$1: the TUI"
     "${terminal[@]}" new-session -d -x 100 -y 30 -c "$PWD" \
         sh -c '"$@"; echo "status $?"; read line' sh "${as_user[@]}" gocdm
@@ -78,17 +85,26 @@ PYTHON
 }
 
 mkdir "$work/home"
-"${PYTHON:-python3}" -m venv "$venv"
-packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+default=${PYTHON:-python3}
+newest=${NEWEST_PYTHON:-$("$default" "$repository/.ci/newest_python.py")}
+if [ "$("$newest" --version)" = "$("$default" --version)" ]; then
+    say "no Python newer than $("$default" --version) was found, so both installs use it"
+fi
 
-say "wheel: building and installing"
+say "wheel: building, and installing on $("$newest" --version)"
+"$newest" -m venv "$venv"
 "${pip[@]}" wheel --no-deps --wheel-dir "$work" "$repository"
 "${pip[@]}" install --constraint "$repository/constraints.txt" "$work"/*.whl
 try_as_user wheel
 compgen -G "$work/home/.cache/gocdm-*/receive.receiver-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
 
-say "git: installing"
-"${pip[@]}" uninstall --yes gocdm-testbed
+say "git: installing on $("$default" --version)"
+"$default" -m venv --clear "$venv"
 "${pip[@]}" install "git+file://$repository"
+# The wheel has shown a first compilation. Kernels are named by their sources, Python and Numba, so those that the tests
+# left can serve here, and any that do not fit are made again.
+if [ -d "$repository/dsp/__pycache__/kernels" ]; then
+    cp -R "$repository/dsp/__pycache__/kernels/." "$work"/home/.cache/gocdm-*/ || say "some were not copied"
+fi
 try_as_user git
 say "both installs work"
