@@ -58,12 +58,12 @@ class ChannelEmulator:
     def push(self, samples: ComplexArray) -> ComplexArray:
         """Take samples of unit mean power, and return the output that is ready, as complex64."""
         samples = np.ascontiguousarray(samples, np.complex64)
-        faults = self._settings[-1].impairments
+        impairments = self._settings[-1].impairments
         ready = []
         for start in range(0, len(samples), _PIECE):
             piece = samples[start : start + _PIECE]
-            if faults.amplifier_backoff_db is not None:
-                piece = amplify(piece, faults.amplifier_backoff_db, faults.amplifier_smoothness)
+            if impairments.amplifier_backoff_db is not None:
+                piece = amplify(piece, impairments.amplifier_backoff_db, impairments.amplifier_smoothness)
             self._taken += len(piece)
             self._clock.write(self._multipath.push(piece))
             ready += self._receive(self._clock.written - HALF_WIDTH)
@@ -78,11 +78,11 @@ class ChannelEmulator:
         """The receiver's samples up to input time `end`: a run for each setting."""
         runs = []
         while True:
-            _, noise_variance, faults = self._settings[0]
+            _, noise_variance, impairments = self._settings[0]
             superseded = len(self._settings) > 1 and self._settings[1].start <= end
-            heard = self._clock.read(self._settings[1].start if superseded else end, faults.clock_offset_ppm)
+            heard = self._clock.read(self._settings[1].start if superseded else end, impairments.clock_offset_ppm)
             if len(heard):
-                runs.append(self._front_end.process(heard, noise_variance, faults))
+                runs.append(self._front_end.process(heard, noise_variance, impairments))
             if not superseded:
                 return runs
             self._settings.popleft()
@@ -95,7 +95,7 @@ def _joined(runs: list[ComplexArray]) -> ComplexArray:
 def warm_up() -> None:
     """Compile the emulator's kernels, or load them from the cache, so that the first frame does not wait for them."""
     emulator = ChannelEmulator(0, 1e6)
-    faults = Impairments(amplifier_backoff_db=6, clock_offset_ppm=1, phase_noise_deg=1, level_db=1)
+    impairments = Impairments(amplifier_backoff_db=6, clock_offset_ppm=1, phase_noise_deg=1, level_db=1)
     for count in (1, SINUSOIDS):
-        emulator.set(Paths(np.ones(count, complex), np.zeros(count), np.zeros(count)), 1.0, faults)
+        emulator.set(Paths(np.ones(count, complex), np.zeros(count), np.zeros(count)), 1.0, impairments)
         emulator.push(np.zeros(256, np.complex64))

@@ -16,9 +16,13 @@ ANGLES = ("half", "full")
 FADINGS = ("frame", "hold", "evolve")
 DOPPLER_SPECTRA = ("lines", "jakes")
 
-_STREAM = 0x70617468  # keeps these draws apart from others made with the same seed
-_SINUSOIDS = 32
+_SEED_TAG = 0x70617468  # keeps these draws apart from others made with the same seed
+_DRIFT_SINUSOIDS = 32
+"""In the gain of a path that evolves: enough for it to be close to Rayleigh."""
+_J0_FIRST_ZERO = 2.405
+"""J0 is the autocorrelation of such a sum."""
 _BATCH = 64
+"""Frames whose paths are drawn together."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class ChannelModel:
 
     - "frame": each frame has its own.
     - "hold": the first is kept.
-    - "evolve": gains and angles drift, and have lost their likeness after about `evolve_frames` frames.
+    - "evolve": gains and angles drift, and are uncorrelated after about `evolve_frames` frames.
 
     With the last two, and with explicit paths, each path's Doppler phase runs on from one frame into the next.
     `sample_rate_hz` is the symbol rate, to whose samples `round_delays` rounds. Only TDL reads `delay_spread_s`.
@@ -115,7 +119,7 @@ class ChannelModel:
             return self._drawn(seed, number)
         if self.fading == "hold":
             return self._drawn(seed, 0).advanced(number * frame_length)
-        return self._evolved(np.random.default_rng([seed, _STREAM]), number, frame_length)
+        return self._evolved(np.random.default_rng([seed, _SEED_TAG]), number, frame_length)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> Paths:
         """Independent paths (blocks, P) for lone blocks. Fixed paths are each time seen at a random moment."""
@@ -165,10 +169,9 @@ class ChannelModel:
         difference of one integral: frames join up without any knowing the one before.
         """
         count = len(self.powers)
-        phase, bearing = rng.uniform(0, 2 * np.pi, (2, count, _SINUSOIDS))
-        # J0, the correlation of such a sum, has its first zero at 2.405.
-        drift = 2.405 * number / self.evolve_frames * np.cos(bearing)
-        gain = np.exp(1j * (phase + drift)).sum(axis=1) * np.sqrt(self.powers / _SINUSOIDS)
+        phase, bearing = rng.uniform(0, 2 * np.pi, (2, count, _DRIFT_SINUSOIDS))
+        drift = _J0_FIRST_ZERO * number / self.evolve_frames * np.cos(bearing)
+        gain = np.exp(1j * (phase + drift)).sum(axis=1) * np.sqrt(self.powers / _DRIFT_SINUSOIDS)
 
         turn = rng.uniform(0.5, 1.5, count) / self.evolve_frames
         angle = rng.uniform(0, 2 * np.pi, count) + turn * np.array([[number], [number + 1]])
@@ -184,10 +187,10 @@ class ChannelModel:
 @lru_cache(maxsize=8)
 def _jakes_run(model: ChannelModel, seed: int) -> Paths:
     """The sinusoids at the start of frame 0."""
-    return model._sinusoids(*jakes.running(np.random.default_rng([seed, _STREAM]), model._jakes_taps[0]))
+    return model._sinusoids(*jakes.running(np.random.default_rng([seed, _SEED_TAG]), model._jakes_taps[0]))
 
 
 @lru_cache(maxsize=8)
 def _batch(model: ChannelModel, seed: int, index: int) -> Paths:
     """Frames are drawn many at a time, since seeding a generator costs as much as convolving a frame."""
-    return model.draw(np.random.default_rng([seed, _STREAM, index]), _BATCH)
+    return model.draw(np.random.default_rng([seed, _SEED_TAG, index]), _BATCH)

@@ -16,6 +16,8 @@ from dsp.paths import Paths
 TILE = 128
 """Input is convolved in tiles counted from each change of paths, so every sum is the same under any chunking."""
 
+_WHOLE_WITHIN = 1e-6
+"""A delay this near a whole number of samples differs from it only by rounding, and needs no interpolator."""
 _TAPS = 2 * HALF_WIDTH
 _OFFSETS = np.arange(HALF_WIDTH, -HALF_WIDTH, -1)
 
@@ -36,14 +38,12 @@ def _scatter(
     sums: np.ndarray,
     gain: np.ndarray,
     doppler: np.ndarray,
-    lag: np.ndarray,
-    fractional: np.ndarray,
-    taps: np.ndarray,
-    shifted: np.ndarray,
-    tones: np.ndarray,
-    turns: np.ndarray,
+    lines: tuple[np.ndarray, np.ndarray, np.ndarray],
+    scratch: tuple[Signal, np.ndarray, np.ndarray],
 ) -> None:
-    """Add each path's echo of `tiles` to `sums`, and turn `gain` on. The last three arrays are scratch."""
+    """Add each path's echo of `tiles` to `sums`, and advance each `gain` by its Doppler phase over them."""
+    lag, fractional, taps = lines
+    shifted, tones, turns = scratch
     for path in range(len(gain)):
         turn, one_sample = 1 + 0j, np.exp(2j * np.pi * doppler[path])
         for lane in range(LANES):  # by products, so that a still path is exactly a wire
@@ -117,7 +117,7 @@ def _delay_lines(delays: tuple[float, ...]) -> tuple[IntArray, np.ndarray, Float
     if not (np.isfinite(delay) & (delay >= 0)).all():
         raise ValueError(f"delays must be finite and 0 or more, not {delays}")
     nearest, below = np.rint(delay), np.floor(delay)
-    fractional = np.abs(delay - nearest) > 1e-6
+    fractional = np.abs(delay - nearest) > _WHOLE_WITHIN
     taps = interpolation.kernel(_OFFSETS - (delay - below)[:, None]).astype(np.float32)
     lag = np.where(fractional, below + 1, nearest + HALF_WIDTH).astype(np.int64)
     return lag, fractional, taps, int(lag.max(initial=0)) + _TAPS
@@ -183,7 +183,7 @@ class Multipath:
             _scatter_fading(tiles, sums, self._gain, (lag, fractional, taps), *self._tones, self._shifted)
         else:
             tones, turns = np.empty(len(lag) * LANES, np.complex64), np.empty((len(lag), 2), complex)
-            _scatter(tiles, sums, self._gain, self._doppler, lag, fractional, taps, self._shifted, tones, turns)
+            _scatter(tiles, sums, self._gain, self._doppler, (lag, fractional, taps), (self._shifted, tones, turns))
         self._sums = sums[count:].copy()
         discarded = min(self._to_discard, count)
         self._to_discard -= discarded
