@@ -19,6 +19,12 @@ from drivers.soapy import library as soapy
 from dsp.arrays import ComplexArray
 
 _KEPT_SAMPLES = 1 << 19  # several frames at any usual rate
+_SUSTAINED_SHARE = 0.95
+"""Of the rate set. A short measurement is off by a buffer or so, and a link that is too slow by far more."""
+_START_UP_S = 2.0
+"""How long a radio may take over its first samples."""
+_LOOPBACK_CORRELATION = 0.9
+"""The loop only filters and rounds, whereas unrelated samples correlate at about 0.1."""
 _LIBRARIES = {"pluto": pluto, "soapy": soapy}
 _SETTINGS: dict[Side, tuple[str, ...]] = {
     "tx": ("frequency_hz", "sample_rate_hz", "bandwidth_hz", "gain_db", "antenna"),
@@ -106,7 +112,7 @@ def _probe_hardware(
     if not measured_hz:
         raise RadioError(f"{radio.device} opens, but gives no samples: check its cable and power")
     result = f"{measured_hz / 1e6:.3f} MS/s at {show('sample_rate_hz', rate_hz)}, {radio.counters.overflows} overflows"
-    if measured_hz < 0.95 * rate_hz or radio.counters.overflows:
+    if measured_hz < _SUSTAINED_SHARE * rate_hz or radio.counters.overflows:
         yield Finding("sustained rate", "warning", f"{result}: lower the rate, or use a USB port with no hub")
     else:
         yield Finding("sustained rate", "ok", result)
@@ -121,7 +127,7 @@ def _probe_hardware(
 
 def _measure_rate(radio: Radio, duration_s: float) -> tuple[float, ComplexArray]:
     """Samples a second, counted from the first to arrive so that start-up is left out; and the last of them."""
-    first_s, samples, deadline_s = None, 0, time.monotonic() + max(duration_s, 2.0)
+    first_s, samples, deadline_s = None, 0, time.monotonic() + max(duration_s, _START_UP_S)
     latest, kept = deque([np.empty(0, np.complex64)]), 0
     while (now_s := time.monotonic()) < deadline_s and (chunk := radio.read()):
         latest.append(chunk.samples)
@@ -143,9 +149,9 @@ def _check_loopback(radio: HardwareRadio) -> Iterator[Finding]:
         return
     heard = heard[: len(sent)]
     best_match = np.abs(np.fft.ifft(np.fft.fft(heard) * np.fft.fft(sent).conj())).max()
-    likeness = best_match / (np.linalg.norm(heard) * np.linalg.norm(sent) or 1)
-    if likeness > 0.9:
-        yield Finding("digital loopback", "ok", f"TX data reaches RX, with a correlation of {likeness:.3f}")
+    correlation = best_match / (np.linalg.norm(heard) * np.linalg.norm(sent) or 1)
+    if correlation > _LOOPBACK_CORRELATION:
+        yield Finding("digital loopback", "ok", f"TX data reaches RX, with a correlation of {correlation:.3f}")
     else:
         advice = "power-cycle the radio, and update its firmware"
-        yield Finding("digital loopback", "failed", f"RX did not hear TX (correlation {likeness:.3f}): {advice}")
+        yield Finding("digital loopback", "failed", f"RX did not hear TX (correlation {correlation:.3f}): {advice}")

@@ -13,6 +13,8 @@ from tui.state import State
 
 _SILENT_DBFS = -70.0
 _STANDS_OUT_DB = 2.0
+_PASSBAND, _STOPBAND = 0.4, (0.65, 0.8)
+"""In symbol rates from the centre: where the pulse's spectrum is flat, and where it has ended."""
 _CLIPPED_SHARE = 1e-3
 _BEYOND_PREFIX_SHARE = 0.02
 _GUESSING_BER = 0.4
@@ -118,7 +120,10 @@ def _only_noise(spectrum: Spectrum, oversample: int) -> bool:
     power_db = np.array(spectrum.power_db)
     symbol_rates = abs(np.linspace(-0.5, 0.5, len(power_db), endpoint=False)) * oversample
     # The outer edges are left out, since a radio's own filter falls away there.
-    inside, beside = power_db[symbol_rates < 0.4], power_db[(symbol_rates > 0.65) & (symbol_rates < 0.8)]
+    inside, beside = (
+        power_db[symbol_rates < _PASSBAND],
+        power_db[(symbol_rates > _STOPBAND[0]) & (symbol_rates < _STOPBAND[1])],
+    )
     return bool(abs(np.median(inside) - np.median(beside)) < _STANDS_OUT_DB)
 
 

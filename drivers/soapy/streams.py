@@ -28,7 +28,7 @@ _DEFAULT_MTU = 1024
 """SoapySDR's own, for a module that states none."""
 
 
-class Stream:
+class SoapyStream:
     """One direction of channel 0, as complex64. Any other type of buffer would silently fill with garbage."""
 
     def __init__(self, name: str, handle: int, side: Side, rate_hz: float) -> None:
@@ -44,7 +44,8 @@ class Stream:
         self._wait_us = round((WAIT_S + 2 * self._mtu / rate_hz) * 1e6)
         self._flags, self._time_ns = c_int(), c_longlong()
         self._waited_s = 0.0
-        if code := self._api.SoapySDRDevice_activateStream(*self._stream, 0, 0, 0):
+        flags = time_ns = burst_length = 0  # start now, and do not stop
+        if code := self._api.SoapySDRDevice_activateStream(*self._stream, flags, time_ns, burst_length):
             self._api.SoapySDRDevice_closeStream(*self._stream)
             raise self._failure(code)
 
@@ -65,7 +66,7 @@ class Stream:
         return RadioError(f"{self._name} failed in {self._side.upper()} ({reason}): check its cable and power")
 
 
-class TxStream(Stream):
+class TxStream(SoapyStream):
     """Writing stops early once `cancelled` returns True."""
 
     def __init__(self, name: str, handle: int, rate_hz: float, cancelled: Callable[[], bool]) -> None:
@@ -117,7 +118,7 @@ class TxStream(Stream):
         return count
 
 
-class RxStream(Stream):
+class RxStream(SoapyStream):
     """Once `overrun` is set, there has been a gap that timestamps cannot size, and the stream must be replaced."""
 
     def __init__(self, name: str, handle: int, rate_hz: float, counters: Counters, after_gap: bool) -> None:

@@ -15,8 +15,10 @@ from testbed.scenario.sections import ChannelSection, CodingSection, RadioSide, 
 Advice = Iterator[tuple[str, str]]
 """Each message comes with its topic, so that a sweep says it for the first point that earns it and not for all."""
 
+_UNNOTICED_ROUNDING = 0.01
+"""In samples. A delay that moves by less was meant to be a whole number."""
 _COHERENCE_CYCLES = 0.38
-"""Jakes fading has lost its likeness after this many cycles of its greatest shift: the first zero of J0, over 2π."""
+"""Jakes fading is uncorrelated after this many cycles of its greatest shift: the first zero of J0, over 2π."""
 
 
 def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
@@ -46,7 +48,10 @@ def _delays(scenario: Scenario) -> Advice:
     if spread > cp:
         fault = f"waveform.cp = {cp} is shorter than the delay spread of {spread:.6g} samples, so blocks will interfere"
         yield "prefix", f"{fault}: {math.ceil(spread)} would cover it"
-    moved = sum(abs(path.delay_s * rate_hz - delay) > 0.01 for path, delay in zip(keys.paths, delays, strict=False))
+    moved = sum(
+        abs(path.delay_s * rate_hz - delay) > _UNNOTICED_ROUNDING
+        for path, delay in zip(keys.paths, delays, strict=False)
+    )
     if keys.delays == "auto" and moved:
         fault = f"{moved} of the {len(delays)} paths' delays will be rounded to whole samples of {1 / rate_hz:.4g} s"
         yield "rounding", f"{fault}: set channel.delays to 'exact' to keep them, or to 'rounded' to accept this"

@@ -14,6 +14,8 @@ from testbed.scenario.model import Scenario
 from testbed.scenario.sections import Axis, Step, SweepSection
 
 _SIMPLE_DENOMINATOR = 16
+_SAME_RATE = 1e-9
+"""A rate that has been through `show_value` is off by less."""
 
 # A key takes the place of the others that say the same thing, unless they are set along with it.
 _REPLACES = {
@@ -114,7 +116,7 @@ def describe(values: Mapping[str, Any]) -> str:
 def show_rate(rate: float) -> str:
     """A code's rate as a fraction, such as 2/3, if it is a simple one."""
     fraction = Fraction(rate).limit_denominator(_SIMPLE_DENOMINATOR)
-    return str(fraction) if abs(fraction - Fraction(rate)) < 1e-9 else show_value(rate)
+    return str(fraction) if abs(fraction - Fraction(rate)) < _SAME_RATE else show_value(rate)
 
 
 def show_value(value: Any) -> str:

@@ -16,6 +16,11 @@ from testbed.scenario.rules import Rule, option_rule, quote, read_value
 from testbed.scenario.sections import IMPAIRMENT_HELP, MAX_HERTZ, Section
 from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, is_option, loaded_entries, option_names, owners
 
+_DEEPEST_NAME = 8
+"""In dots. No key is as deep, and the limit keeps a table that holds itself from being followed for ever."""
+_SAME_WORD, _SAME_MEANING, _SECTION_WEIGHT = 0.5, 0.4, 0.4
+"""What makes a known key near a mistyped one, beside the likeness of their last words, which runs from 0 to 1."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Key(Rule):
@@ -60,7 +65,7 @@ def _impairment_keys() -> Iterator[Key]:
     for name, hint in get_type_hints(Impairments).items():
         low, high = RANGES[name]
         unit = units.get(name.rpartition("_")[2], "")
-        rule = Rule(IMPAIRMENT_HELP[name], unit, max(low, -MAX_HERTZ), min(high, MAX_HERTZ))
+        rule = Rule(IMPAIRMENT_HELP[name], unit=unit, low=max(low, -MAX_HERTZ), high=min(high, MAX_HERTZ))
         yield _key(f"impairments.{name}", hint, rule, default=getattr(Impairments, name))
 
 
@@ -132,10 +137,9 @@ def unknown_key(typed: str, known: Collection[str], where: str = "") -> InputErr
     def nearness(key: str) -> float:
         key_section, _, key_leaf = key.rpartition(".")
         # The right word in the wrong section, or without its unit, is a commoner slip than a misspelling.
-        same_word = 0.5 * (leaf == key_leaf) + 0.4 * (
-            leaf == key_leaf.rpartition("_")[0] or key_leaf == _MEANT.get(leaf)
-        )
-        return _likeness(leaf, key_leaf) + 0.4 * _likeness(section, key_section) + same_word
+        is_meant = leaf == key_leaf.rpartition("_")[0] or key_leaf == _MEANT.get(leaf)
+        bonus = _SAME_WORD * (leaf == key_leaf) + _SAME_MEANING * is_meant
+        return _likeness(leaf, key_leaf) + _SECTION_WEIGHT * _likeness(section, key_section) + bonus
 
     return InputError(f"{where}unknown key {quote(typed)}: did you mean {max(known, key=nearness)}?")
 
@@ -167,7 +171,7 @@ def flatten(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, A
         name = normal_name(f"{prefix}{typed}")
         is_axis = name.startswith("sweep.") and (name.removeprefix("sweep.") in KEYS or "," in name)
         if isinstance(value, Mapping) and name not in KEYS and not is_axis:
-            if name.count(".") > 8:
+            if name.count(".") > _DEEPEST_NAME:
                 raise unknown_key(name, KEYS)
             yield from flatten(value, f"{name}.")
         else:

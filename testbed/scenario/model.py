@@ -35,6 +35,11 @@ from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, SLOTS
 
 SIDES: tuple[Side, Side] = ("tx", "rx")
 DEFAULT_BACKOFF_DB = 12.0
+"""It leaves room for all but about one in ten million of OFDM's samples, whose power is exponential."""
+
+# The paper's two set-ups.
+_RADIO_SPEED_KMH, _RADIO_CARRIER_HZ = 500.0, 5e9
+_UWA_SPEED_KMH, _UWA_CARRIER_HZ, _SOUND_IN_WATER_M_S = 40.0, 24e3, 1500.0
 
 
 class Scenario(Section, frozen=True):
@@ -42,7 +47,7 @@ class Scenario(Section, frozen=True):
 
     name: Annotated[str, Rule("Names the run in folders and reports. A file's default is its own.", live=False)] = ""
     description: Annotated[str, Rule("What the scenario is for.", live=False)] = ""
-    seed: Annotated[int, Rule("Fixes the bits, the paths and the noise.", "", 0, MAX_SEED, live=False)] = 1
+    seed: Annotated[int, Rule("Fixes the bits, the paths and the noise.", low=0, high=MAX_SEED, live=False)] = 1
     waveform: WaveformSection = WaveformSection()
     coding: CodingSection = CodingSection()
     channel: ChannelSection = ChannelSection()
@@ -107,13 +112,10 @@ class Scenario(Section, frozen=True):
         if channel.max_doppler_hz is not None:
             return channel.max_doppler_hz
         if channel.profile == "uwa":
-            speed_kmh, carrier_hz, wave_speed_m_s = 40.0, 24e3, 1500.0
+            speed_kmh, carrier_hz, wave_speed_m_s = _UWA_SPEED_KMH, _UWA_CARRIER_HZ, _SOUND_IN_WATER_M_S
         else:
-            speed_kmh, carrier_hz, wave_speed_m_s = (
-                500.0,
-                self.radio_side("tx").frequency_hz or 5e9,
-                RADIO_WAVE_SPEED_M_S,
-            )
+            speed_kmh, wave_speed_m_s = _RADIO_SPEED_KMH, RADIO_WAVE_SPEED_M_S
+            carrier_hz = self.radio_side("tx").frequency_hz or _RADIO_CARRIER_HZ
         return max_doppler_hz(
             speed_kmh if channel.speed_kmh is None else channel.speed_kmh,
             channel.carrier_hz or carrier_hz,

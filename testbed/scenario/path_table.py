@@ -22,7 +22,7 @@ from testbed.scenario.sections import MAX_HERTZ, MAX_PATHS
 from testbed.scenario.text import read_text
 
 PATH_KEYS = {
-    name: Key(text, unit, low, high, name=name, kind=float, optional=False, default=0.0)
+    name: Key(text, unit=unit, low=low, high=high, name=name, kind=float, optional=False, default=0.0)
     for name, text, unit, low, high in (
         ("gain_db", "Power against the other paths. Together they are scaled to a power of 1.", "dB", -300, 300),
         ("phase_deg", "Phase at the start of the first frame.", "deg", -1e6, 1e6),

@@ -19,6 +19,7 @@ MAX_INTEGER = 9e18
 PLUGIN_MARK = "plugin:"
 """Before a name, it says that this is a plug-in, and not another spelling of a built-in one, as "lmmse" is."""
 _PLUGIN_NAME = re.compile(r"\w[\w.+-]{0,99}")
+_LONGEST_QUOTE = 80
 _UNSET = {"", "unset", "none", "null", "default", "auto", "off"}
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 _INFINITIES = {"inf", "+inf", "infinity", "∞"}
@@ -82,7 +83,7 @@ def quote(value: object) -> str:
         text = repr(value)
     except (ValueError, RecursionError):  # an integer of thousands of digits, or a list nested as deep
         return "…"
-    return text if len(text) <= 80 else f"{text[:79]}…"
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 1]}…"
 
 
 def suggest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -48,15 +48,16 @@ class WaveformSection(PluginSection, frozen=True):
     ] = "gocdm"
     m: Annotated[int, Rule("The paper's M; for OTFS, the delay bins.", low=1, high=MAX_BLOCK_LENGTH)] = 8
     n: Annotated[int, Rule("The paper's N; for OTFS, the Doppler bins.", low=1, high=MAX_BLOCK_LENGTH)] = 32
-    cp: Annotated[int, Rule("The cyclic prefix, at most m·n.", "samples", 0, MAX_BLOCK_LENGTH)] = 40
+    cp: Annotated[int, Rule("The cyclic prefix, at most m·n.", unit="samples", low=0, high=MAX_BLOCK_LENGTH)] = 40
     modulation: Annotated[str, Rule("The constellation, Gray-mapped.", choices=MODULATIONS)] = "qpsk"
-    sample_rate_hz: Annotated[float, Rule("The symbol rate, 1/Ts.", "Hz", 1, 1e10, live=False)] = 1e6
+    sample_rate_hz: Annotated[float, Rule("The symbol rate, 1/Ts.", unit="Hz", low=1, high=1e10, live=False)] = 1e6
     oversample: Annotated[
         int, Rule("Radio samples for each symbol. Above 1, pulses are shaped.", low=1, high=16, live=False)
     ] = 1
     data_blocks: Annotated[int, Rule("Data blocks in a frame.", low=1, high=4096)] = 32
     pilot_fraction: Annotated[
-        float, Rule("The share of each data block's symbols that are pilots.", "ratio", 0, MOST_PILOT_FRACTION)
+        float,
+        Rule("The share of each data block's symbols that are pilots.", unit="ratio", low=0, high=MOST_PILOT_FRACTION),
     ] = 0.0
 
     @property
@@ -68,15 +69,17 @@ class WaveformSection(PluginSection, frozen=True):
 
 class CodingSection(PluginSection, frozen=True):
     kind: Annotated[str, Rule("The error-correcting code.", choices=SLOTS["code"], takes_plugin=True)] = Coding.kind
-    rate: Annotated[float, Rule("The code's rate, such as 1/2. LDPC takes 1/5 to 0.9.", "ratio", 0, 1, above=True)] = (
-        Coding.rate
-    )
+    rate: Annotated[
+        float, Rule("The code's rate, such as 1/2. LDPC takes 1/5 to 0.9.", unit="ratio", low=0, high=1, above=True)
+    ] = Coding.rate
     length: Annotated[
-        int | None, Rule("The bits sent for each codeword. Unset: a length that suits the frame.", "", 1, 1e8)
+        int | None, Rule("The bits sent for each codeword. Unset: a length that suits the frame.", low=1, high=1e8)
     ] = None
-    iterations: Annotated[int | None, Rule("The decoder's iteration limit. Unset: the code's own.", "", 1, 1000)] = None
+    iterations: Annotated[
+        int | None, Rule("The decoder's iteration limit. Unset: the code's own.", low=1, high=1000)
+    ] = None
     passes: Annotated[
-        int, Rule("The most turbo passes through detector and decoder. 1 is no feedback.", "", 1, 100)
+        int, Rule("The most turbo passes through detector and decoder. 1 is no feedback.", low=1, high=100)
     ] = Coding.passes
 
 
@@ -87,20 +90,26 @@ class ChannelSection(Section, frozen=True):
     ] = None
     paths: Annotated[tuple[PathSpec, ...], Rule("Explicit paths, in place of a profile.")] = ()
     ebn0_db: Annotated[
-        float | None, Rule("Eb/N0 of the added noise. Unset or inf, none is added.", "dB", -100, 300, unset_by_inf=True)
+        float | None,
+        Rule(
+            "Eb/N0 of the added noise. Unset or inf, none is added.", unit="dB", low=-100, high=300, unset_by_inf=True
+        ),
     ] = None
     speed_kmh: Annotated[
-        float | None, Rule("The speed behind the fading. Unset: 500, or 40 for uwa.", "km/h", 0, 1e6)
+        float | None, Rule("The speed behind the fading. Unset: 500, or 40 for uwa.", unit="km/h", low=0, high=1e6)
     ] = None
     carrier_hz: Annotated[
         float | None,
-        Rule("The carrier behind it. Unset: the TX frequency or 5 GHz; 24 kHz for uwa.", "Hz", 1, MAX_HERTZ),
+        Rule(
+            "The carrier behind it. Unset: the TX frequency or 5 GHz; 24 kHz for uwa.", unit="Hz", low=1, high=MAX_HERTZ
+        ),
     ] = None
     wave_speed_m_s: Annotated[
-        float | None, Rule("The speed of the wave. Unset: 3e8, or 1500 for uwa.", "m/s", 1, 3e8)
+        float | None, Rule("The speed of the wave. Unset: 3e8, or 1500 for uwa.", unit="m/s", low=1, high=3e8)
     ] = None
     max_doppler_hz: Annotated[
-        float | None, Rule("The fading's greatest Doppler shift, in place of a speed.", "Hz", 0, MAX_HERTZ)
+        float | None,
+        Rule("The fading's greatest Doppler shift, in place of a speed.", unit="Hz", low=0, high=MAX_HERTZ),
     ] = None
     doppler_spectrum: Annotated[
         str, Rule("Each path has one shift, as in the paper, or Jakes fading.", choices=DOPPLER_SPECTRA)
@@ -116,7 +125,7 @@ class ChannelSection(Section, frozen=True):
         str,
         Rule("Whether delays are rounded to symbols: auto does at oversample 1.", choices=("auto", "rounded", "exact")),
     ] = "auto"
-    delay_spread_s: Annotated[float, Rule("The rms delay spread of a TDL profile.", "s", 0, 100)] = 100e-9
+    delay_spread_s: Annotated[float, Rule("The rms delay spread of a TDL profile.", unit="s", low=0, high=100)] = 100e-9
 
 
 class ReceiverSection(PluginSection, frozen=True):
@@ -130,27 +139,37 @@ class ReceiverSection(PluginSection, frozen=True):
         str, Rule("RX estimates the paths, or is told the true ones.", choices=("estimated", "injected"))
     ] = "estimated"
     damping: Annotated[
-        float | None, Rule("The weight of a new message, Δ. Unset: 0.6 for MP, 0.7 for EP.", "ratio", 0, 1, above=True)
+        float | None,
+        Rule("The weight of a new message, Δ. Unset: 0.6 for MP, 0.7 for EP.", unit="ratio", low=0, high=1, above=True),
     ] = None
     iterations: Annotated[int | None, Rule("The iteration limit. Unset: 20 for MP, 10 for EP.", low=1, high=1000)] = (
         None
     )
     gamma: Annotated[
-        float, Rule("MP: the probability at which a symbol has converged, γ.", "ratio", 0, 1, above=True, below=True)
+        float,
+        Rule(
+            "MP: the probability at which a symbol has converged, γ.",
+            unit="ratio",
+            low=0,
+            high=1,
+            above=True,
+            below=True,
+        ),
     ] = DetectorSettings.gamma
-    epsilon: Annotated[float, Rule("MP: the fall in convergence that stops it, ε.", "ratio", 0, 1)] = (
+    epsilon: Annotated[float, Rule("MP: the fall in convergence that stops it, ε.", unit="ratio", low=0, high=1)] = (
         DetectorSettings.epsilon
     )
     doppler_taps: Annotated[int, Rule("MP: Doppler taps on each side of a path, B.", low=0, high=MAX_BLOCK_LENGTH)] = (
         DetectorSettings.doppler_taps
     )
-    prune: Annotated[float, Rule("MP: the share of the noise that dropped diagonals may add.", "ratio", 0, 10)] = (
-        DetectorSettings.prune
-    )
+    prune: Annotated[
+        float, Rule("MP: the share of the noise that dropped diagonals may add.", unit="ratio", low=0, high=10)
+    ] = DetectorSettings.prune
     shortcuts: Annotated[bool, Rule("False turns off pruning, early stops and approximations.")] = True
     workers: Annotated[int, Rule("Frames decoded at once, one on each core.", low=1, high=256, live=False)] = 1
     seed: Annotated[
-        int | None, Rule("Count errors against the bits of another seed, as a control.", "", 0, MAX_SEED, live=False)
+        int | None,
+        Rule("Count errors against the bits of another seed, as a control.", low=0, high=MAX_SEED, live=False),
     ] = None
 
 
@@ -158,16 +177,17 @@ class RadioSide(Section, frozen=True):
     device: Annotated[
         str | None, Rule("emulator (if unset), pluto:URI, soapy:ARGS, file:PATH or zmq:ADDRESS.", live=False)
     ] = None
-    frequency_hz: Annotated[float | None, Rule("The centre frequency.", "Hz", 0, MAX_HERTZ)] = None
-    gain_db: Annotated[float | None, Rule("The gain, on the device's own scale.", "dB", -200, 200)] = None
+    frequency_hz: Annotated[float | None, Rule("The centre frequency.", unit="Hz", low=0, high=MAX_HERTZ)] = None
+    gain_db: Annotated[float | None, Rule("The gain, on the device's own scale.", unit="dB", low=-200, high=200)] = None
     bandwidth_hz: Annotated[
-        float | None, Rule("The analogue filter's width. Unset: the radio's sample rate.", "Hz", 1, MAX_HERTZ)
+        float | None,
+        Rule("The analogue filter's width. Unset: the radio's sample rate.", unit="Hz", low=1, high=MAX_HERTZ),
     ] = None
     agc: Annotated[bool | None, Rule("RX sets its own gain. Unset: on unless a gain is given.")] = None
     antenna: Annotated[str | None, Rule("The port, by the device's name for it.")] = None
     datatype: Annotated[str | None, Rule("The SigMF type of a raw IQ file, such as ci16_le.", live=False)] = None
     backoff_db: Annotated[
-        float | None, Rule("How far TX's rms lies below the DAC's full scale. Unset: 12.", "dB", 0, 100)
+        float | None, Rule("How far TX's rms lies below the DAC's full scale. Unset: 12.", unit="dB", low=0, high=100)
     ] = None
     node: Annotated[str | None, Rule("The address of a `gocdm node` that has the radio.", live=False)] = None
 
@@ -180,11 +200,19 @@ class RadioSection(RadioSide, frozen=True):
 class RunSection(Section, frozen=True):
     frames: Annotated[
         int | None,
-        Rule("End the run, or a sweep's point, after this many frames.", "", 1, MAX_FRAMES, live=False),
+        Rule("End the run, or a sweep's point, after this many frames.", low=1, high=MAX_FRAMES, live=False),
     ] = None
     duration_s: Annotated[
         float | None,
-        Rule("End it after this much air time.", "s", 0, MAX_SECONDS, live=False, above=True, unset_by_inf=True),
+        Rule(
+            "End it after this much air time.",
+            unit="s",
+            low=0,
+            high=MAX_SECONDS,
+            live=False,
+            above=True,
+            unset_by_inf=True,
+        ),
     ] = None
     endless_in_tui: Annotated[bool, Rule("The TUI ignores those two limits.", live=False)] = False
     pace: Annotated[
@@ -203,60 +231,68 @@ class Axis(Section, frozen=True):
 
 class SweepSection(Section, frozen=True):
     axes: tuple[Axis, ...] = ()
-    bit_errors: Annotated[int | None, Rule("End a point at this many bit errors.", "", 1, 1e15, live=False)] = None
+    bit_errors: Annotated[int | None, Rule("End a point at this many bit errors.", low=1, high=1e15, live=False)] = None
     frame_errors: Annotated[
-        int | None, Rule("End a point at this many received frames with errors.", "", 1, MAX_FRAMES, live=False)
+        int | None, Rule("End a point at this many received frames with errors.", low=1, high=MAX_FRAMES, live=False)
     ] = None
     codeword_errors: Annotated[
-        int | None, Rule("End a point at this many wrong codewords.", "", 1, 1e15, live=False)
+        int | None, Rule("End a point at this many wrong codewords.", low=1, high=1e15, live=False)
     ] = None
     min_frames: Annotated[
-        int, Rule("Frames to receive before an error count may end a point.", "", 1, MAX_FRAMES, live=False)
+        int, Rule("Frames to receive before an error count may end a point.", low=1, high=MAX_FRAMES, live=False)
     ] = 20
 
 
 class Step(Section, frozen=True):
     """One entry of a timeline."""
 
-    at_s: Annotated[float | None, Rule("When, in air time.", "s", 0, MAX_SECONDS)] = None
-    at_frame: Annotated[int | None, Rule("When, as a frame number.", "", 0, MAX_FRAMES)] = None
-    ramp_s: Annotated[float | None, Rule("Reach the new values over this time.", "s", 0, MAX_SECONDS, above=True)] = (
-        None
-    )
-    ramp_frames: Annotated[int | None, Rule("Reach them over this many frames.", "", 1, MAX_FRAMES)] = None
-    ramp_steps: Annotated[int, Rule("The equal steps that a ramp takes.", "", 1, 10_000)] = 10
+    at_s: Annotated[float | None, Rule("When, in air time.", unit="s", low=0, high=MAX_SECONDS)] = None
+    at_frame: Annotated[int | None, Rule("When, as a frame number.", low=0, high=MAX_FRAMES)] = None
+    ramp_s: Annotated[
+        float | None, Rule("Reach the new values over this time.", unit="s", low=0, high=MAX_SECONDS, above=True)
+    ] = None
+    ramp_frames: Annotated[int | None, Rule("Reach them over this many frames.", low=1, high=MAX_FRAMES)] = None
+    ramp_steps: Annotated[int, Rule("The equal steps that a ramp takes.", low=1, high=10_000)] = 10
     add_paths: Annotated[tuple[PathSpec, ...], Rule("Paths that join the explicit ones.")] = ()
     changes: dict[str, Value] = msgspec.field(default_factory=dict)
 
 
 class ExpectSection(Section, frozen=True):
     ber_below: Annotated[
-        float | None, Rule("The BER of the received frames.", "ratio", 0, 1, live=False, above=True)
+        float | None, Rule("The BER of the received frames.", unit="ratio", low=0, high=1, live=False, above=True)
     ] = None
     raw_ber_below: Annotated[
-        float | None, Rule("The BER of the received frames before decoding.", "ratio", 0, 1, live=False, above=True)
+        float | None,
+        Rule("The BER of the received frames before decoding.", unit="ratio", low=0, high=1, live=False, above=True),
     ] = None
     codeword_error_rate_below: Annotated[
-        float | None, Rule("The share of the received codewords that are wrong.", "ratio", 0, 1, live=False, above=True)
+        float | None,
+        Rule(
+            "The share of the received codewords that are wrong.", unit="ratio", low=0, high=1, live=False, above=True
+        ),
     ] = None
     goodput_above_bps: Annotated[
         float | None,
-        Rule("Information bits delivered intact, for each second of air time.", "b/s", 0, 1e12, live=False),
+        Rule(
+            "Information bits delivered intact, for each second of air time.", unit="b/s", low=0, high=1e12, live=False
+        ),
     ] = None
     frame_error_rate_below: Annotated[
         float | None,
-        Rule("The share of frames that have errors or were missed.", "ratio", 0, 1, live=False, above=True),
+        Rule(
+            "The share of frames that have errors or were missed.", unit="ratio", low=0, high=1, live=False, above=True
+        ),
     ] = None
     missed_fraction_below: Annotated[
-        float | None, Rule("The share of frames that were missed.", "ratio", 0, 1, live=False, above=True)
+        float | None, Rule("The share of frames that were missed.", unit="ratio", low=0, high=1, live=False, above=True)
     ] = None
-    frames_missed_below: Annotated[int | None, Rule("Frames missed: 1 allows none.", "", 1, MAX_FRAMES, live=False)] = (
-        None
-    )
+    frames_missed_below: Annotated[
+        int | None, Rule("Frames missed: 1 allows none.", low=1, high=MAX_FRAMES, live=False)
+    ] = None
     dropped_samples_below: Annotated[
-        int | None, Rule("Samples dropped in the whole run: 1 allows none.", "", 1, 1e18, live=False)
+        int | None, Rule("Samples dropped in the whole run: 1 allows none.", low=1, high=1e18, live=False)
     ] = None
-    frames_received_above: Annotated[int | None, Rule("Frames received.", "", 0, MAX_FRAMES, live=False)] = None
+    frames_received_above: Annotated[int | None, Rule("Frames received.", low=0, high=MAX_FRAMES, live=False)] = None
 
 
 IMPAIRMENT_HELP = {

@@ -19,7 +19,9 @@ from testbed.scenario.slots import OPTIONS, SLOT_KEYS, SLOTS
 FORMAT_VERSION = 1
 """A file may state it as `format_version`, as those that we write do."""
 
-_MAX_REPAIRS = 500
+_MOST_CHARACTERS_REREAD = 5_000_000
+"""The whole text is parsed again after each repair, so this bounds the time that they take."""
+_LONGEST_REPAIRED_LINE = 1000
 _BARE_FRACTION = re.compile(r"""(?<![\w"'/.])\d+/\d+(?=\s*[,\]}])""")
 _ASSIGNMENT = re.compile(r"""(\s*[^=#\[]+=\s*)(?:["“”„'‘](.*?)["“”'’]|([^\s"'\[{#][^#]*?))\s*(?:#.*)?""")
 
@@ -37,7 +39,7 @@ def parse_toml(text: str) -> dict[str, Any]:
             if index is None:
                 raise InputError(f"not valid TOML: {error}") from None
             repair = _repair(lines[index])
-            if repair is None or index in repaired or len(repaired) * len(text) > _MAX_REPAIRS * 10_000:
+            if repair is None or index in repaired or len(repaired) * len(text) > _MOST_CHARACTERS_REREAD:
                 original = text.split("\n")[index].strip()
                 raise InputError(f"not valid TOML: {error}: {quote(original)}") from None
             lines[index] = repair
@@ -48,7 +50,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def _repair(line: str) -> str | None:
     line = line.replace("\xa0", " ")
-    match = _ASSIGNMENT.fullmatch(line) if len(line) < 1000 else None
+    match = _ASSIGNMENT.fullmatch(line) if len(line) < _LONGEST_REPAIRED_LINE else None
     if match:
         return match[1] + json.dumps(match[3] or match[2], ensure_ascii=False)
     line = _BARE_FRACTION.sub(r'"\g<0>"', line)

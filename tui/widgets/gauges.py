@@ -11,6 +11,8 @@ from tui.state import State
 from tui.widgets.readout import MUTED, TROUBLE, VALUE, Readout
 
 _OLD = f"italic {MUTED}"
+_ROOM_FOR_BITS, _ROOM_FOR_METER = 26, 22
+"""In columns."""
 _ROLES: dict[Role, str] = {"tx": "TX", "air": "air", "rx": "RX"}
 _PROCESS_LOOKS = {
     "starting": ("◐", "$text-primary"),
@@ -41,7 +43,7 @@ class BerText(Readout):
             return Content.assemble(("BER ", MUTED), ("unknown", VALUE), ("\na payload is\nscored by CRC", MUTED))
         errors = f"{units.count(counts.bit_errors)} error{'s' * (counts.bit_errors != 1)}"
         if self.has_class("beside-digits"):
-            errors += f" in {units.quantity(counts.bits, 'b')}" * (self.size.width >= 26)
+            errors += f" in {units.quantity(counts.bits, 'b')}" * (self.size.width >= _ROOM_FOR_BITS)
             return Content.assemble(
                 ("95% interval\n", MUTED),
                 (units.interval(counts), VALUE),
@@ -91,7 +93,7 @@ class Quality(Readout):
 class Throughput(Readout):
     def text(self, state: State) -> Content:
         telemetry, health, load = state.telemetry, state.telemetry.health, state.telemetry.rx_load
-        gauge = units.meter(load, 8) + " " if load is not None and self.size.width >= 22 else ""
+        gauge = units.meter(load, 8) + " " if load is not None and self.size.width >= _ROOM_FOR_METER else ""
         # A radio that overflows seldom says how many samples it lost.
         drops = f"{health.overflows} gaps" if health.overflows and not health.dropped_samples else None
         late = load is not None and load > 1 and state.measured.run.pace == "realtime"
