@@ -48,7 +48,7 @@ class Session:
             self.draft = replace(in_force, run=self.draft.run)  # others who are attached can change it too
         problem = self.client.lost or self._refusal
         attached = not self.client.owner
-        plugins = getattr(telemetry, "plugins", ()) if attached else self._plugins
+        plugins = telemetry.plugins if attached else self._plugins
         return State(in_force or self.draft, telemetry, self._history, problem, attached, plugins)
 
     def open(self, scenario: Scenario) -> None:

@@ -51,7 +51,7 @@ def command(
         )
 
     # The controller starts first, so that it loads while Textual does.
-    launch = partial(Client.launch)
+    launch = partial(Client.launch, send=send, receive=receive)
     with launch() if attach is None else Client.attach(attach, keys) as client:
         from tui.app import run
 
