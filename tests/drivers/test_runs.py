@@ -21,6 +21,9 @@ from tests.simulated.pluto_chip import ADC, DAC
 RATE_HZ = {"pluto": 275e3, "soapy": 250e3}
 # Far enough apart to be resolved at that rate: EVA would be flat there, and its fades alone give a BER above 1e-3.
 PATHS = "[{delay_s = 0, doppler_hz = 300}, {gain_db = -3, delay_s = 30e-6, doppler_hz = -200}]"
+# The simulated clock waits for a late driver, but cannot see RX's own queue, which drops what is over 0.5 s behind.
+# Twenty of these frames last half as long, so they all fit in it however slowly RX is let run.
+SHORT_FRAMES = "waveform.data_blocks=8"
 COUNTS = ("frames_sent", "frames_received", "frames_missed", "frame_errors", "bits", "bit_errors", "dropped_samples")
 
 
@@ -89,7 +92,7 @@ def test_the_link_works_at_20_db_ends_silent_and_its_recording_gives_the_same_co
     make_bench, start, kind, options, changes
 ):
     bench = make_bench(kind, **options)
-    summary, _ = finish(start(bench, "run.frames=20", *changes, options=("--transmit", "--record")))
+    summary, _ = finish(start(bench, "run.frames=20", SHORT_FRAMES, *changes, options=("--transmit", "--record")))
     assert (summary["frames_sent"], summary["frames_received"]) == (20, 20)
     assert summary["ber"] < 1e-3
     assert summary["radios"]["tx"]["gain_db"] == bench.tx.gain_db

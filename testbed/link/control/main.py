@@ -3,6 +3,8 @@
 import os
 import shutil
 import sys
+import threading
+from importlib import import_module
 from pathlib import Path
 
 from testbed.errors import InputError, LinkError
@@ -18,6 +20,8 @@ def main(scratch: str, address: str, listen: str | None = None, keys: str | None
         controller = Controller(Path(scratch), address, listen, load_keys(keys))
     except (InputError, LinkError) as error:
         sys.exit(str(error))
+    # The first BER interval needs this. Loading it then would stop the heartbeats, for too long on a busy machine.
+    threading.Thread(target=import_module, args=("scipy.special",), daemon=True).start()
     on_parent_exit(lambda: controller.end("the program that started it has gone"))
     on_stop_signal(controller.end)
     controller.serve()

@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+import math
 import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 from testbed.link.workers.plugin_host import PrintedLines
 from tests.testbed.link.support import ENDLESS, assert_balanced, free_address, sets, wait_until
@@ -22,8 +25,10 @@ def test_a_sweep_of_plugins_is_recorded_and_its_folder_opens_without_them(gocdm,
         '[receiver]\ndetector = "strongest"\ncsi = "injected"\noptions.chatter = true\n'
         '[waveform]\ndata_blocks = 4\n[sweep]\n"waveform.kind" = ["dft", "ofdm"]\n'
     )
+    theory = math.erfc(math.sqrt(10**0.4 * 256 / 296)) / 2  # QPSK, with the prefix charged to Eb
+    three_sigma = 3 * math.sqrt(theory / (4 * 4 * 512))
     run = gocdm("run", "own.toml", "--plugin", PLUGIN).wait()
-    assert [0.008 < point["ber"] < 0.018 for point in run.summary["points"]] == [True, True]  # theory: 0.0125
+    assert [point["ber"] for point in run.summary["points"]] == pytest.approx([theory] * 2, abs=three_sigma)
     digest = hashlib.sha256(PLUGIN.read_bytes()).hexdigest()
     used = [("waveform", "dft", digest), ("detector", "strongest", digest)]
     assert "RX: blocks (4, 256)" in run.stderr and "breakpoint() is ignored" in run.stderr
