@@ -74,6 +74,21 @@ def raise_if_stopped(result: "BerResult | PaprResult") -> None:
         raise LinkError(result.stopped)
 
 
+@contextmanager
+def keeping_what_is_done(out: Path | None) -> Iterator[None]:
+    """Save the blocks that were done before a plug-in failed."""
+    from testbed.simulation.results import write_result
+    from testbed.simulation.runs import StoppedByPlugin
+
+    try:
+        yield
+    except StoppedByPlugin as error:
+        if out is not None and len(error.result.rows()) > 1:
+            write_result(out, error.result)
+            warn(f"the blocks that were done before the plug-in failed are in {out}")
+        raise
+
+
 def deliver(result: "BerResult | PaprResult", out: Path | None, as_json: bool, show: Callable[[], None]) -> None:
     """Print the result and save it. Neither a closed pipe nor a full disk stops the other from happening."""
     from testbed.simulation.results import write_result

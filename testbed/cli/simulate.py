@@ -8,10 +8,11 @@ import typer
 
 from testbed.cli import monte_carlo
 from testbed.cli.common import JsonOption, ScenarioArgument, SetOption, open_scenario, warn
+from testbed.cli.options import Plugins
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
-    from testbed.simulation.results import BerResult
+    from testbed.simulation.results import BerPoint, BerResult
 
 MAX_POINTS = 200
 
@@ -41,21 +42,30 @@ def read_ebn0s(typed: str) -> list[float]:
     return levels
 
 
+def _cells(point: "BerPoint") -> dict[str, str]:
+    """A row of the table, by heading."""
+    errors = {
+        "bit errors": str(point.bit_errors),
+        "BER": monte_carlo.show_ber(point.ber, point.ber_ci95[1]),
+        "95% interval": "{:.2e} to {:.2e}".format(*point.ber_ci95),
+    }
+    level = {"Eb/N0 dB": f"{point.ebn0_db:g}"}
+    if not point.codewords:
+        return level | {"blocks": str(point.blocks), **errors, "MF bound": f"{point.bound_ber:.2e}"}
+    return level | {
+        "frames": str(point.frames),
+        "raw BER": f"{point.raw_ber:.2e}",
+        **errors,
+        "codeword errors": f"{point.codeword_errors} of {point.codewords}",
+        "passes": f"{point.mean_passes:.2f}",
+    }
+
+
 def _show(result: "BerResult") -> None:
     for label, points in result.curves().items():
-        monte_carlo.print_table(
-            f"{result.name}: {label}" if label else result.name,
-            ["Eb/N0 dB", "blocks", "bit errors", "BER", "95% interval", "MF bound"],
-            (
-                [
-                    *(f"{point.ebn0_db:g}", str(point.blocks), str(point.bit_errors)),
-                    monte_carlo.show_ber(point.ber, point.ber_ci95[1]),
-                    "{:.2e} to {:.2e}".format(*point.ber_ci95),
-                    f"{point.bound_ber:.2e}",
-                ]
-                for point in points
-            ),
-        )
+        rows = [_cells(point) for point in points]
+        title = f"{result.name}: {label}" if label else result.name
+        monte_carlo.print_table(title, list(rows[0]), (list(row.values()) for row in rows))
 
 
 def command(
@@ -71,9 +81,11 @@ def command(
     workers: monte_carlo.WorkersOption = None,
     scheduler: monte_carlo.SchedulerOption = None,
     as_json: JsonOption = False,
+    plugins: Plugins = None,
 ) -> None:
-    """Monte Carlo BER, with known paths, ideal timing and new paths for each block.
+    """Monte Carlo BER, with known paths and ideal timing.
 
+    With no code each block has new paths. With a code, whole frames fade as they do on the link.
     A scenario with a sweep gives a curve for each combination of its other keys.
     """
     from testbed.simulation.engines import open_engine
@@ -87,7 +99,11 @@ def command(
         warn(message)
     if out is not None:
         prepare_folder(out, [BerResult.STEM], overwrite)
-    total = count * sum(len(curve.ebn0s_db) for curve in curves)
-    with open_engine(scheduler, workers) as engine, monte_carlo.counting_bar("BER", total) as advance:
+    total = sum(curve.setup.whole_frames(count) * len(curve.ebn0s_db) for curve in curves)
+    with (
+        monte_carlo.keeping_what_is_done(out),
+        open_engine(scheduler, workers) as engine,
+        monte_carlo.counting_bar("BER", total) as advance,
+    ):
         result = simulate_ber(scenario, curves, count, engine, advance)
     monte_carlo.deliver(result, out, as_json, lambda: _show(result))

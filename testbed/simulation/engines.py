@@ -3,18 +3,27 @@
 A job carries its own seed and results come back in order, so the outcome cannot depend on who ran what.
 """
 
+import io
 import os
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import fields
 from importlib import metadata
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
+import cloudpickle
+
+from dsp.coding.settings import Coding
+from dsp.waveforms import Waveform
+from testbed import plugins
 from testbed.errors import InputError, LinkError
 from testbed.runlog.summary import version_of
+from testbed.scenario import Scenario
 
 Result = TypeVar("Result")
 Job = Callable[[], Result]
@@ -27,8 +36,8 @@ _JOBS_PER_TASK = 4
 
 
 class Engine(Protocol):
-    def run(self, jobs: Iterable[Job[Result]]) -> Iterator[Result]:
-        """The jobs' results, in the jobs' order."""
+    def run(self, jobs: Iterable[Job[Result]], scenario: Scenario | None = None) -> Iterator[Result]:
+        """The jobs' results, in the jobs' order. The jobs may use the plug-ins that `scenario` names."""
 
     def close(self) -> None: ...
 
@@ -41,9 +50,10 @@ class LocalEngine:
         self._workers = workers or cores or 1
         self._pool = ThreadPoolExecutor(self._workers)
 
-    def run(self, jobs: Iterable[Job[Result]]) -> Iterator[Result]:
+    def run(self, jobs: Iterable[Job[Result]], scenario: Scenario | None = None) -> Iterator[Result]:
         jobs = iter(jobs)
-        for job in islice(jobs, 1):  # the first may compile kernels, which Ctrl-C can stop only in this thread
+        # The first job may compile kernels, which Ctrl-C can stop only in this thread. A debugger too needs it.
+        for job in jobs if self._workers == 1 else islice(jobs, 1):
             yield job()
         running = deque(map(self._pool.submit, islice(jobs, self._workers * _IN_FLIGHT_PER_THREAD)))
         while running:
@@ -55,8 +65,26 @@ class LocalEngine:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _run_all(jobs: list[Job[Result]]) -> list[Result]:
-    return [job() for job in jobs]
+class _JobPickler(cloudpickle.Pickler):
+    """A worker outlives a run, and the user may edit a plug-in between two. So settings are made anew there, which
+    ties them to the plug-in that the worker has now and not to what it has cached."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Waveform | Coding):
+            return type(value), tuple(getattr(value, field.name) for field in fields(value) if field.init)
+        return super().reducer_override(value)
+
+
+def _pickled(jobs: list[Job[Result]]) -> bytes:
+    with io.BytesIO() as file:
+        _JobPickler(file).dump(jobs)
+        return file.getvalue()
+
+
+def _run_all(packed_plugins: bytes, pickled_jobs: bytes) -> list[Any]:
+    """The jobs come as bytes, since their settings can be made only once the plug-ins are registered."""
+    plugins.unpack(packed_plugins)
+    return [job() for job in pickle.loads(pickled_jobs)]
 
 
 class ClusterEngine:
@@ -78,10 +106,10 @@ class ClusterEngine:
         self._threads = 1
         self._checked: set[str] = set()
 
-    def run(self, jobs: Iterable[Job[Result]]) -> Iterator[Result]:
+    def run(self, jobs: Iterable[Job[Result]], scenario: Scenario | None = None) -> Iterator[Result]:
         from distributed import KilledWorker
 
-        jobs = iter(jobs)
+        jobs, packed = iter(jobs), plugins.pack(scenario)
         running: deque[Any] = deque()
         try:
             while True:
@@ -89,7 +117,7 @@ class ClusterEngine:
                 while len(running) < max(self._threads, 1) * _IN_FLIGHT_PER_THREAD:
                     if not (bundle := list(islice(jobs, _JOBS_PER_TASK))):
                         break
-                    running.append(self._client.submit(_run_all, bundle, pure=False))
+                    running.append(self._client.submit(_run_all, packed, _pickled(bundle), pure=False))
                 if not running:
                     return
                 for _ in range(min(len(running), max(self._threads, 1))):

@@ -9,13 +9,18 @@ from typing import ClassVar
 import msgspec
 
 from testbed.errors import InputError
+from testbed.plugins import PluginRecord
 from testbed.runlog.folder import replace_file
 
 FORMAT_VERSION = 1
 
 
 class BerPoint(msgspec.Struct, frozen=True, kw_only=True):
-    """`label` names the curve when a scenario's sweep makes several. `bound_ber` is for the same paths."""
+    """`label` names the curve when a scenario's sweep makes several. `bound_ber` is for the same paths.
+
+    With a code, `bits` and `ber` are the messages' after decoding, and there is no bound. The raw counts, and
+    `block_errors`, are the detector's before any feedback. Results of release 0.1 end at `mean_iterations`.
+    """
 
     label: str = ""
     ebn0_db: float
@@ -26,8 +31,17 @@ class BerPoint(msgspec.Struct, frozen=True, kw_only=True):
     ber: float
     ber_ci95: tuple[float, float]
     standard_error: float | None
-    bound_ber: float
+    bound_ber: float | None
     mean_iterations: float
+    raw_bits: int | None = None
+    raw_bit_errors: int | None = None
+    raw_ber: float | None = None
+    codewords: int = 0
+    codeword_errors: int = 0
+    codeword_error_rate: float | None = None
+    frames: int = 0
+    frame_errors: int = 0
+    mean_passes: float | None = None
 
 
 class Ccdf(msgspec.Struct, frozen=True):
@@ -46,6 +60,7 @@ class _Result(msgspec.Struct, frozen=True, kw_only=True):
     stopped: str | None = None
     elapsed_s: float
     software: dict[str, str | None]
+    plugins: list[PluginRecord] = []
 
 
 class BerResult(_Result, frozen=True, kw_only=True):
@@ -62,8 +77,12 @@ class BerResult(_Result, frozen=True, kw_only=True):
 
     def rows(self) -> list[list[object]]:
         names = [name for name in BerPoint.__struct_fields__ if name != "ber_ci95"]
-        values = [[*(getattr(point, name) for name in names), *point.ber_ci95] for point in self.points]
-        return [[*names, "ber_ci95_low", "ber_ci95_high"], *values]
+        split = names.index("raw_bits")  # the columns of release 0.1 keep their places
+        rows: list[list[object]] = [[*names[:split], "ber_ci95_low", "ber_ci95_high", *names[split:]]]
+        for point in self.points:
+            values = [getattr(point, name) for name in names]
+            rows.append([*values[:split], *point.ber_ci95, *values[split:]])
+        return rows
 
 
 class PaprResult(_Result, frozen=True, kw_only=True):

@@ -5,23 +5,29 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeVar
 
 from dsp.channel.impairments import Impairments
 from dsp.metrics.papr import PaprHistogram
+from dsp.plugins.errors import PluginError
+from dsp.settings import EstimatorSettings
+from testbed import plugins
 from testbed.errors import InputError, LinkError
 from testbed.runlog.summary import version_of
 from testbed.scenario import Scenario, describe, to_toml
 from testbed.scenario.changes import point_scenario, sweep_grid
-from testbed.simulation.ber import Counts, Setup, ber_jobs
+from testbed.simulation.ber import ber_jobs
+from testbed.simulation.counts import Counts
 from testbed.simulation.engines import Engine, Job
 from testbed.simulation.papr import papr_jobs
 from testbed.simulation.pilots import PilotPlan
 from testbed.simulation.results import BerResult, Ccdf, PaprResult
+from testbed.simulation.setup import Setup
 
 INTERRUPTED = "interrupted"
 _EBN0 = "channel.ebn0_db"
 
+Result = TypeVar("Result", BerResult, PaprResult)
 Progress = Callable[[int], object]
 """Is told how many more blocks are done, counting a block once for each Eb/N0."""
 
@@ -31,6 +37,14 @@ class Curve:
     label: str
     setup: Setup
     ebn0s_db: tuple[float, ...]
+
+
+class StoppedByPlugin(PluginError):
+    """A plug-in's error during a run. `result` has the blocks that were done before it."""
+
+    def __init__(self, error: PluginError, result: BerResult | PaprResult) -> None:
+        super().__init__(str(error), error.user_traceback)
+        self.result = result
 
 
 def plan_curves(scenario: Scenario, ebn0s_db: Sequence[float] = ()) -> list[Curve]:
@@ -53,41 +67,54 @@ def plan_curves(scenario: Scenario, ebn0s_db: Sequence[float] = ()) -> list[Curv
 
 
 def left_out(scenario: Scenario, curves: Sequence[Curve]) -> Iterator[str]:
-    """Warnings of what the scenario asks for and a simulation of lone blocks does not have."""
+    """Warnings of what the scenario asks for and a simulation does not have."""
     if scenario.impairments != Impairments():
         yield "simulate has an ideal front end, so [impairments] has no effect: `gocdm run` applies it"
     if (scenario.channel_model().delays % 1).any():
         yield "simulate works at the symbol rate, so it rounds the delays to whole samples: `gocdm run` keeps them"
-    if scenario.channel_model().is_random and not scenario.is_jakes and scenario.channel.fading != "frame":
-        yield f"simulate draws new paths for each block, so channel.fading = {scenario.channel.fading!r} has no effect"
+    has_lone_blocks = any(curve.setup.coded_format is None for curve in curves)
+    fading = scenario.channel.fading
+    if has_lone_blocks and scenario.channel_model().is_random and not scenario.is_jakes and fading != "frame":
+        yield f"with no code, simulate draws new paths for each block, so channel.fading = {fading!r} has no effect"
+    if scenario.receiver.estimator != EstimatorSettings().kind:
+        yield "simulate gives the detector the true paths, so receiver.estimator has no effect: `gocdm run` uses it"
     if scenario.timeline:
         yield "simulate has no clock, so the timeline has no effect"
     if len({curve.setup for curve in curves}) < len(curves):
-        yield "some curves will be the same: simulate reads only the keys of the waveform, channel and detector"
+        yield "some curves will be the same: simulate reads only the keys of the waveform, channel, detector and code"
 
 
-def _gather(scenario: Scenario, work: Callable[[], None]) -> dict[str, Any]:
-    """Do `work`, and return the fields that all results have. What was counted outlives Ctrl-C or a lost cluster."""
-    started, stopped = time.monotonic(), None
+def _gather(scenario: Scenario, work: Callable[[], None], make_result: Callable[..., Result]) -> Result:
+    """Do `work`, and give `make_result` the fields that all results have.
+
+    What was counted outlives Ctrl-C, a lost cluster or a plug-in's error.
+    """
+    started, stopped, plugin_error = time.monotonic(), None, None
     try:
         work()
     except KeyboardInterrupt:
         stopped = INTERRUPTED
     except LinkError as error:
         stopped = str(error)
-    return {
-        "name": scenario.name,
-        "scenario": to_toml(scenario),
-        "stopped": stopped,
-        "elapsed_s": round(time.monotonic() - started, 3),
-        "software": {name: version_of(name) for name in ("gocdm-testbed", "numpy", "numba")},
-    }
+    except PluginError as error:
+        stopped, plugin_error = str(error), error
+    result = make_result(
+        name=scenario.name,
+        scenario=to_toml(scenario),
+        stopped=stopped,
+        elapsed_s=round(time.monotonic() - started, 3),
+        software={name: version_of(name) for name in ("gocdm-testbed", "numpy", "numba")},
+        plugins=plugins.records(scenario),
+    )
+    if plugin_error:
+        raise StoppedByPlugin(plugin_error, result) from plugin_error.__cause__
+    return result
 
 
 def simulate_ber(
     scenario: Scenario, curves: Sequence[Curve], blocks: int, engine: Engine, progress: Progress = int
 ) -> BerResult:
-    """Run `blocks` blocks at each point of each curve. `scenario` is only recorded."""
+    """Run `blocks` blocks at each point of each curve: whole frames, with a code. `scenario` is only recorded."""
     totals = [[Counts() for _ in curve.ebn0s_db] for curve in curves]
     owners: deque[int] = deque()
 
@@ -100,21 +127,23 @@ def simulate_ber(
                     yield job
 
     def work() -> None:
-        for batch in engine.run(jobs()):
-            index, done = owners.popleft(), batch[0].errors.trials * len(batch)
+        for batch in engine.run(jobs(), scenario):
+            index, done = owners.popleft(), batch[0].raw.trials * len(batch)
             for counts, earlier in zip(batch, totals[index], strict=True):
                 counts.merge(earlier)
             totals[index] = batch  # in one step, so that Ctrl-C cannot leave a batch half counted
             progress(done)
 
-    common = _gather(scenario, work)
-    points = [
-        counts.point(ebn0_db, curve.label)
-        for curve, total in zip(curves, totals, strict=True)
-        for ebn0_db, counts in zip(curve.ebn0s_db, total, strict=True)
-        if counts.errors.trials
-    ]
-    return BerResult(**common, points=points)
+    def result(**common: Any) -> BerResult:
+        points = [
+            counts.point(ebn0_db, curve.label)
+            for curve, total in zip(curves, totals, strict=True)
+            for ebn0_db, counts in zip(curve.ebn0s_db, total, strict=True)
+            if counts.raw.trials
+        ]
+        return BerResult(**common, points=points)
+
+    return _gather(scenario, work, result)
 
 
 def simulate_papr(scenario: Scenario, blocks: int, engine: Engine, progress: Progress = int) -> PaprResult:
@@ -124,20 +153,22 @@ def simulate_papr(scenario: Scenario, blocks: int, engine: Engine, progress: Pro
     def work() -> None:
         nonlocal totals
         format = scenario.frame_format()
-        for batch in engine.run(papr_jobs(format.waveform, scenario.seed, blocks, PilotPlan.of(format))):
+        for batch in engine.run(papr_jobs(format.waveform, scenario.seed, blocks, PilotPlan.of(format)), scenario):
             done = batch[0].blocks
             for histogram, earlier in zip(batch, totals, strict=True):
                 histogram.merge(earlier)
             totals = batch
             progress(done)
 
-    common = _gather(scenario, work)
-    plain, oversampled = totals
-    return PaprResult(
-        **common,
-        blocks=plain.blocks,
-        papr_db=plain.decades(),
-        papr_oversampled_db=oversampled.decades(),
-        ccdf=Ccdf(*(values.tolist() for values in plain.ccdf())),
-        ccdf_oversampled=Ccdf(*(values.tolist() for values in oversampled.ccdf())),
-    )
+    def result(**common: Any) -> PaprResult:
+        plain, oversampled = totals
+        return PaprResult(
+            **common,
+            blocks=plain.blocks,
+            papr_db=plain.decades(),
+            papr_oversampled_db=oversampled.decades(),
+            ccdf=Ccdf(*(values.tolist() for values in plain.ccdf())),
+            ccdf_oversampled=Ccdf(*(values.tolist() for values in oversampled.ccdf())),
+        )
+
+    return _gather(scenario, work, result)
