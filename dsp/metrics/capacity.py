@@ -19,15 +19,16 @@ _HALVINGS = 20
 """These narrow the search to 0.0002 dB."""
 
 
-def eigenvalues(taps: dict[int, ComplexArray]) -> FloatArray:
-    """The power gains (blocks, K) of each block's parallel channels. `taps` are those of `dsp.channel.blocks.taps`."""
-    blocks, length = next(iter(taps.values())).shape
-    time, values = np.arange(length), np.empty((blocks, length))
-    for block in range(blocks):
-        matrix = np.zeros((length, length), complex)
-        for delay, gain in taps.items():
-            matrix[time, (time - delay) % length] += gain[block]
-        values[block] = np.linalg.eigvalsh(matrix @ matrix.conj().T)
+def eigenvalues(taps: dict[int, ComplexArray], symbols: ComplexArray) -> FloatArray:
+    """The power gains (blocks, S) of the parallel channels that each block's S data symbols have between them.
+
+    `taps` are those of `dsp.channel.blocks.taps`. `symbols` (blocks, S, K) are the samples of each symbol alone; with
+    no pilots any unitary matrix gives the same gains.
+    """
+    values = np.empty(symbols.shape[:2])
+    for block, sent in enumerate(symbols):
+        heard = np.sum([gain[block] * np.roll(sent, delay, axis=1) for delay, gain in taps.items()], axis=0)
+        values[block] = np.linalg.eigvalsh(heard @ heard.conj().T)
     return np.maximum(values, 0)
 
 

@@ -19,7 +19,7 @@ _USUAL_PATHS = 32
 
 @dataclass(frozen=True)
 class Setup:
-    """All that one BER curve depends on. With a code, `coded_format` is the frame that its codewords are spread over."""
+    """All that one BER curve depends on. With a code, `coded_format` is the frame that holds the codewords."""
 
     waveform: Waveform
     channel: ChannelModel
