@@ -6,9 +6,9 @@ from pathlib import Path
 from testbed.report.curves import BerCurve, Bound, PaprCurve, draw_ber, draw_papr
 from testbed.report.style import figure
 from testbed.scenario import Scenario, load_scenario, with_changes
-from testbed.simulation.ber import Setup
 from testbed.simulation.results import BerResult, PaprResult
 from testbed.simulation.runs import Curve
+from testbed.simulation.setup import Setup
 
 CHANNELS = ("uwa", "eva")
 EBN0S_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 16.0)
@@ -66,5 +66,5 @@ def draw_ber_figure(stem: Path, result: BerResult) -> None:
         curves.append(BerCurve(label, ebn0s_db, [p.ber for p in points], [p.ber_ci95 for p in points], colour, dash))
     first = next(iter(result.curves().values()))
     with figure(stem) as (axes,):
-        draw_ber(axes, curves, [Bound("GOCDM's bound", ebn0s_db, [point.bound_ber for point in first])])
+        draw_ber(axes, curves, [Bound("GOCDM's bound", ebn0s_db, [point.bound_ber or 0.0 for point in first])])
         axes.set_title(result.name.upper())

@@ -32,7 +32,7 @@ class Setup:
     def of(cls, scenario: Scenario) -> "Setup":
         channel = replace(scenario.channel_model(), round_delays=True)
         format, detector = scenario.frame_format(), scenario.receiver_settings().detector
-        coded_format = format if format.coding.is_coded else None
+        coded_format = format if scenario.is_coded else None
         return cls(format.waveform, channel, detector, scenario.seed, PilotPlan.of(format), coded_format)
 
     @property

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
+from dsp import register_waveform
 from dsp.channel.blocks import taps
 from dsp.channel.model import ChannelModel
+from dsp.metrics import bound
 from dsp.metrics.bound import matched_filter_bound, symbol_energies
 from dsp.metrics.theory import awgn_ber
 from dsp.waveforms import WAVEFORMS, Waveform
@@ -33,5 +36,18 @@ def test_energies_and_bound_are_those_of_the_dense_matrix(kind, m, n):
 
 def test_the_bound_in_flat_fading_is_rayleighs_closed_form():
     paths = ChannelModel("epa", sample_rate_hz=1e3).draw(np.random.default_rng(0), 100_000)
-    (bound,) = matched_filter_bound(Waveform("gocdm", 2, 2, 0, "bpsk"), taps(paths, 4), [0.1])
-    assert bound == pytest.approx((1 - np.sqrt(10 / 11)) / 2, rel=0.035)  # four standard errors
+    (ber,) = matched_filter_bound(Waveform("gocdm", 2, 2, 0, "bpsk"), taps(paths, 4), [0.1])
+    assert ber == pytest.approx((1 - np.sqrt(10 / 11)) / 2, rel=0.035)  # four standard errors
+
+
+@pytest.mark.parametrize("length", [7, 60])
+def test_any_unitary_waveform_has_the_energies_of_its_dense_matrix(length, monkeypatch):
+    matrix = unitary_group.rvs(length, random_state=0)
+    register_waveform("haar", lambda values, _: values @ matrix, lambda values, _: values @ matrix.conj().T)
+    monkeypatch.setattr(bound, "_MOST_VALUES", 4000)  # so that symbols and blocks are both taken in parts
+    try:
+        waveform, paths = Waveform("haar", 1, length, 5), CHANNEL.draw(np.random.default_rng(0), 12)
+        dense = [dense_energies(waveform, paths, block) for block in range(12)]
+        np.testing.assert_allclose(symbol_energies(waveform, taps(paths, length)), dense, atol=1e-5)
+    finally:
+        WAVEFORMS.remove("haar")

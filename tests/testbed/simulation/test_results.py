@@ -49,3 +49,14 @@ def test_a_folder_is_checked_before_the_run(tmp_path, written):
         prepare_folder(tmp_path, ["ber"], overwrite=False)
     with pytest.raises(InputError, match="is a file"):
         prepare_folder(tmp_path / "ber.csv", ["ber"], overwrite=False)
+
+
+def test_a_result_of_release_0_1_opens(tmp_path, written):
+    stored = json.loads((tmp_path / "ber.json").read_text())
+    fields = "label ebn0_db blocks block_errors bits bit_errors ber ber_ci95 standard_error bound_ber mean_iterations"
+    stored["points"] = [{name: point[name] for name in fields.split()} for point in stored["points"]]
+    del stored["plugins"]
+    (tmp_path / "ber.json").write_text(json.dumps(stored))
+    (old, _), (new, _) = read_results(tmp_path)[0].points, written[0].points
+    assert (old.ber, old.bound_ber, old.raw_ber, old.codewords) == (new.ber, new.bound_ber, None, 0)
+    assert new.raw_ber == new.ber
