@@ -8,11 +8,14 @@ import numpy as np
 from dsp.arrays import IntArray
 
 _TAIL = 0.025
+"""What a 95% interval leaves out on each side."""
+_LEAST_VARIANCE = 1e-9
+"""Keeps the gamma distribution defined when no bit, or every bit, is wrong."""
 
 
 @dataclass
 class ErrorTally:
-    """Running sums over trials. A trial is whatever fades as one: a block in simulation, a frame on the link.
+    """Running sums over trials. A trial is whatever fades as one: a frame or, in an uncoded simulation, a block.
 
     The sums are whole numbers, so tallies merge to the same result in any order.
 
@@ -79,7 +82,7 @@ class ErrorTally:
 
         # Student's correction for a variance that is itself estimated.
         tail = float(special.ndtr(special.stdtrit(self.trials - 1, _TAIL))) if self.errors else _TAIL
-        variance = max(self._variance(), self.errors * (1 - self.errors / self.bits), 1e-9)
+        variance = max(self._variance(), self.errors * (1 - self.errors / self.bits), _LEAST_VARIANCE)
         low = 0.0
         if self.errors:
             low = special.gammaincinv(self.errors**2 / variance, tail) * variance / self.errors
@@ -103,7 +106,7 @@ class ErrorTally:
         worst_seen = max(self.most_errors - mean, 1.0)
         total_loss = max(self.bits / self.trials / 2 - mean, worst_seen)
         # How many trials like the worst the scatter amounts to: near 1 if the tail is heavy.
-        peers = self._variance() / worst_seen**2
-        # An empirical rule, held to its coverage by the tests.
-        doubt = max(1 / math.sqrt(self.failed_trials + 1), 1 / (peers + 1))
-        return worst_seen * (total_loss / worst_seen) ** doubt
+        effective_bursts = self._variance() / worst_seen**2
+        # A geometric mean of the two. The weight is an empirical rule, held to its coverage by the tests.
+        weight = max(1 / math.sqrt(self.failed_trials + 1), 1 / (effective_bursts + 1))
+        return worst_seen * (total_loss / worst_seen) ** weight

@@ -7,8 +7,10 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 
 BIN_DB = 0.002
+"""Finer than the sampling error of a level from 10⁷ blocks."""
 _BINS = 25_000  # up to 50 dB, which no block shorter than 10^5 samples can reach
 _FEWEST_ABOVE = 10
+"""A level that fewer blocks exceed is mostly chance."""
 
 
 def papr_db(blocks: ComplexArray, oversample: int = 1) -> FloatArray:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from testbed.simulation.results import BerResult, PaprResult
 
 MAX_BLOCKS = 1e12
+"""Years of one core's work."""
 
 BlocksOption = Annotated[str, typer.Option("--blocks", metavar="N", help="How many blocks, as in 20000 or 1e7.")]
 OutOption = Annotated[

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 FULL_BLOCKS, FULL_PAPR_BLOCKS = "20000", "1e7"
 QUICK_BLOCKS, QUICK_PAPR_BLOCKS = "2000", "1e6"
+_TABLED_SHARE = "1e-3"
+"""PAPR is quoted at the level that this share of blocks exceeds, if there are blocks enough."""
 
 
 def _papr(out: Path, seed: int, blocks: int, engine: "Engine") -> "dict[str, PaprResult]":
@@ -49,7 +51,7 @@ def _ber(out: Path, seed: int, blocks: int, engine: "Engine", channel: str) -> "
 
 def _show(papr: "dict[str, PaprResult]", ber: "dict[str, BerResult]") -> None:
     shares = list(next(iter(papr.values())).papr_db)
-    share = shares[:3][-1]
+    share = _TABLED_SHARE if _TABLED_SHARE in shares else shares[-1]
     monte_carlo.print_table(
         f"PAPR in dB that {share} of blocks exceed",
         ["waveform", "symbol rate", "4 times oversampled"],

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from testbed.simulation.results import BerPoint, BerResult
 
 MAX_POINTS = 200
+"""More than any curve needs, so a range with more has a mistyped step."""
 
 
 def read_ebn0s(typed: str) -> list[float]:

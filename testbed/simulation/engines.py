@@ -33,6 +33,8 @@ _IN_FLIGHT_PER_THREAD = 3
 """Enough to keep every thread busy, and all that is ever in memory."""
 _JOBS_PER_TASK = 4
 """A Dask task costs the scheduler milliseconds, so each takes several jobs."""
+_POLL_S = 1.0
+"""How often a wait for a result looks whether any workers are left."""
 
 
 class Engine(Protocol):
@@ -131,28 +133,28 @@ class ClusterEngine:
         self._client.close()
 
     def _wait(self, future: Any) -> Any:
-        staffed = time.monotonic()
+        had_workers_s = time.monotonic()
         while True:
             try:
-                return future.result(timeout=1)
+                return future.result(timeout=_POLL_S)
             except TimeoutError:
                 self._count_workers()
             if self._threads:
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > self._patience_s:
+                had_workers_s = time.monotonic()
+            elif time.monotonic() - had_workers_s > self._patience_s:
                 raise LinkError(
                     f"the Dask scheduler at {self._address} has had no workers for {self._patience_s:g} s: "
                     f"start some with `dask worker {self._address}`"
                 )
 
     def _count_workers(self) -> None:
-        """Also refuses a newcomer with other code than ours, whose numbers would be mixed in unnoticed."""
+        """Also refuses a new worker with other code than ours, whose numbers would be mixed in unnoticed."""
         if self._client.status != "running":
             raise ConnectionError("the connection closed")
         threads = self._client.nthreads()
         self._threads = sum(threads.values())
-        if newcomers := sorted(set(threads) - self._checked):
-            found = self._client.run(metadata.version, _PACKAGE, workers=newcomers, on_error="return")
+        if new_workers := sorted(set(threads) - self._checked):
+            found = self._client.run(metadata.version, _PACKAGE, workers=new_workers, on_error="return")
             ours = version_of(_PACKAGE)
             for worker, version in found.items():
                 if isinstance(version, OSError):  # it has just left

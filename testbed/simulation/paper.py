@@ -16,6 +16,7 @@ EBN0S_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 16.0)
 _WAVEFORMS = ("gocdm", "ocdm", "ofdm")
 _DETECTORS = ("mp", "mmse")
 _PAPR_LENGTH = 128
+"""The block length of the paper's PAPR figure."""
 
 
 def papr_scenarios(seed: int) -> dict[str, Scenario]:

@@ -11,9 +11,11 @@ from testbed.simulation.engines import Job
 from testbed.simulation.pilots import PilotPlan
 
 OVERSAMPLE = 4
+"""The usual factor for PAPR: a higher one finds peaks only about 0.1 dB taller."""
 
 _STREAM = 0x70617072  # keeps these draws apart from others made with the same seed
 _BATCH_SAMPLES = 1 << 21
+"""Enough that a job's work outweighs sending back its two histograms."""
 _PIECE_SAMPLES = 1 << 16
 """What is transformed at once: it stays in the processor's cache."""
 

@@ -102,7 +102,7 @@ TWELVE_TAPS = [{"delay_s": 3e-6 * tap, "gain_db": -tap} for tap in range(12)]
 # Exact EP with the true taps, each from a separate generator of Jakes fading, on 1500 to 4000 blocks. The last column
 # is the standard error of such a figure, as a share of it.
 @pytest.mark.parametrize(
-    ("paths", "doppler_hz", "ebn0_db", "ber", "doubt"),
+    ("paths", "doppler_hz", "ebn0_db", "ber", "relative_error"),
     [
         (FOUR_TAPS, 1100, 10, 3.1e-3, 0.1),
         (FOUR_TAPS, 1100, 14, 1.7e-4, 0.3),
@@ -112,10 +112,10 @@ TWELVE_TAPS = [{"delay_s": 3e-6 * tap, "gain_db": -tap} for tap in range(12)]
         (TWELVE_TAPS, 2300, 10, 2.0e-4, 0.1),
     ],
 )
-def test_jakes_fading_gives_the_dense_figures(paths, doppler_hz, ebn0_db, ber, doubt):
+def test_jakes_fading_gives_the_dense_figures(paths, doppler_hz, ebn0_db, ber, relative_error):
     changes = {"channel.paths": paths, "channel.max_doppler_hz": doppler_hz, "waveform.pilot_fraction": 0}
     point = point_of("train", ebn0_db, 3000, changes | {"receiver.detector": "ep"})
-    assert point.ber == pytest.approx(ber, abs=2.5 * np.hypot(doubt * ber, point.standard_error))
+    assert point.ber == pytest.approx(ber, abs=2.5 * np.hypot(relative_error * ber, point.standard_error))
     assert point.ber / 10 < point.bound_ber < point.ber + 2 * point.standard_error
 
 
