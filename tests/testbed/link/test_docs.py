@@ -22,7 +22,7 @@ def test_the_python_examples_run_as_a_plain_script(tmp_path):
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "{'channel.ebn0_db': 10.0}" in done.stdout
-    assert len(list((tmp_path / "runs").iterdir())) == 2
+    assert len(list((tmp_path / "runs").iterdir())) == 3
 
 
 def test_the_two_host_scenario_is_valid():
