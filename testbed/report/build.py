@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.report import ber, delay_doppler, history, page, papr
+from testbed.report import ber, delay_doppler, history, page, papr, plugins
 from testbed.report.sheets import Table
 from testbed.report.sources import FLAGS, Source, read_sources
 from testbed.runlog.records import Counts
@@ -14,6 +14,8 @@ from testbed.scenario import from_toml
 
 PAGE = "report.html"
 _TOTALS = ("frames_sent", "frames_received", "frames_missed", "dropped_samples", "bit_errors", "bits")
+_LATER_TOTALS = ("frames_skipped", "codeword_errors", "codewords", "goodput_bps")
+"""Columns are only ever added at the end, for the scripts that read them."""
 
 
 def write_report(folders: Sequence[Path], out: Path, labels: Sequence[str] = (), overwrite: bool = False) -> list[Path]:
@@ -33,7 +35,11 @@ def _fill(folder: Path, sources: Sequence[Source], page_name: str) -> None:
     distributions = papr.distributions(sources)
     histories = history.histories(sources)
     logs = delay_doppler.path_logs(sources)
-    shown = {"Runs": _runs_table(sources), "BER by point or configuration": ber.ber_table(sources)}
+    shown = {
+        "Runs": _runs_table(sources),
+        "BER by point or configuration": ber.ber_table(sources),
+        "Plug-ins": plugins.plugin_table(sources),
+    }
     others = (papr.papr_table(distributions), history.history_table(histories), delay_doppler.path_table(logs))
     for table in (*shown.values(), *others):
         if table.rows:
@@ -52,14 +58,18 @@ def _runs_table(sources: Sequence[Source]) -> Table:
         if source.run:
             scenario, summary = source.run.scenario, source.run.summary
             totals = (summary.get(name) for name in _TOTALS)
+            later = (
+                summary.get(name) if summary.get("codewords") or "codeword" not in name else None
+                for name in _LATER_TOTALS
+            )
             flags = source.flags(Counts(**{name: summary.get(name, 0) for name in FLAGS}))
-            yield source.label, scenario.name, scenario.description, summary.get("state"), *totals, *flags
+            yield source.label, scenario.name, scenario.description, summary.get("state"), *totals, *flags, *later
         for result in source.results:
             state = "simulated, stopped early" if result.stopped else "simulated"
-            blanks = [None] * len(_TOTALS + FLAGS)
-            yield source.label, result.name, from_toml(result.scenario).description, state, *blanks
+            blanks = [None] * len(_TOTALS + FLAGS + _LATER_TOTALS)
+            yield source.label, result.name, from_toml(result.scenario, needs=()).description, state, *blanks
 
-    headings = ("run", "scenario", "description", "state", *_TOTALS, *FLAGS)
+    headings = ("run", "scenario", "description", "state", *_TOTALS, *FLAGS, *_LATER_TOTALS)
     return Table("runs", headings, [row for source in sources for row in rows(source)])
 
 

@@ -1,6 +1,6 @@
-"""BER curves and PAPR distributions."""
+"""Curves of error rates and goodput, and PAPR distributions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +13,18 @@ from numpy.typing import ArrayLike
 from testbed.report.style import line_style, plain
 
 EBN0_LABEL = "$E_b/N_0$ (dB)"
+_GROUP_WIDTH = 0.4
+"""Of the space between two names on an axis, the share that their points take."""
+_CHARACTERS_ACROSS = 50
 _RING: dict[str, Any] = {"marker": "o", "markersize": 11, "mfc": "none", "mec": "black", "mew": 0.7, "ls": "none"}
 
 
 @dataclass(frozen=True)
 class BerCurve:
-    """BER against numbers or against names. None stands for a point with no bits.
+    """BER, or another measure, against numbers or against names. None stands for a point where it is unknown.
 
     Curves that share a `colour` index, such as one waveform under two detectors, differ by their `dash` index.
-    `flagged` marks the points that hold frames which RX does not trust.
+    `flagged` marks the points that hold frames which RX does not trust. `bound` is the matched-filter bound at each.
     """
 
     label: str
@@ -31,6 +34,12 @@ class BerCurve:
     colour: int | None = None
     dash: int | None = None
     flagged: Sequence[bool] = ()
+    has_codewords: bool = False
+    bound: tuple[float, ...] = ()
+
+    @property
+    def is_known(self) -> bool:
+        return any(value is not None for value in self.ber)
 
 
 @dataclass(frozen=True)
@@ -54,16 +63,16 @@ class PaprCurve:
     dash: int | None = None
 
 
-def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (), x_label: str = EBN0_LABEL) -> None:
+def draw_ber(
+    axes: Axes,
+    curves: Sequence[BerCurve],
+    bounds: Sequence[Bound] = (),
+    x_label: str = EBN0_LABEL,
+    y_label: str = "Bit error rate",
+) -> None:
     """Points with their 95% intervals. One with no errors is an arrow down from its upper limit, and is not joined."""
-    names = list(dict.fromkeys(x for curve in curves for x in curve.x if isinstance(x, str)))
     levels = []
-    for index, curve in enumerate(curves):
-        style = line_style(index if curve.colour is None else curve.colour, curve.dash)
-        x = np.array([names.index(x) if isinstance(x, str) else x for x in curve.x], float)
-        if names:  # named points have no order, so they stand side by side and are not joined
-            x += (index - (len(curves) - 1) / 2) * 0.4 / len(curves)
-            style["linestyle"] = "none"
+    for curve, x, style in _placed(curves):
         order = np.argsort(x)
         x, ber = x[order], np.array(curve.ber, float)[order]
         low, high = np.array([ci95 or (np.nan, np.nan) for ci95 in curve.ci95], float).reshape(-1, 2)[order].T
@@ -76,7 +85,7 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
         if any(curve.flagged):
             ringed = np.array(curve.flagged)[order]
             axes.plot(x[ringed], np.where(clean, high, ber)[ringed], **_RING)
-        levels += [*(ber[seen] / 2), *high[seen | clean], *(high[clean] / 3)]
+        levels += [*ber[seen], *(ber[seen] / 2), *high[seen | clean], *(high[clean] / 3)]
     for index, bound in enumerate(bounds):
         shade = "black" if len(bounds) == 1 else line_style(index if bound.colour is None else bound.colour)["color"]
         axes.plot(bound.x, bound.ber, label=bound.label, color=shade, linestyle=":", linewidth=1)
@@ -84,10 +93,45 @@ def draw_ber(axes: Axes, curves: Sequence[BerCurve], bounds: Sequence[Bound] = (
         axes.plot([], [], "k", marker=CARETDOWN, linestyle="none", label="no errors: 95% limit")
     if any(any(curve.flagged) for curve in curves):
         axes.plot([], [], label="channel lost, or MP not converged", **_RING)
-    log_axis(axes, levels, "Bit error rate")
+    log_axis(axes, levels, y_label)
+    _label_x(axes, curves, x_label)
+
+
+def draw_goodput(axes: Axes, curves: Sequence[BerCurve], x_label: str) -> None:
+    """The curves' values are in bit/s."""
+    scale, unit = bit_rate_unit(max((value or 0.0 for curve in curves for value in curve.ber), default=0.0))
+    for curve, x, style in _placed(curves):
+        order = np.argsort(x)
+        axes.plot(x[order], np.array(curve.ber, float)[order] / scale, label=curve.label, clip_on=False, **style)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    axes.set_ylabel(f"Goodput ({unit})")
+    _label_x(axes, curves, x_label)
+
+
+def bit_rate_unit(highest_bps: float) -> tuple[float, str]:
+    return next(((scale, unit) for scale, unit in ((1e6, "Mb/s"), (1e3, "kb/s")) if highest_bps >= scale), (1.0, "b/s"))
+
+
+def _names(curves: Sequence[BerCurve]) -> list[str]:
+    return list(dict.fromkeys(x for curve in curves for x in curve.x if isinstance(x, str)))
+
+
+def _placed(curves: Sequence[BerCurve]) -> Iterator[tuple[BerCurve, np.ndarray, dict[str, Any]]]:
+    """Each curve with its positions and its style."""
+    names = _names(curves)
+    for index, curve in enumerate(curves):
+        style = line_style(index if curve.colour is None else curve.colour, curve.dash)
+        x = np.array([names.index(x) if isinstance(x, str) else x for x in curve.x], float)
+        if names:  # named points have no order, so they stand side by side and are not joined
+            x += (index - (len(curves) - 1) / 2) * _GROUP_WIDTH / len(curves)
+            style["linestyle"] = "none"
+        yield curve, x, style
+
+
+def _label_x(axes: Axes, curves: Sequence[BerCurve], x_label: str) -> None:
     axes.set_xlabel(x_label)
-    if names:
-        crowded = sum(map(len, names)) > 50
+    if names := _names(curves):
+        crowded = sum(map(len, names)) > _CHARACTERS_ACROSS
         ticks = [plain(name) for name in names]
         axes.set_xticks(range(len(names)), ticks, rotation=30 * crowded, ha="right" if crowded else "center")
         axes.set_xlim(-0.5, len(names) - 0.5)

@@ -15,6 +15,8 @@ from testbed.runlog.reader import Columns
 _COLUMNS = ("frame", "gain_db", "phase_deg", "delay_s", "doppler_hz")
 _MOST_PATHS = 20_000
 _MOST_PANELS = 12
+_MOST_VECTOR_DOTS = 3000
+"""More make a PDF slow to open."""
 _RANGE_DB = 25
 
 
@@ -89,7 +91,7 @@ def _draw(axes: Axes, paths: Columns, injected: np.ndarray) -> None:
         cmap="viridis_r",
         vmin=-_RANGE_DB,
         vmax=0,
-        rasterized=len(order) > 3000,
+        rasterized=len(order) > _MOST_VECTOR_DOTS,
     )
     if len(injected):
         axes.plot(injected[:, 0] * scale, injected[:, 1], "o", color="#D55E00", mfc="none", ms=9, label="injected path")

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
+from testbed.payload import describe
+from testbed.report.plugins import plugin_notes
 from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Source
 from testbed.runlog import cautions
@@ -15,6 +17,7 @@ FILES_TAG = '<meta name="gocdm-report-files" content="{}">'
 
 _MOST_ROWS = 300
 _MOST_EVENTS = 20
+_MISSED_WORTH_A_NOTE = 0.02
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 72rem; margin: 2rem auto;
        padding: 0 1rem }
@@ -33,6 +36,7 @@ def render(sources: Sequence[Source], charts: Sequence[Chart], shown: dict[str, 
     title = escape(sources[0].label if len(sources) == 1 else f"{len(sources)} runs")
     first, *rest = (_table(heading, table) for heading, table in shown.items() if table.rows)
     notes = "".join(f"<li>{escape(source.label)}: {escape(note)}</li>" for source in sources for note in _notes(source))
+    notes += "".join(f"<li>{escape(note)}</li>" for note in plugin_notes(sources))
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
         FILES_TAG.format(" ".join(sorted(file.name for file in folder.iterdir()))),
@@ -59,19 +63,38 @@ def _notes(source: Source) -> Iterator[str]:
     summary = source.run.summary
     if summary.get("state") == "incomplete":
         yield "there is no summary.json, so the run is still going or did not end cleanly; counts are from frames.csv"
-    lossy = sum(each.counts.frames_missed > 0.02 * each.counts.frames_sent for each in source.measurements)
+    lossy = sum(
+        each.counts.frames_missed > _MISSED_WORTH_A_NOTE * each.counts.frames_sent for each in source.measurements
+    )
     if lossy:
         where = f" in {lossy} of its {len(source.measurements)} rows below" if len(source.measurements) > 1 else ""
-        yield f"over 2% of frames were missed{where}; BER leaves those out, which flatters it"
+        rates = (
+            "the error rates leave those out, which flatters them"
+            if summary.get("codewords")
+            else "BER leaves those out, which flatters it"
+        )
+        yield f"over {_MISSED_WORTH_A_NOTE:.0%} of frames were missed{where}; {rates}"
+    if skipped := summary.get("frames_skipped"):
+        yield f"{skipped} frames were skipped while a plug-in was busy; they lower goodput, and are in no error rate"
+    if summary.get("codewords") and not summary.get("bits"):
+        yield "the frames carried a payload, so their BER is unknown, and their codewords were judged by CRC"
+    told = [
+        notice.message for end in ("payload_sent", "payload") if summary.get(end) for notice in describe(summary[end])
+    ]
+    yield from told
     verdicts = summary.get("expectations") or []
     failed = [verdict["message"] for verdict in verdicts if not verdict["passed"]]
     yield from failed[:_MOST_EVENTS]
     if verdicts:
         yield f"{len(verdicts) - len(failed)} of {len(verdicts)} expectations were met"
-    warnings = summary.get("warnings") or []
+    warnings = [message for message in summary.get("warnings") or [] if message not in told]
     yield from (f"warning: {message}" for message in warnings)
     # The events of a caution tell of its first frame, or of a resumed run's earlier part. The summary has the whole.
-    events = [e for e in source.run.events if e.kind not in (*cautions.KINDS, "result") and e.message not in warnings]
+    events = [
+        e
+        for e in source.run.events
+        if e.kind not in (*cautions.KINDS, "result") and e.message not in (*warnings, *told)
+    ]
     trouble = list(dict.fromkeys(f"{e.level}: {e.message}" for e in events if e.level != "info"))
     yield from trouble[:_MOST_EVENTS]
     if len(trouble) > _MOST_EVENTS:
@@ -102,6 +125,8 @@ def _table(title: str, table: Table) -> str:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float) and abs(value) >= 1e4:  # a bit rate
+        value = round(value)
     if isinstance(value, int | float):
         text = f"{value:,}" if isinstance(value, int) else f"{value:{'.2e' if 0 < abs(value) < 0.1 else '.4g'}}"
         return f'<td class="number">{text}</td>'

@@ -15,8 +15,9 @@ from testbed.report.sheets import Chart, Table
 from testbed.report.sources import Source
 from testbed.report.style import figure
 from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
-from testbed.scenario import from_toml
+from testbed.scenario import describe, from_toml
 from testbed.scenario.sections import WaveformSection
+from testbed.scenario.slots import SLOTS
 from testbed.simulation.results import PaprResult
 
 _TITLES = {False: "At the symbol rate", True: "Oversampled"}
@@ -39,7 +40,7 @@ def distributions(sources: Sequence[Source]) -> list[Distribution]:
         found += _of_run(source, named=len(sources) > 1)
         for result in source.results:
             if isinstance(result, PaprResult):
-                label = _label(source.label if len(sources) > 1 else "", from_toml(result.scenario).waveform)
+                label = _label(source.label if len(sources) > 1 else "", from_toml(result.scenario, needs=()).waveform)
                 for oversampled, ccdf in ((False, result.ccdf), (True, result.ccdf_oversampled)):
                     levels_db, exceeded = np.array(ccdf.levels_db), np.array(ccdf.exceeded)
                     found.append(Distribution(label, "block", oversampled, levels_db, exceeded))
@@ -85,10 +86,15 @@ def papr_charts(found: Sequence[Distribution], folder: Path) -> Iterator[Chart]:
 
 def _label(source: str, keys: WaveformSection) -> str:
     """ "OFDM 256, QPSK": all that a PAPR depends on."""
-    size = f"{keys.m}×{keys.n}" if keys.kind in ("gocdm", "otfs") else keys.m * keys.n
+    slot = SLOTS["waveform"]
+    options = (
+        ""
+        if slot.is_built_in(keys.kind)
+        else "".join(f", {describe({name: value})}" for name, value in keys.options.items())
+    )
     pulses = f", oversample {keys.oversample}" if keys.oversample > 1 else ""
     pilots = f", {100 * keys.pilot_fraction:.3g}% pilots" if keys.pilot_fraction else ""
-    words = f"{keys.kind.upper()} {size}, {keys.modulation.upper()}{pilots}{pulses}"
+    words = f"{slot.title(keys.kind)} {keys.shape}, {keys.modulation.upper()}{options}{pilots}{pulses}"
     return f"{legend_label(source, {})}: {words}" if source else words
 
 

@@ -12,11 +12,13 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.experiment import Sweep
+from testbed.plugins import PluginRecord
 from testbed.runlog import records
 from testbed.runlog.reader import RunResult, logged_changes, read_rows, read_run
-from testbed.scenario import Scenario
+from testbed.scenario import Scenario, get_value
 from testbed.scenario.changes import apply_changes, point_scenario
 from testbed.scenario.reading import read_changes
+from testbed.scenario.slots import OPTIONS, SLOT_KEYS, SLOTS
 from testbed.simulation.results import BerResult, PaprResult, read_results
 
 MAX_SOURCES = 100
@@ -36,6 +38,20 @@ class Measurement:
     values: dict[str, Any]
     counts: records.Counts
     stopped_by: str | None = None
+    plugins: Sequence[PluginRecord] = ()
+
+    def value(self, key: str) -> Any:
+        """Of a key. An option that is not set has the default that its plug-in had at the time."""
+        value = get_value(self.scenario, key)
+        section, _, option = key.partition(OPTIONS)
+        defaults = (
+            each.defaults[option]
+            for each in self.plugins
+            if option in each.defaults
+            and SLOTS[each.kind].section == section
+            and self.scenario.chosen(each.kind) == each.name
+        )
+        return next(defaults, None) if value is None else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +64,8 @@ class Source:
     states: dict[int, Scenario] = field(default_factory=dict)
     measurements: list[Measurement] = field(default_factory=list)
     is_sweep: bool = False
+    plugins: Sequence[PluginRecord] = ()
+    """Those of its run."""
 
     def flags(self, counts: records.Counts) -> list[int | None]:
         """The `FLAGS` of some of its counts: unknown, not 0, if RX judged no frame, as in release 0.1."""
@@ -101,6 +119,7 @@ def _read(folder: Path, label: str) -> Source:
     run = read_run(folder)
     try:
         states = _states(run)
+        plugins = msgspec.convert(run.summary.get("plugins") or [], list[PluginRecord])
         counts = {entry["config"]: _counts(entry) for entry in run.summary["configurations"]}
     except (KeyError, TypeError, AttributeError, InputError, msgspec.ValidationError) as error:
         raise InputError(
@@ -110,12 +129,14 @@ def _read(folder: Path, label: str) -> Source:
     points = [point for point in Sweep(run.scenario, read_rows(folder)).results if point.counts.frames_sent]
     if points:
         measurements = [
-            Measurement(point_scenario(run.scenario, point.values), point.values, point.counts, point.stopped_by)
+            Measurement(
+                point_scenario(run.scenario, point.values), point.values, point.counts, point.stopped_by, plugins
+            )
             for point in points
         ]
     else:
-        measurements = [Measurement(states[config], {}, each) for config, each in counts.items()]
-    return Source(label, run, results, states, measurements, is_sweep=bool(points))
+        measurements = [Measurement(states[config], {}, each, plugins=plugins) for config, each in counts.items()]
+    return Source(label, run, results, states, measurements, is_sweep=bool(points), plugins=plugins)
 
 
 def _states(run: RunResult) -> dict[int, Scenario]:
@@ -123,9 +144,12 @@ def _states(run: RunResult) -> dict[int, Scenario]:
     changes = {entry["config"]: entry["changes"] for entry in run.summary["configurations"]}
     state, states = run.scenario, {}
     for config, changed in sorted((changes | logged_changes(run.events)).items()):
-        states[config] = state = apply_changes(state, read_changes(changed.items(), None))
+        # A logged name is exact. Read as typed, a plug-in's could be taken for another spelling of a built-in one.
+        names = {key: str(name) for key, name in changed.items() if key in SLOT_KEYS}
+        states[config] = state = apply_changes(state, read_changes(changed.items(), None) | names)
     return states
 
 
 def _counts(entry: dict[str, Any]) -> records.Counts:
-    return msgspec.convert(entry | {"frames_sent": entry["frames_received"] + entry["frames_missed"]}, records.Counts)
+    sent = entry["frames_received"] + entry["frames_missed"] + entry.get("frames_skipped", 0)
+    return msgspec.convert(entry | {"frames_sent": sent}, records.Counts)

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 from testbed.cli import app
-from testbed.report import ber
 from testbed.report.curves import BerCurve, draw_ber
+from testbed.report.families import families
+from testbed.report.measures import BER
 from testbed.report.sources import read_sources
 from testbed.runlog.accounting import Accounts
 from testbed.runlog.records import FrameRow
@@ -66,8 +67,8 @@ class Page(HTMLParser):
 
 
 def curves(*folders):
-    families = ber._families(read_sources(folders))
-    return [(family.x_keys, each.label, each.x, each.ber) for family in families for each in family.curves()]
+    found = families(read_sources(folders))
+    return [(family.x_keys, each.label, each.x, each.ber) for family in found for each in family.curves(BER)]
 
 
 def test_a_sweep_gives_a_whole_report_with_its_counts(tmp_path):
