@@ -89,7 +89,11 @@ def _between_runs(state: State) -> Hint:
 def _brief(error: str) -> str:
     """A plug-in's error has its traceback below it, which needs more room than a hint has."""
     cause, *traceback = error.strip().split("\n")
-    return f"{cause.rstrip('.:')}. Press 7 for the rest, in the log." if traceback else cause
+    if not traceback:
+        return cause
+    if cause.endswith(":"):  # only the exception, which comes last, says what happened
+        cause += f" {traceback[-1]}"
+    return f"{cause.rstrip('.')}. Press 7 for the traceback."
 
 
 def _why_no_lock(state: State) -> Hint:
@@ -139,9 +143,6 @@ def _troubles(state: State) -> Iterator[Hint]:
     if too_slow:
         advice = "It cannot keep up. Try a faster detector, more receiver.workers or a lower sample rate."
         yield Hint("warning", "RX is too slow", advice)
-    if lately("frames_skipped") and not too_slow:
-        advice = "A plug-in takes longer than a frame lasts. With run.pace = free it gets them all."
-        yield Hint("warning", "Frames are being skipped", advice)
     if lately("underflows"):
         yield Hint("warning", "TX underflow", "TX fell behind its clock. Lower the sample rate, or free a core.")
     if lately("tx_clipped"):

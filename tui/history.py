@@ -28,7 +28,7 @@ class BerSample:
 
 
 _SAMPLED = ("bits", "bit_errors", "raw_bits", "raw_bit_errors", "codewords", "codeword_errors")
-_WATCHED = ("frames_sent", "frames_received", "frames_missed", "frames_skipped", "codeword_errors")
+_WATCHED = ("frames_sent", "frames_received", "frames_missed", "codeword_errors")
 
 
 class History:

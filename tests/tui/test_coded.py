@@ -50,7 +50,7 @@ async def test_a_payload_has_no_ber_and_shows_its_progress(report, line):
 
 async def test_skipped_frames_stand_apart_from_missed_ones():
     total = replace(counts(3000, 9000), frames_sent=3040, frames_skipped=40)
-    text = await shown(app_showing(counts=total, totals=total), "Frames are being skipped", "skipped 40")
+    text = await shown(app_showing(counts=total, totals=total), "Skipped 40 frames", "skipped 40")
     assert "missed 0" in text and "being missed" not in text
 
 
