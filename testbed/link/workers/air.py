@@ -37,7 +37,9 @@ def _connect(control: ControlChannel, setup: orders.Setup, order: orders.Connect
 
     def reach(kind: int, address: str, node: str | None) -> zmq.Socket:
         keys = load_keys(scenario.run.keys) if node else None
-        return control.sockets.connect(kind, sockets.parse_address(address), keys, queue_pieces(scenario))
+        return control.sockets.connect(
+            kind, sockets.parse_address(address), keys, queue_pieces(scenario, to_rx=kind == zmq.PUSH)
+        )
 
     iq_input = IqInput(control, reach(zmq.PULL, order.tx_address, scenario.radio_side("tx").node))
     to_rx = reach(zmq.PUSH, order.rx_address, scenario.radio_side("rx").node)

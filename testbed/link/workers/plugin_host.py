@@ -11,7 +11,7 @@ from testbed.link.wire import reports
 from testbed.link.workers.control_channel import ControlChannel
 
 _SWITCH_INTERVAL_S = 2e-5
-"""Beside a plug-in in pure Python, the thread that takes samples waits this long for the interpreter after each kernel
+"""Beside a waveform in pure Python, the thread that takes samples waits this long for the interpreter after each kernel
 or NumPy call. Python's usual 5 ms would make it hundreds of times slower, and samples would be dropped."""
 _BURST_LINES, _LINES_A_SECOND = 20, 1.0
 """How much of what plug-ins print is logged. One line for each block would swamp the run's events."""
@@ -25,6 +25,10 @@ def host_plugins(control: ControlChannel) -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     sys.stdout = sys.stderr = io.TextIOWrapper(PrintedLines(say), "utf-8", "replace", write_through=True)
     sys.stdin = open(os.devnull)  # noqa: PTH123, SIM115 (the real one is the lifeline, and reading it would hang)
+    refuse_debugger()
+
+
+def refuse_debugger() -> None:
     sys.breakpointhook = lambda *_, **__: print("breakpoint() is ignored on a live link: --record, and `gocdm decode`")
 
 

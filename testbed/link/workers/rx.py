@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from testbed.link.workers.control_channel import ControlChannel
 from testbed.link.workers.kernels import load_kernels
 from testbed.link.workers.no_lock import NoLockWatch
 from testbed.link.workers.payload import PayloadSink
+from testbed.link.workers.plugin_process import PluginProcesses
 from testbed.link.workers.replay import ReplayAudit
 from testbed.link.workers.streams import NO_SAMPLES, IqInput, Pacer, listen_for_air
 from testbed.recording import Recorder
@@ -56,22 +57,30 @@ class _Mark(NamedTuple):
 
 
 def serve(control: ControlChannel, setup: orders.Setup) -> None:
-    spec = handover.read_payload(control.scratch).receive
-    with closing(PayloadSink(control, spec)) if spec else nullcontext() as sink:
-        worker = ReceiverWorker(control, setup, sink)
-        try:
+    with ExitStack() as stack:
+        processes = None
+        # Any plug-in that is loaded counts, since a live change may bring it in.
+        if handover.has_plugins(control.scratch) and Topology.of(setup.scenario).realtime:
+            is_planned = any(record.kind != "waveform" for record in setup.plugins)
+            count = setup.scenario.receiver.workers * is_planned
+            processes = stack.enter_context(closing(PluginProcesses(control.scratch, count)))
+        load_kernels(control, warm_up)
+        if processes:
+            processes.wait_until_ready()
+        spec = handover.read_payload(control.scratch).receive
+        sink = stack.enter_context(closing(PayloadSink(control, spec))) if spec else None
+        with closing(ReceiverWorker(control, setup, sink, may_skip=processes is not None)) as worker:
             worker.run()
-        finally:
-            worker.close()
 
 
 class ReceiverWorker:
-    def __init__(self, control: ControlChannel, setup: orders.Setup, sink: PayloadSink | None) -> None:
+    def __init__(
+        self, control: ControlChannel, setup: orders.Setup, sink: PayloadSink | None, *, may_skip: bool
+    ) -> None:
         self._control = control
         self._sink = sink
         self._setup = setup
         scenario = setup.scenario
-        load_kernels(control, warm_up)
         self._index = self._samples = self._dropped = 0
         self._busy_s = 0.0
         self._has_air_rate = False
@@ -86,9 +95,8 @@ class ReceiverWorker:
         self._tuned: Carrier | None = None
 
         self._topology = topology = Topology.of(scenario)
-        # Any that is loaded counts, since a live change may bring it in.
         self._has_plugins = handover.has_plugins(control.scratch)
-        self._may_skip = self._has_plugins and topology.realtime
+        self._may_skip = may_skip
         self._is_behind = False
         rate_hz, centre_hz = least_rate_hz(scenario, "rx"), None
         if setup.wired:

@@ -33,14 +33,17 @@ def piece_samples(scenario: Scenario) -> int:
     return int(np.clip(scenario.radio_rate_hz * _PIECE_S, 1, MAX_PIECE_SAMPLES))
 
 
-def queue_pieces(scenario: Scenario) -> int:
-    """Enough for each end of a socket to ride out a moment in which the other's thread does not run."""
+def queue_pieces(scenario: Scenario, *, to_rx: bool) -> int:
+    """Enough for each end of a socket to ride out a moment in which the other's thread does not run. Air drops what
+    does not fit on the way to RX, so that queue also holds the burst with which a late TX catches up."""
+    seconds = _QUEUE_S + _LATE_S * (to_rx and scenario.run.pace == "realtime")
     usual = min(piece_samples(scenario), scenario.frame_format().samples)
-    return int(np.clip(scenario.radio_rate_hz * _QUEUE_S / usual, _LEAST_QUEUED_PIECES, _MOST_QUEUED_SAMPLES / usual))
+    return int(np.clip(scenario.radio_rate_hz * seconds / usual, _LEAST_QUEUED_PIECES, _MOST_QUEUED_SAMPLES / usual))
 
 
 def listen_for_air(control: ControlChannel, setup: Setup, kind: int) -> tuple[zmq.Socket, str]:
-    endpoint = control.sockets.bind(kind, setup.iq_address, load_keys(setup.keys), queue_pieces(setup.scenario))
+    queue = queue_pieces(setup.scenario, to_rx=setup.role == "rx")
+    endpoint = control.sockets.bind(kind, setup.iq_address, load_keys(setup.keys), queue)
     return endpoint, sockets.bound_address(endpoint)
 
 

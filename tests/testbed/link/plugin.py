@@ -1,7 +1,7 @@
 """A user's plug-in, with options that make it misbehave."""
 
+import ctypes
 import itertools
-import time
 
 import numpy as np
 
@@ -18,16 +18,14 @@ def stumble():
 
 
 @dsp.register_detector("strongest")
-def strongest(blocks, channel, waveform, prior, *, spin_s=0.0, fail_at=0, chatter=False):
+def strongest(blocks, channel, waveform, prior, *, hold_s=0.0, fail_at=0, chatter=False):
     """Equalises the strongest tap alone, which is all that AWGN needs."""
     if next(calls) == fail_at:
         stumble()
     if chatter:
         print("blocks", blocks.shape)
         breakpoint()
-    end_s = time.monotonic() + spin_s
-    while time.monotonic() < end_s:
-        pass
+    ctypes.PyDLL(None).usleep(round(hold_s * 1e6))  # as compiled code does, it keeps the interpreter meanwhile
     matrix = channel.matrix(0)
     delay = np.argmax(abs(matrix[:, 0]))
     gains = np.array([channel.matrix(b)[delay, 0] for b in range(len(blocks))])[:, None]

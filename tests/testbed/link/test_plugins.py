@@ -47,7 +47,7 @@ def test_an_exception_shows_the_users_traceback_and_leaves_a_whole_folder(gocdm)
 
 
 def test_a_slow_plugin_skips_whole_frames_in_real_time_and_a_stop_does_not_wait_for_it(gocdm):
-    run = gocdm("run", "loopback", *sets(*ENDLESS), *OWN, *sets("receiver.options.spin_s=1", "channel.ebn0_db=20"))
+    run = gocdm("run", "loopback", *sets(*ENDLESS), *OWN, *sets("receiver.options.hold_s=2", "channel.ebn0_db=20"))
     run.streaming(20).process.send_signal(signal.SIGINT)
     summary, statuses = run.wait().summary, run.result.frames["status"]
     assert summary["frames_skipped"] == (statuses == "skipped").sum() > summary["frames_received"] > 0
@@ -59,14 +59,13 @@ def test_a_slow_plugin_skips_whole_frames_in_real_time_and_a_stop_does_not_wait_
 def test_a_script_with_no_guard_runs_once_changes_to_its_plugins_and_may_hold_the_interpreter(tmp_path):
     shutil.copy(PLUGIN, tmp_path)
     (tmp_path / "script.py").write_text(f"""
-import ctypes, json, dsp, plugin, testbed
+import dsp, plugin, testbed
 print("script")
 waits = [4]  # seconds: longer than a heartbeat may fail
 
 @dsp.register_detector("holding")
 def holding(*arguments):
-    ctypes.PyDLL(None).sleep(waits.pop() if waits else 0)
-    return plugin.strongest(*arguments)
+    return plugin.strongest(*arguments, hold_s=waits.pop() if waits else 0)
 
 keys = dict(key.split("=") for key in {ENDLESS!r}) | {{"receiver.detector": "ep", "run.pace": "free"}}
 with testbed.start("loopback", keys) as link:
