@@ -41,3 +41,14 @@ def _forbid_skip(report):
     if report.skipped and os.environ.get("GOCDM_NO_SKIPS") == "1":
         report.outcome, report.longrepr = "failed", f"GOCDM_NO_SKIPS forbids this skip: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def own_plugins():
+    """Forgets the plug-ins that a test registers."""
+    from dsp.registry import REGISTRIES, plugins  # not before NumPy's threads are limited
+
+    before = set(plugins())
+    yield
+    for entry in set(plugins()) - before:
+        REGISTRIES[entry.kind].remove(entry.name)

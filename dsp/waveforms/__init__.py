@@ -39,6 +39,10 @@ class Waveform:
         object.__setattr__(self, "options", entry.checked(self.options))
         object.__setattr__(self, "_revision", entry.revision)
 
+    def __init_subclass__(cls) -> None:
+        if {"modulate", "demodulate"} & vars(cls).keys():
+            raise TypeError("the receiver would not use a subclass's transform: give it to dsp.register_waveform")
+
     @property
     def block_length(self) -> int:
         return self.m * self.n
