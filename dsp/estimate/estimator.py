@@ -97,7 +97,7 @@ class Estimator(ABC):
         """Measure the noise that the present estimate leaves, once every block has been detected."""
 
     @abstractmethod
-    def refit(self) -> object:
+    def improve(self) -> None:
         """Estimate again, from what was last compared."""
 
     @abstractmethod

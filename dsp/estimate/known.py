@@ -2,10 +2,8 @@
 
 from functools import lru_cache
 
-import numpy as np
-
 from dsp.arrays import ComplexArray
-from dsp.frame.header import Header, header_symbols
+from dsp.frame.header import Header, header_samples
 from dsp.frame.layout import GUARD, FrameFormat
 from dsp.frame.pilots import pilots
 from dsp.frame.sequences import postamble, training_samples
@@ -32,7 +30,6 @@ def _in_every_frame(format: FrameFormat, lead: int) -> Signal:
 def known_signal(header: Header, format: FrameFormat, lead: int) -> Signal:
     """The preamble, pilot, header, the data blocks' pilots and the postamble, with `lead` zeros at each end."""
     training, signal = format.training, _in_every_frame(format, lead).copy()
-    block = header_symbols(header, training.header)
-    put(signal, lead + training.header_start, np.concatenate([block[training.header - training.cp :], block]))
+    put(signal, lead + training.header_start, header_samples(header, training))
     put(signal, lead + format.postamble_start, postamble(header.number))
     return signal

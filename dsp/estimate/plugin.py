@@ -57,7 +57,7 @@ class PluginEstimator(Estimator):
         self._measure_noise(planes(residual), absorbed=0.0)
         self.floor = min(self.floor, self._highest_floor)
 
-    def refit(self) -> None:
+    def improve(self) -> None:
         self._estimate()
         self.compare()
 

@@ -61,6 +61,10 @@ class WienerEstimator(Estimator):
             self.refit()
         self.noise, self.floor = noise, floor  # what is forgotten has passed for noise
 
+    def improve(self) -> None:
+        self.refit()
+        self.search()
+
     def refit(self) -> FloatArray:
         """Fit the channel, and TX's carrier, to what was last compared. Returns the power of their change by block."""
         moved, grid = self.smoother.refit(self.floor), self.channel.grid

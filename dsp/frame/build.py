@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.frame.header import Header, header_symbols
+from dsp.frame.header import Header, header_samples
 from dsp.frame.layout import GUARD, FrameFormat
-from dsp.frame.payload import payload
+from dsp.frame.payload import encoded, payload
 from dsp.frame.pulse import shape
 from dsp.frame.sequences import postamble, training_samples
 from dsp.metrics.papr import papr_db
@@ -23,13 +23,21 @@ class TxFrame:
     papr_dac_db: FloatArray
 
 
-def build_frame(format: FrameFormat, seed: int, number: int, config: int = 0) -> TxFrame:
-    """Frame `number`, marked as sent under configuration `config`. Frames are sent back to back."""
+def build_frame(
+    format: FrameFormat, seed: int, number: int, config: int = 0, messages: np.ndarray | None = None
+) -> TxFrame:
+    """Frame `number`, marked as sent under configuration `config`. Frames are sent back to back.
+
+    A format that `has_payload` needs `messages`, as bits (codewords, message_bits).
+    """
+    if messages is not None and not format.has_payload:
+        raise ValueError("only a format with has_payload carries messages of your own")
+    labels = payload(format, seed, number) if messages is None else encoded(format, messages)
     waveform, training, oversample = format.waveform, format.training, format.oversample
-    blocks = waveform.modulate(waveform.constellation.map(payload(format, seed, number)))
-    header = header_symbols(Header.of(format, seed, number, config), training.header)
+    blocks = waveform.modulate(waveform.constellation.map(labels))
+    headers = header_samples(Header.of(format, seed, number, config), training)
     guard = np.zeros(GUARD, np.complex64)
-    start = [guard, training_samples(training.pilot), header[training.header - training.cp :], header]
+    start = [guard, training_samples(training.pilot), headers]
     samples = shape(np.concatenate([*start, waveform.add_prefix(blocks).ravel(), postamble(number), guard]), oversample)
     at_symbol_rate = papr_db(blocks)
     if oversample == 1:

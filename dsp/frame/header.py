@@ -1,8 +1,10 @@
 """The header, in single-carrier QPSK.
 
     format 1    frame number (32 bits), configuration number (16), CRC (32)
-    format 2    frame number (32), configuration number (16), spare (2), pilots a block (14), layout check (12),
-                seed check (12), CRC (24)
+    format 2    frame number (32), configuration number (16), is coded (1), has a payload (1), pilots a block (14),
+                layout check (12), seed check (12), CRC (24)
+
+Frames of format 3 have format 2's header with either flag set, and repeat it if their code's rate is low.
 
 A rate-1/3 convolutional code of constraint length 7 protects it, and its bits are repeated, spread and scrambled to
 fill the block. The CRC is CRC-32, or its low bits, started from the format's version, so a frame of another version is
@@ -11,13 +13,14 @@ ahead.
 """
 
 import zlib
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FrameFormat
+from dsp.coding.settings import Coding
+from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FrameFormat, Training
 from dsp.frame.sequences import random_bytes
 from dsp.prior import Prior
 
@@ -26,7 +29,7 @@ MEMORY = 6
 MESSAGE_BITS = {1: 80, 2: 112}
 """By format version, with the CRC."""
 
-_FIELD_BITS = {1: (32, 16), 2: (32, 16, 16, 12, 12)}
+_FIELD_BITS = {1: (32, 16), 2: (32, 16, 1, 1, 14, 12, 12)}
 _CHECKS = 4093
 """The largest prime that fits a check's 12 bits. Seeds that differ by less always have different checks."""
 _STRIDE = 101
@@ -46,6 +49,8 @@ class Header:
     pilots: int = 0
     layout_check: int | None = None
     seed_check: int | None = None
+    is_coded: bool = False
+    has_payload: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.number < FRAME_NUMBERS:
@@ -57,23 +62,45 @@ class Header:
     def of(cls, format: FrameFormat, seed: int, number: int, config: int) -> "Header":
         if format.version == 1:
             return cls(number, config)
-        return cls(number, config, format.pilots, layout_check(format), seed_check(seed))
+        return cls(
+            number,
+            config,
+            format.pilots,
+            layout_check(format),
+            seed_check(seed),
+            format.coding.is_coded,
+            format.has_payload,
+        )
 
     @property
     def version(self) -> int:
+        """The header's own format."""
         return 1 if self.layout_check is None else 2
 
     def frame_format(self, expected: FrameFormat) -> FrameFormat | None:
-        """The format of this frame, which may have other pilots than `expected`. None if it differs in more."""
-        if self.layout_check not in (None, layout_check(expected)) or 2 * self.pilots > expected.waveform.block_length:
+        """The format of this frame, which may have other pilots than `expected`, a payload, or no code. None if it
+        differs in more."""
+        if 2 * self.pilots > expected.waveform.block_length or (self.is_coded and not expected.coding.is_coded):
             return None
-        return expected.with_pilots(self.pilots)
+        format = _as_flagged(expected, self.pilots, self.is_coded, self.has_payload)
+        return format if format and self.layout_check in (None, layout_check(format)) else None
+
+
+@lru_cache(maxsize=16)
+def _as_flagged(expected: FrameFormat, pilots: int, is_coded: bool, has_payload: bool) -> FrameFormat | None:
+    coding = expected.coding if is_coded or not expected.coding.is_coded else Coding()
+    fraction = expected.pilot_fraction if pilots == expected.pilots else pilots / expected.waveform.block_length
+    try:
+        return replace(expected, pilot_fraction=fraction, coding=coding, has_payload=has_payload)
+    except ValueError:  # no codeword fits, so this is not TX's layout
+        return None
 
 
 @cache
 def layout_check(format: FrameFormat) -> int:
     """A digest of what both ends must agree on and the header does not spell out."""
-    return zlib.crc32(f"{format.waveform.signature} {format.data_blocks}".encode()) % _CHECKS
+    code = f" {format.coding.signature}" if format.coding.is_coded else ""
+    return zlib.crc32(f"{format.waveform.signature} {format.data_blocks}{code}".encode()) % _CHECKS
 
 
 def seed_check(seed: int) -> int:
@@ -127,7 +154,8 @@ def _codewords(length: int, version: int) -> list[list[int]]:
 def header_symbols(header: Header, length: int) -> ComplexArray:
     """The header block, `length` symbols of unit power."""
     version, fields, flipped = header.version, 0, 0
-    values = header.number, header.config, header.pilots, header.layout_check or 0, header.seed_check or 0
+    flags, checks = (header.is_coded, header.has_payload), (header.layout_check or 0, header.seed_check or 0)
+    values = header.number, header.config, *flags, header.pilots, *checks
     for value, size in zip(values, _FIELD_BITS[version], strict=False):
         fields = fields << size | value
     message = _with_crc(fields, version).to_bytes(MESSAGE_BITS[version] // 8)
@@ -135,6 +163,12 @@ def header_symbols(header: Header, length: int) -> ComplexArray:
         flipped ^= table[byte]
     flips = np.unpackbits(np.frombuffer(flipped.to_bytes(length // 4), np.uint8))
     return (_SIGNS.take(flips) * spreading(length, version)[1]).view(np.complex64)
+
+
+def header_samples(header: Header, training: Training) -> ComplexArray:
+    """Every copy of the header block, each behind its prefix."""
+    block = header_symbols(header, training.header)
+    return np.concatenate([block[training.header - training.cp :], block] * training.headers)
 
 
 def parse(bits: IntArray, version: int) -> Header | None:
@@ -147,4 +181,8 @@ def parse(bits: IntArray, version: int) -> Header | None:
     for size in reversed(_FIELD_BITS[version]):
         fields, value = divmod(fields, 1 << size)
         values.append(value)
-    return Header(*reversed(values))
+    number, config, *rest = reversed(values)
+    if not rest:
+        return Header(number, config)
+    is_coded, has_payload, pilots, layout, seed = rest
+    return Header(number, config, pilots, layout, seed, bool(is_coded), bool(has_payload))

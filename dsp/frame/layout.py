@@ -1,6 +1,6 @@
 """Where everything lies in a frame.
 
-    guard | preamble | pilot | prefix, header | (prefix, data block) × data_blocks | postamble | guard
+    guard | preamble | pilot | (prefix, header) × headers | (prefix, data block) × data_blocks | postamble | guard
 
 Positions count symbol-rate samples from the frame's start. All but the data blocks is the same for every waveform, so
 waveforms are compared on equal terms.
@@ -9,9 +9,11 @@ waveforms are compared on equal terms.
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from dsp.coding.settings import Coding
+from dsp.coding.sizes import Sizes, plan
 from dsp.waveforms import Waveform
 
-FRAME_VERSION = 2
+FRAME_VERSION = 3
 """The newest on-air format. Recordings store theirs, and any change to what is sent needs a new one."""
 MOST_PILOT_FRACTION = 0.5
 """Half of the longest block is as many pilots as the header can name."""
@@ -24,6 +26,10 @@ POSTAMBLE = 128
 FRAME_NUMBERS = 1 << 32
 CONFIG_NUMBERS = 1 << 16
 
+_HEADER_EFFICIENCY, _MOST_HEADERS = 1.5, 8
+"""One header holds at a lower SNR than a code of this many information bits a symbol. Under that it is repeated, twice
+as often for each halving, since the SNR that a code needs then falls by about 3 dB."""
+
 
 @dataclass(frozen=True)
 class Training:
@@ -33,6 +39,7 @@ class Training:
     header: int
     cp: int
     oversample: int
+    headers: int = 1
 
     @property
     def header_start(self) -> int:
@@ -41,20 +48,28 @@ class Training:
 
     @property
     def length(self) -> int:
-        return self.header_start + self.cp + self.header
+        return self.header_start + self.headers * (self.cp + self.header)
+
+    @property
+    def header_blocks(self) -> range:
+        """Where each copy of the header begins, after its prefix."""
+        return range(self.header_start + self.cp, self.length, self.cp + self.header)
 
 
 @dataclass(frozen=True)
 class FrameFormat:
     """A frame of `data_blocks` blocks. With `oversample` above 1 it is sent in root-raised-cosine pulses.
 
-    `pilot_fraction` of each block's symbols are pilots. With none the frame is of format 1, and otherwise of format 2.
+    `pilot_fraction` of each block's symbols are pilots. The others carry seeded bits or, if `has_payload`, a user's
+    data. With a code or a payload they are cut into codewords, each with a CRC.
     """
 
     waveform: Waveform = field(default_factory=Waveform)
     data_blocks: int = 32
     oversample: int = 1
     pilot_fraction: float = 0.0
+    coding: Coding = field(default_factory=Coding)
+    has_payload: bool = False
 
     def __post_init__(self) -> None:
         for name in ("data_blocks", "oversample"):
@@ -62,6 +77,8 @@ class FrameFormat:
                 raise ValueError(f"{name} must be at least 1, not {getattr(self, name)}")
         if not 0 <= self.pilot_fraction <= MOST_PILOT_FRACTION:
             raise ValueError(f"pilot_fraction must be from 0 to {MOST_PILOT_FRACTION}, not {self.pilot_fraction}")
+        if self.coding.is_coded or self.has_payload:
+            plan(self.coding, self.bits)
 
     @cached_property
     def pilots(self) -> int:
@@ -71,8 +88,8 @@ class FrameFormat:
 
     @property
     def version(self) -> int:
-        """The on-air format."""
-        return 2 if self.pilots else 1
+        """The on-air format: 3 with codewords, else 2 with pilots, else 1."""
+        return 3 if self.codewords else 2 if self.pilots else 1
 
     def with_pilots(self, count: int) -> "FrameFormat":
         return self if count == self.pilots else replace(self, pilot_fraction=count / self.waveform.block_length)
@@ -83,7 +100,10 @@ class FrameFormat:
         # The pilot must outlast the delay spread several times, and fix Dopplers well enough to reach across a block.
         pilot = max(576, 8 * cp, 2 * self.waveform.block_length)
         header = max(256, 1 << (2 * cp - 1).bit_length())
-        return Training(-(-pilot // 64) * 64, header, cp, self.oversample)
+        headers, efficiency = 1, self.waveform.constellation.bits_per_symbol * self.coding.rate
+        while self.coding.is_coded and headers * efficiency < _HEADER_EFFICIENCY and headers < _MOST_HEADERS:
+            headers *= 2
+        return Training(-(-pilot // 64) * 64, header, cp, self.oversample, headers)
 
     @property
     def block_span(self) -> int:
@@ -105,10 +125,35 @@ class FrameFormat:
         return self.length * self.oversample
 
     @property
+    def data_symbols(self) -> int:
+        """Those that are not pilots."""
+        return self.data_blocks * (self.waveform.block_length - self.pilots)
+
+    @property
     def bits(self) -> int:
-        """Of payload, which pilots are not."""
-        symbols = self.data_blocks * (self.waveform.block_length - self.pilots)
-        return symbols * self.waveform.constellation.bits_per_symbol
+        """On the data symbols, before any decoding."""
+        return self.data_symbols * self.waveform.constellation.bits_per_symbol
+
+    @cached_property
+    def _sizes(self) -> Sizes | None:
+        return plan(self.coding, self.bits) if self.coding.is_coded or self.has_payload else None
+
+    @property
+    def codewords(self) -> int:
+        return self._sizes.codewords if self._sizes else 0
+
+    @property
+    def message_bits(self) -> int:
+        """Of one codeword, without its CRC."""
+        return self._sizes.message_bits if self._sizes else 0
+
+    @property
+    def information_bits(self) -> int:
+        return self._sizes.information_bits if self._sizes else self.bits
+
+    def noise_variance(self, ebn0_db: float) -> float:
+        """N0 for symbols of unit power, where Eb is per information bit."""
+        return self.waveform.noise_variance(ebn0_db) / (self._sizes.information_rate if self._sizes else 1.0)
 
     @property
     def data_fraction(self) -> float:

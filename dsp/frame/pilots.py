@@ -18,11 +18,12 @@ from dsp.prior import Prior
 
 @dataclass(frozen=True, eq=False)
 class Pilots:
-    """`places` index a frame's flattened symbols, and `labels` are what is sent there."""
+    """`places` index a frame's flattened symbols, and `labels` are what is sent there. `data_places` are the rest."""
 
     places: IntArray
     labels: Labels
     prior: Prior
+    data_places: IntArray
 
 
 @lru_cache(maxsize=8)
@@ -37,4 +38,4 @@ def pilots(format: FrameFormat) -> Pilots:
     prior = Prior.none(blocks, length)
     prior.mean.put(places, constellation.map(labels))
     prior.variance.put(places, 0)
-    return Pilots(places, labels, prior)
+    return Pilots(places, labels, prior, np.flatnonzero(prior.variance))

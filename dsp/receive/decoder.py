@@ -23,6 +23,7 @@ from dsp.receive.decisions import Decisions
 from dsp.receive.plain_turns import plain_turns
 from dsp.receive.report import channel_report
 from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.receive.turbo import turbo_decode
 from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
 from dsp.registry import ESTIMATORS
@@ -103,11 +104,18 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
     else:
         estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
     recycle(head.track)
+    evidence = chosen.evidence
+    labels = decide(evidence, prior, format.waveform.constellation)
+    unconverged = unconverged_blocks(guide, labels, estimator, prior) if settings.kind == "mp" else 0
+    decoded = turbo_decode(evidence, estimator, settings) if format.codewords else None
+    if decoded and decoded.crc_ok.all():
+        verdict, unconverged = Verdict(False, 0), 0
+    elif decoded and decoded.passes > 1:
+        verdict = judge_channel(estimator)
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    evidence, report = chosen.evidence, channel_report(estimator, sync)
-    labels = decide(evidence, prior, format.waveform.constellation)
+    report = channel_report(estimator, sync)
     return ReceivedFrame(
         number=head.number,
         config=head.config,
@@ -123,8 +131,9 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
         paths=report.paths,
         beyond_prefix=estimator.beyond_prefix,
         lost_blocks=verdict.lost_blocks,
-        unconverged_blocks=unconverged_blocks(guide, labels, estimator, prior) if settings.kind == "mp" else 0,
+        unconverged_blocks=unconverged,
         seed_check=head.header.seed_check,
+        decoded=decoded,
         blocks=frame.blocks(estimator.starts) if keep_blocks else None,
         channel=estimator.block_channel(np.arange(format.data_blocks)) if keep_blocks else None,
     )

@@ -21,7 +21,7 @@ def plain_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) 
         before, labels = labels, decide(guide.evidence, prior, format.waveform.constellation)
         if estimates == MOST_ESTIMATES or (before is not None and np.array_equal(before, labels)):
             break
-        estimator.refit()
+        estimator.improve()
     estimator.compare()
     if chosen is not guide:
         chosen.detect(every_block, learning=False)

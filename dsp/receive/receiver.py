@@ -4,16 +4,19 @@ import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.coding.frame_decoder import FrameDecoder
+from dsp.coding.settings import Coding
 from dsp.detect.advice import check_detector
 from dsp.estimate import leakage
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
+from dsp.frame.payload import code_of
 from dsp.kernels.cache import mark_cached
 from dsp.paths import Paths
 from dsp.receive.decoder import decode
@@ -38,11 +41,9 @@ class _Pending:
     result: Future[Outcome] | Outcome
     skipped: LostFrame | None = None
 
-    def give_up(self) -> bool:
-        if not (self.skipped and isinstance(self.result, Future) and self.result.cancel()):
-            return False
-        self.result = self.skipped
-        return True
+    def give_up(self) -> None:
+        if self.skipped and isinstance(self.result, Future) and self.result.cancel():
+            self.result = self.skipped
 
 
 class Receiver:
@@ -82,7 +83,6 @@ class Receiver:
         self._most_pending = math.inf if may_skip else FRAMES_IN_HAND * workers
         self._pending: deque[_Pending] = deque()
         self._recent: deque[_Pending] = deque(maxlen=FRAMES_IN_HAND * workers)
-        self._since_skip = math.inf
         self._done: list[Outcome] = []
         self._acquisition = Acquisition(self._configurations, self._take)
         self._open(0)
@@ -101,6 +101,11 @@ class Receiver:
     def settled(self) -> int:
         """Every frame that starts before this stream index has been returned, or never will be."""
         return self._pending[0].cursor if self._pending else self._acquisition.cursor
+
+    @property
+    def busy(self) -> bool:
+        """Whether frames have been found and are yet to be returned."""
+        return bool(self._pending)
 
     def configure(self, config: int, format: FrameFormat, settings: ReceiverSettings) -> None:
         """Announce a configuration, before the first frame that uses it. Only `oversample` must stay the same."""
@@ -121,13 +126,14 @@ class Receiver:
         return self._collect(math.inf if self._may_skip else 0)
 
     def flush(self) -> list[Outcome]:
-        """Return all that remains at the end of a stream or a burst. A receiver that has lately had to skip frames
-        skips those that are waiting."""
+        """Return all that remains at the end of a stream or a burst."""
         self._end_stream(0)
-        if self._since_skip <= len(self._recent):
-            for pending in self._recent:
-                pending.give_up()
         return self._collect(0)
+
+    def skip_waiting(self) -> None:
+        """With `may_skip`, give up every frame that no worker has begun."""
+        for pending in self._recent:
+            pending.give_up()
 
     def close(self) -> None:
         if self._pool:
@@ -142,6 +148,8 @@ class Receiver:
     def _checked(self, format: FrameFormat, settings: ReceiverSettings) -> ReceiverSettings:
         check_detector(format.waveform, settings.detector)
         format.waveform.check()
+        if format.codewords:
+            code_of(format)  # tries a user's code out
         if settings.injected and self._true_paths is None:
             raise ValueError("injected paths need a source: pass true_paths to the Receiver")
         return settings
@@ -168,8 +176,8 @@ class Receiver:
         self._pending.append(pending)
         if self._may_skip:
             pending.skipped = LostFrame(head.number, head.config, head.index(0), "skipped")
-            is_overdue = len(self._recent) == self._recent.maxlen and self._recent[0].give_up()
-            self._since_skip = 0 if is_overdue else self._since_skip + 1
+            if len(self._recent) == self._recent.maxlen:
+                self._recent[0].give_up()
             self._recent.append(pending)
         self._gather(self._most_pending)
 
@@ -202,4 +210,8 @@ def warm_up() -> None:
             if isinstance(frame, ReceivedFrame):
                 score(frame, 0)
     leakage.warm_up()
+    code = code_of(replace(format, coding=Coding("ldpc")))
+    decoder = FrameDecoder(code)
+    decoder.step(np.ones(code.symbols, np.complex64), np.ones(code.symbols, np.float32))
+    decoder.extrinsic()
     mark_cached()

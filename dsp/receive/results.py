@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
+from dsp.coding.decoded import Decoded
 from dsp.frame.layout import FrameFormat
 from dsp.paths import Paths
 
@@ -29,7 +30,8 @@ class ReceivedFrame:
     the channel or that message passing failed. `seed_check` is the header's, which format 1 lacks.
 
     `variances` are those of the errors in `symbols`. A receiver that keeps blocks also gives the synchronised `blocks`
-    (data_blocks, K) and their `channel`, as a detector takes them.
+    (data_blocks, K) and their `channel`, as a detector takes them. A frame with codewords has them in `decoded`;
+    its `labels` and `symbols` are still the detector's own, from before any feedback.
     """
 
     number: int
@@ -50,6 +52,7 @@ class ReceivedFrame:
     variances: FloatArray = field(default_factory=lambda: np.empty((0, 0), np.float32))
     blocks: ComplexArray | None = None
     channel: "Channel | None" = None
+    decoded: Decoded | None = None
 
 
 @dataclass(frozen=True)

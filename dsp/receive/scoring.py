@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, Labels
+from dsp.coding.decoded import Decoded
 from dsp.frame.header import seed_check
-from dsp.frame.payload import payload
+from dsp.frame.payload import encoded, payload, seeded_messages
 from dsp.frame.pilots import pilots
 from dsp.kernels.compile import kernel
 from dsp.kernels.functions import squared
@@ -18,13 +19,23 @@ _ONES = np.bitwise_count(np.arange(256, dtype=np.uint8))
 
 @dataclass(frozen=True)
 class Score:
-    """`evm_db` is the power of the equalised symbols' distance from the symbols that were sent. Pilots count
-    toward nothing. `other_seed` is whether the frame's header shows that TX has another seed."""
+    """`bits` and `bit_errors` are after any decoding, and the raw ones before it. With a user's data all four are 0,
+    since RX cannot know it, and a codeword is wrong if its CRC fails. `delivered_bits` are those of the right
+    codewords, or of the whole frame if it has none and no error.
+
+    `evm_db` is the power of the equalised symbols' distance from the symbols that were sent, or with a user's data from
+    the decisions. Pilots count toward nothing. `other_seed` is whether the header shows that TX has another seed.
+    """
 
     bits: int
     bit_errors: int
     evm_db: float
     other_seed: bool = False
+    raw_bits: int = 0
+    raw_bit_errors: int = 0
+    codewords: int = 0
+    codeword_errors: int = 0
+    delivered_bits: int = 0
 
 
 @kernel
@@ -39,10 +50,40 @@ def _compare(
     return errors, distance
 
 
+def _raw_errors_and_evm_db(frame: ReceivedFrame, sent: Labels) -> tuple[int, float]:
+    points, unknown = frame.format.waveform.constellation.points, pilots(frame.format).prior.variance.ravel()
+    errors, distance = _compare(sent.ravel(), points, frame.labels.ravel(), frame.symbols.ravel(), unknown)
+    return errors, 10 * math.log10(max(distance / frame.format.data_symbols, 1e-20))
+
+
+def _score_codewords(frame: ReceivedFrame, decoded: Decoded, seed: int, other_seed: bool) -> Score:
+    format, is_wrong = frame.format, ~decoded.crc_ok
+    bits = bit_errors = raw_bits = 0
+    sent = frame.labels
+    if not format.has_payload:
+        messages = seeded_messages(format, seed, frame.number)
+        errors, sent = np.count_nonzero(messages != decoded.messages, axis=1), encoded(format, messages)
+        bits, bit_errors, raw_bits, is_wrong = messages.size, int(errors.sum()), format.bits, is_wrong | (errors > 0)
+    elif not is_wrong.any():
+        sent = encoded(format, decoded.messages)
+    raw_bit_errors, evm_db = _raw_errors_and_evm_db(frame, sent)
+    return Score(
+        bits=bits,
+        bit_errors=bit_errors,
+        evm_db=evm_db,
+        other_seed=other_seed and not format.has_payload,
+        raw_bits=raw_bits,
+        raw_bit_errors=raw_bit_errors if raw_bits else 0,
+        codewords=format.codewords,
+        codeword_errors=int(is_wrong.sum()),
+        delivered_bits=int((~is_wrong).sum()) * format.message_bits,
+    )
+
+
 def score(frame: ReceivedFrame, seed: int) -> Score:
     """Compare a received frame with what a transmitter with this seed sent."""
-    sent, points = payload(frame.format, seed, frame.number).ravel(), frame.format.waveform.constellation.points
-    unknown = pilots(frame.format).prior.variance.ravel()
-    errors, distance = _compare(sent, points, frame.labels.ravel(), frame.symbols.ravel(), unknown)
-    evm_db = 10 * math.log10(max(distance / (len(sent) - frame.format.pilots * frame.format.data_blocks), 1e-20))
-    return Score(frame.format.bits, errors, evm_db, frame.seed_check not in (None, seed_check(seed)))
+    other_seed, bits = frame.seed_check not in (None, seed_check(seed)), frame.format.bits
+    if frame.decoded:
+        return _score_codewords(frame, frame.decoded, seed, other_seed)
+    errors, evm_db = _raw_errors_and_evm_db(frame, payload(frame.format, seed, frame.number))
+    return Score(bits, errors, evm_db, other_seed, bits, errors, delivered_bits=0 if errors else bits)

@@ -91,6 +91,11 @@ def _lead(training: Training) -> int:
     return (4 * reach(training) + _SLACK) * training.oversample
 
 
+def _is_alike(one: Training, other: Training) -> bool:
+    """Whether two frames are the same up to the end of their first header."""
+    return (one.pilot, one.header, one.cp) == (other.pilot, other.header, other.cp)
+
+
 class Acquisition:
     """Calls `emit` for each frame in order. No frame that is yet to be emitted starts before `cursor`."""
 
@@ -167,7 +172,7 @@ class Acquisition:
         """Emit a frame. Returns the next one if it follows directly, and otherwise where to search from."""
         training, after_header = head.training, head.index(head.training.length // 2)
         configuration = self._configurations.use(head.config)
-        if configuration is None or configuration[0].training != training:
+        if configuration is None or not _is_alike(configuration[0].training, training):
             self._emit(LostFrame(head.number, head.config, head.index(0), "unknown configuration"))
             return None, after_header
         format, settings = head.header.frame_format(configuration[0]), configuration[1]

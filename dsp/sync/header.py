@@ -1,5 +1,7 @@
 """Reading a frame's header: on the channel that the pilot predicts, and failing that on one smoothed across it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsp.detect.detector import detect
@@ -26,17 +28,19 @@ _MOST_FREEDOM = 0.2
 def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess: Header | None) -> Header | None:
     """By estimation and detection in turns, starting from a `guess` or else from the pilots of format 2's header.
 
-    The guess serves only to estimate the channel: the header must still be decoded, and pass its CRC.
+    The evidence of all its copies adds up. The guess serves only to estimate the channel: the header must still be
+    decoded, and pass its CRC.
     """
-    waveform, prior = header_waveform(training), header_prior(training.header, guess.version if guess else 2)
+    waveform, version = header_waveform(training), guess.version if guess else 2
+    prior = header_prior(training.header, version)[np.zeros(training.headers, np.int64)]
     fitted = first_components(track, lead + PILOT_START, lead + training.length)
     if guess and len(fitted.delays) * (2 * _BANDS[-1] * training.header + 1) > _MOST_FREEDOM * training.header:
         return None
     known, origin, noise = np.zeros_like(signal), int(track.status["origin"][0]), float(track.status["noise"][0])
     put(known, lead + GUARD, training_samples(training.pilot))
     first = header_symbols(guess, training.header) if guess else prior.mean[0]
-    put(known, lead + training.header_start, waveform.add_prefix(first))
-    soft = SoftFrame.before_detection(known, signal, np.array([lead + training.header_start + training.cp]))
+    put(known, lead + training.header_start, np.tile(waveform.add_prefix(first), training.headers))
+    soft = SoftFrame.before_detection(known, signal, lead + np.array(training.header_blocks))
     smoother, blocks = Smoother(soft, fitted), join_planes(signal, soft.starts + origin, training.header)
     variance = noise + (0 if guess else _FIRST_ERROR * len(fitted.delays) * np.mean(abs(blocks) ** 2))
     for turn, band in enumerate(_BANDS[-1:] if guess else _BANDS):
@@ -44,21 +48,26 @@ def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess
         smoother.refit(noise, band)
         if turn:
             misfit = np.mean(abs(join_planes(smoother.residual, soft.starts + origin, training.header)) ** 2)
-            variance = max(misfit * (1 - soft.divergence[0]), variance / 2, noise)
-        channel = smoother.channel.blocks(soft.starts + origin, origin, training.header, np.array([variance], float))
+            variance = max(misfit * (1 - soft.divergence.mean()), variance / 2, noise)
+        channel = smoother.channel.blocks(
+            soft.starts + origin, origin, training.header, np.full(len(blocks), variance, float)
+        )
         evidence = detect(blocks, channel, waveform, prior, HEADER_DETECTOR)
-        if header := read_header(evidence.symbols[0] / evidence.variances[0], guess.version if guess else 2):
+        if header := read_header((evidence.symbols / evidence.variances).sum(axis=0), version):
             return header
-        regenerate_blocks(soft, np.zeros(1, np.int64), origin, blocks, channel, waveform, prior, evidence)
+        regenerate_blocks(soft, np.arange(len(blocks)), origin, blocks, channel, waveform, prior, evidence)
     return None
 
 
 def find_header(signal: Signal, lead: int, training: Training, track: Track, expected: Header | None) -> Header | None:
     """The header of the frame that starts `lead` into `signal`. `expected` is what would follow the last one read."""
     symbols = predicted_header(signal, lead, training, track)
+    if header := read_header(symbols, expected.version if expected else 1):
+        return header
+    first_copy = replace(training, headers=1)
     return (
-        read_header(symbols, expected.version if expected else 1)
-        or (expected and _smoothed(signal, lead, training, track, expected))
+        (expected and _smoothed(signal, lead, first_copy, track, expected))
+        or (training.headers > 1 and _smoothed(signal, lead, training, track, None))
         or read_first_half(symbols)
-        or _smoothed(signal, lead, training, track, None)
+        or _smoothed(signal, lead, first_copy, track, None)
     )

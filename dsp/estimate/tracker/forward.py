@@ -177,13 +177,13 @@ def predicted_header(signal: Signal, lead: int, training: Training, track: Track
         _workspace(header_waveform(training), HEADER_DETECTOR, len(track.delay), 1),
         _no_prior(training.header),
     )
-    block, origin = _header_block(signal, lead, training), int(track.status["origin"][0])
+    block, origin = _header_blocks(signal, lead, training), int(track.status["origin"][0])
     _follow(signal, block, origin, track, work, (prior.mean, prior.variance), _NOT_GIVEN, _DETECT_ONLY)
     return work.regenerator.beliefs.precision_mean[:, : training.header].T.ravel().view(np.complex64)
 
 
-def _header_block(signal: Signal, lead: int, training: Training) -> SoftFrame:
-    return SoftFrame(signal, signal, np.array([lead + training.header_start + training.cp]), _UNUSED, _UNUSED)
+def _header_blocks(signal: Signal, lead: int, training: Training) -> SoftFrame:
+    return SoftFrame(signal, signal, lead + np.array(training.header_blocks), _UNUSED, _UNUSED)
 
 
 @per_thread
@@ -207,8 +207,9 @@ def first_decisions(
         work = _workspace(form, settings, len(track.delay), 1 << len(channel[0]).bit_length())
         _follow(frame.signal, blocks, origin, track, work, (before.mean, before.variance), channel, mode)
 
-    header = _header_block(frame.signal, frame.lead, training)
-    known = Prior(join_planes(soft.sent, header.starts, training.header), np.zeros((1, training.header), np.float32))
+    header = _header_blocks(frame.signal, frame.lead, training)
+    symbols = join_planes(soft.sent, header.starts, training.header)
+    known = Prior(symbols, np.zeros(symbols.shape, np.float32))
     follow(header_waveform(training), HEADER_DETECTOR, header, known, _KNOWN)
     settings = guide_settings(shortcuts)
     if given is None:
