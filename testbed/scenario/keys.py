@@ -141,7 +141,8 @@ def unknown_key(typed: str, known: Collection[str], where: str = "") -> InputErr
         bonus = _SAME_WORD * (leaf == key_leaf) + _SAME_MEANING * is_meant
         return _likeness(leaf, key_leaf) + _SECTION_WEIGHT * _likeness(section, key_section) + bonus
 
-    return InputError(f"{where}unknown key {quote(typed)}: did you mean {max(known, key=nearness)}?")
+    nearest = _MEANT_KEYS[leaf] if _MEANT_KEYS.get(leaf) in known else max(known, key=nearness)
+    return InputError(f"{where}unknown key {quote(typed)}: did you mean {nearest}?")
 
 
 # What people call a key, where spelling would not lead to it.
@@ -156,8 +157,11 @@ _MEANT = {
     "spectrum": "doppler_spectrum",
     "uri": "device",
     "errors": "bit_errors",
-    **dict.fromkeys(("code", "coding", "fec"), "kind"),
-    "code_rate": "rate",
+}
+_MEANT_KEYS = {
+    **dict.fromkeys(("code", "fec", "ldpc"), "coding.kind"),
+    **dict.fromkeys(("code_rate", "coderate"), "coding.rate"),
+    **dict.fromkeys(("fer", "bler", "codeword_errors_below"), "expect.codeword_error_rate_below"),
 }
 
 

@@ -18,7 +18,7 @@ MAX_TEXT = 4000
 MAX_INTEGER = 9e18
 PLUGIN_MARK = "plugin:"
 """Before a name, it says that this is a plug-in, and not another spelling of a built-in one, as "lmmse" is."""
-_PLUGIN_NAME = re.compile(r"\w[\w.+-]{0,99}")
+_PLUGIN_NAME = re.compile(r"[A-Za-z][\w.+-]{0,99}")
 _LONGEST_QUOTE = 80
 _UNSET = {"", "unset", "none", "null", "default", "auto", "off"}
 _TRUTHS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
