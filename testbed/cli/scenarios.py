@@ -161,9 +161,10 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "data_fraction": frame.data_fraction,
         "pilots_per_block": frame.pilots,
         "frame_version": frame.version,
-        "bit_rate_bps": frame.bits / scenario.frame_duration_s,
+        "bit_rate_bps": frame.information_bits / scenario.frame_duration_s,
         "code": scenario.coding.kind,
-        "codewords": 0,
+        "codewords": frame.codewords,
+        "message_bits": frame.message_bits or None,
         "plugins": records(scenario),
         "paths": len(delays),
         "delay_spread_samples": delays.max() - delays.min(),
@@ -183,7 +184,7 @@ def _print_check(result: dict[str, Any]) -> None:
         "{scenario}: ok",
         "  frame     {frame_samples} samples in {frame_duration_s:.4g} s, {data_fraction:.0%} of them data",
         "  pilots    {pilots_per_block} in each block" if result["pilots_per_block"] else "",
-        "  code      {code}, {codewords} codewords in a frame, each with {message_bits} bits of message"
+        "  code      {code}, with {message_bits} bits of message in a codeword, and {codewords} of those in a frame"
         if result["codewords"]
         else "",
         "  payload   {bit_rate_bps:,.0f} bit/s",

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from drivers.device import EXAMPLES
 from dsp.detect.advice import check_detector
 from testbed.errors import InputError
-from testbed.scenario.changes import apply_changes, describe, point_scenario, step_changes, sweep_grid
+from testbed.scenario.changes import apply_changes, describe, point_scenario, show_rate, step_changes, sweep_grid
 from testbed.scenario.keys import KEYS, value_in_force
 from testbed.scenario.model import SIDES, Scenario
 from testbed.scenario.plugin_checks import check_loaded, check_options
@@ -22,7 +22,7 @@ from testbed.scenario.sections import (
     MAX_SWEEP_POINTS,
     Step,
 )
-from testbed.scenario.slots import ALL_PLUGINS, TX_PLUGINS
+from testbed.scenario.slots import ALL_PLUGINS, SLOTS
 
 
 def check_scenario(scenario: Scenario, needs: Collection[str] = ALL_PLUGINS) -> None:
@@ -36,8 +36,9 @@ def check_scenario(scenario: Scenario, needs: Collection[str] = ALL_PLUGINS) -> 
         check_options(scenario, dict(scenario.planned_changes()))
     for where, state in states(scenario):
         with _located(where):
+            _check_options(state, needs)
             _check_frame(state)
-            _check_stages(state, needs)
+            _check_detector(state, needs)
             _check_channel(state)
             _check_devices(state)
 
@@ -123,7 +124,13 @@ def _check_frame(scenario: Scenario) -> None:
         )
     if keys.cp > length:
         raise InputError(f"waveform.cp = {keys.cp} is longer than the block: it must be at most m·n = {length}")
-    samples = scenario.frame_layout().samples
+    code = scenario.coding
+    try:
+        if SLOTS["code"].is_built_in(code.kind):
+            scenario.coding_settings()
+        samples = scenario.frame_layout().samples
+    except ValueError as error:  # the code has no such rate, or no codeword fits the frame
+        raise InputError(f"coding.kind = {code.kind!r} with coding.rate = {show_rate(code.rate)}: {error}") from None
     if samples > MAX_FRAME_SAMPLES:
         raise InputError(
             f"a frame would have {samples} samples, and the limit is {MAX_FRAME_SAMPLES}: "
@@ -131,17 +138,15 @@ def _check_frame(scenario: Scenario) -> None:
         )
 
 
-def _check_stages(scenario: Scenario, needs: Collection[str]) -> None:
-    """The options have their types, the code fits the frame, and the detector can work with the waveform."""
-    for kind in needs:
+def _check_options(scenario: Scenario, needs: Collection[str]) -> None:
+    """Reading them checks their types."""
+    for kind in needs if scenario.options else ():
         scenario.options_of(kind)
-    if set(TX_PLUGINS) <= set(needs):
-        try:
-            scenario.frame_format()
-        except ValueError as error:
-            raise InputError(str(error)) from None
+
+
+def _check_detector(scenario: Scenario, needs: Collection[str]) -> None:
     # A scenario with a sweep is never run as it stands, so its own detector may be one that no point has.
-    if set(ALL_PLUGINS) <= set(needs) and not scenario.sweep.axes:
+    if {"waveform", "detector", "estimator"} <= set(needs) and not scenario.sweep.axes:
         try:
             check_detector(scenario.block_waveform(), scenario.receiver_settings().detector)
         except ValueError as error:

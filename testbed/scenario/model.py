@@ -42,6 +42,13 @@ _RADIO_SPEED_KMH, _RADIO_CARRIER_HZ = 500.0, 5e9
 _UWA_SPEED_KMH, _UWA_CARRIER_HZ, _SOUND_IN_WATER_M_S = 40.0, 24e3, 1500.0
 
 
+class _CodeSizes(Coding):
+    """A code of which only the rate and the length are asked, so that it need not be registered."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
 class Scenario(Section, frozen=True):
     """All that defines a run. Get one from `load_scenario` and alter it with `with_changes`, which check it."""
 
@@ -176,17 +183,17 @@ class Scenario(Section, frozen=True):
         )
 
     def frame_layout(self) -> FrameFormat:
-        """A frame's lengths and pilots, which no waveform or code alters. It needs no plug-in. Do not send it."""
-        keys = self.waveform
+        """A frame's lengths, pilots and codewords. It needs no plug-in, and so cannot be sent."""
+        keys, code = self.waveform, self.coding
         stand_in = Waveform("sc", keys.m, keys.n, keys.cp, keys.modulation)
-        return FrameFormat(stand_in, keys.data_blocks, keys.oversample, keys.pilot_fraction)
+        coding = _CodeSizes(code.kind, code.rate, code.length) if self.is_coded else Coding()
+        return FrameFormat(stand_in, keys.data_blocks, keys.oversample, keys.pilot_fraction, coding)
 
     def frame_format(self, has_payload: bool = False) -> FrameFormat:
         """`has_payload` says that the frames carry a user's data, and not the seeded bits."""
         keys = self.waveform
-        if self.is_coded or has_payload:
-            raise ValueError("frames cannot carry a code or a payload yet")
-        return FrameFormat(self.block_waveform(), keys.data_blocks, keys.oversample, keys.pilot_fraction)
+        waveform, coding = self.block_waveform(), self.coding_settings()
+        return FrameFormat(waveform, keys.data_blocks, keys.oversample, keys.pilot_fraction, coding, has_payload)
 
     def block_waveform(self) -> Waveform:
         keys = self.waveform
@@ -240,7 +247,7 @@ class Scenario(Section, frozen=True):
     def noise_variance(self, has_payload: bool = False) -> float:
         """N0 after the matched filter; 0 if no noise is added. With a code, Eb is for each information bit."""
         ebn0_db = self.channel.ebn0_db
-        return 0.0 if ebn0_db is None else self.frame_format(has_payload).waveform.noise_variance(ebn0_db)
+        return 0.0 if ebn0_db is None else self.frame_format(has_payload).noise_variance(ebn0_db)
 
     def radio_side(self, side: Side) -> RadioSide:
         """One side's own keys, and the shared ones where it has none."""
