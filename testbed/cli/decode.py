@@ -1,16 +1,21 @@
 """`gocdm decode`."""
 
+import signal
+import threading
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, warn
-from testbed.cli.options import parse_option
+from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, stdout, warn
+from testbed.cli.options import Plugins, Receive, parse_option
 from testbed.cli.progress import progress_bar
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
+    from testbed.payload import Sink
+    from testbed.recording.dump import DumpTarget
     from testbed.recording.source import Source
 
 
@@ -20,6 +25,7 @@ def command(
         str | None, typer.Option(metavar="SCENARIO", help="How it was sent. Our own recordings say so themselves.")
     ] = None,
     overrides: SetOption = None,
+    plugins: Plugins = None,
     datatype: Annotated[
         str | None,
         typer.Option(metavar="TYPE", help="The samples' SigMF type, such as ci16_le. It overrides the file's."),
@@ -31,48 +37,102 @@ def command(
     channel: Annotated[int | None, typer.Option(min=0, metavar="N", help="One of several channels, from 0.")] = None,
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="The array in a .mat or .npz file.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder here.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is in that folder.")] = False,
+    receive: Receive = None,
+    dump: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.npz|FILE.mat", help="Save each frame's blocks, channel, soft outputs and what was sent."
+        ),
+    ] = None,
+    dump_frames: Annotated[
+        str | None, typer.Option(metavar="FIRST-LAST", help="Dump only the frames with these numbers.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in that folder, or a dump.")] = False,
     json: JsonOption = False,
 ) -> None:
     """Run the receiver on a recording."""
     from drivers.file.dataset import Choices
     from drivers.file.datatypes import parse_datatype
     from drivers.file.metadata import parse_rate
-    from dsp.kernels.cache import is_cached
-    from testbed.cli.run_display import print_outcome
+    from testbed.payload import check_sink, open_sink
+    from testbed.recording.dump import choose_dump_target, parse_frame_range
     from testbed.recording.source import Source
-    from testbed.runlog.writer import RunWriter
     from testbed.scenario.quantities import parse_quantity
 
-    datatype_given, rate_hz = (
-        parse_option("--datatype", datatype, parse_datatype),
-        parse_option("--rate", rate, parse_rate),
+    choices = Choices(
+        datatype=parse_option("--datatype", datatype, parse_datatype),
+        rate_hz=parse_option("--rate", rate, parse_rate),
+        variable=variable,
+        channel=channel,
     )
     offset_hz = parse_option("--offset", offset, lambda text: float(parse_quantity(text, "Hz")))
-    choices = Choices(datatype_given, rate_hz, variable=variable, channel=channel)
+    numbers = parse_option("--dump-frames", dump_frames, parse_frame_range)
+    if numbers and not dump:
+        raise InputError("--dump-frames picks the frames of a dump: add --dump FILE.npz or FILE.mat")
+    target = choose_dump_target(dump, file, overwrite=overwrite, numbers=numbers) if dump else None
+    if receive is not None:
+        check_sink(receive)
     source = Source(file, scenario, overrides or (), choices=choices, offset_hz=offset_hz)
-    with source.reader:
+    with source.reader, ExitStack() as stack:
         if out and overwrite and out.resolve() in (file.resolve(), file.resolve().parent):
             raise InputError(
                 f"--overwrite would delete the run in {out}, which holds the recording: name another folder"
             )
-        writer = RunWriter(out, source.scenario, overwrite=overwrite) if out else None
-        if reading := _how_it_is_read(source):
-            stderr.print(reading)
-        if not is_cached():
-            stderr.print("Compiling the kernels. That takes a minute or so, the first time only.")
-        from testbed.recording.decode import Decoder  # loads Numba, so not before the input is known to be good
-
-        with progress_bar("decoding", source.reader.samples) as progress:
-            summary = Decoder(source, writer).run(progress)
-    for message in summary["warnings"]:
-        warn(message)
-    if json:
-        print_json(summary)
-    else:
-        print_outcome(summary)
+        sink = None if receive is None else stack.enter_context(open_sink(receive))
+        summary = _decode(source, sink, target, out, overwrite=overwrite)
+    _show(summary, json)
     if not summary["expectations_met"]:
         raise typer.Exit(EXIT_EXPECTATION)
+
+
+def _decode(
+    source: "Source", sink: "Sink | None", target: "DumpTarget | None", out: Path | None, *, overwrite: bool
+) -> dict[str, Any]:
+    from dsp.kernels.cache import is_cached
+
+    if reading := _how_it_is_read(source):
+        stderr.print(reading)
+    if not is_cached():
+        stderr.print("Compiling the kernels. That takes a minute or so, the first time only.")
+    # These load Numba, so not before the input is known to be good.
+    from testbed.recording.decode import Decoder
+    from testbed.recording.dump.writer import DumpWriter
+    from testbed.runlog.writer import RunWriter
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():  # so that `kill` leaves things as Ctrl-C does
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        dump = stack.enter_context(DumpWriter(target, source.scenarios)) if target else None
+        # A bar would take over standard output, and draw across the prompt of a plug-in's debugger.
+        bar = nullcontext(lambda samples: None) if source.plugins else progress_bar("decoding", source.reader.samples)
+        progress = stack.enter_context(bar)
+        writer = RunWriter(out, source.scenario, overwrite=overwrite) if out else None
+        if dump is None:
+            return Decoder(source, writer, sink=sink).run(progress)
+        summary = Decoder(source, writer, sink=sink, keep_blocks=True, on_lost=dump.add_lost).run(progress, dump.add)
+        return summary | {"dump": dump.save(summary)}
+
+
+def _show(summary: dict[str, Any], as_json: bool) -> None:
+    from testbed.cli.outcome import print_outcome
+    from testbed.payload import describe
+
+    for message in summary["warnings"]:
+        warn(message)
+    dump = summary.get("dump")
+    if dump and not dump["frames"]:
+        warn(f"{dump['file']} holds no frames")
+    if as_json:
+        for notice in describe(summary["payload"]) if summary["payload"] else ():
+            if notice.level == "warning":
+                warn(notice.message)
+        print_json(summary)
+        return
+    print_outcome(summary)
+    if summary["has_payload"] and not summary["payload"]:
+        stdout.print(f"{'payload':<10}not kept: add --receive DIR for a file, or --receive udp:HOST:PORT for datagrams")
+    if dump:
+        stdout.print(f"{'dump':<10}{dump['file']}: {dump['frames']} frames, and a list of {dump['frames_lost']} lost")
 
 
 def _how_it_is_read(source: "Source") -> str | None:

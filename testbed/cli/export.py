@@ -1,14 +1,20 @@
 """`gocdm export`."""
 
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.common import JsonOption, ScenarioArgument, SetOption, open_scenario, print_json, stdout, warn
-from testbed.cli.options import parse_option
+from testbed.cli.common import JsonOption, ScenarioArgument, SetOption, open_scenario, print_json, stderr, stdout, warn
+from testbed.cli.options import Plugins, Send, parse_option
 from testbed.cli.progress import progress_bar
 from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.payload import Source
+    from testbed.recording.export import Exported, Target
+    from testbed.scenario import Scenario
 
 
 def command(
@@ -17,6 +23,8 @@ def command(
         Path, typer.Argument(help="The file to write: .sigmf-meta, .wav, or raw as in .cs8, .cs16 or .cf32.")
     ],
     overrides: SetOption = None,
+    plugins: Plugins = None,
+    send: Send = None,
     datatype: Annotated[
         str | None, typer.Option(metavar="TYPE", help="The samples' type, such as ci8. Unset: the name's, or cf32_le.")
     ] = None,
@@ -24,37 +32,82 @@ def command(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a recording of that name.")] = False,
     json: JsonOption = False,
 ) -> None:
-    """Write run.frames frames as TX makes them, before any channel. Integers and WAV are scaled by radio.backoff_db."""
+    """Write run.frames frames as TX makes them, before any channel. Integers and WAV are scaled by radio.backoff_db.
+
+    With --send FILE and no run.frames, they hold the whole file once.
+    """
     from drivers.file.datatypes import parse_datatype
     from drivers.file.metadata import parse_rate
-    from drivers.file.sigmf_files import pair_paths
+    from testbed.payload import open_source
+    from testbed.payload.file_source import FileSource
     from testbed.recording.export import choose_target, export, frames_to_export
     from testbed.runlog.causes import resampling_warnings
+    from testbed.scenario import with_changes
+    from testbed.scenario.slots import TX_PLUGINS
 
-    scenario = open_scenario(source, overrides)
+    scenario = open_scenario(source, overrides, needs=TX_PLUGINS)
     if scenario.sweep.axes or scenario.timeline:
         warn("an export has one configuration: the scenario's sweep or timeline is left out")
     asked = parse_option("--datatype", datatype, parse_datatype), parse_option("--rate", rate, parse_rate)
     target = choose_target(scenario, file, *asked)
-    paths = pair_paths(target.path, plain=target.plain)
-    if not overwrite and (taken := next((each for each in reversed(paths) if each.exists()), None)):
-        raise InputError(f"{taken} already exists, and is kept: choose another name, or add --overwrite")
-    for message in resampling_warnings(target.rate_hz, scenario):
-        warn(message)
-    with progress_bar("exporting", frames_to_export(scenario)) as progress:
-        done = export(scenario, target, overwrite=overwrite, progress=progress)
+    with nullcontext() if send is None else open_source(send) as payload:
+        _check_free(target, overwrite, payload.path if isinstance(payload, FileSource) else None)
+        if isinstance(payload, FileSource) and not any("duration" in text.lower() for text in overrides or ()):
+            # A scenario's duration is that of a live link, and would cut the file short or repeat it.
+            scenario = with_changes(scenario, {"run.frames": scenario.run.frames, "run.duration_s": None}, needs=())
+        for message in resampling_warnings(target.rate_hz, scenario):
+            warn(message)
+        frames = frames_to_export(scenario, payload)
+        if payload and (address := payload.report().get("address")):
+            stderr.print(f"listening on {address} for {frames * scenario.frame_duration_s:.3g} s")
+        with progress_bar("exporting", frames) as progress:
+            done = export(scenario, target, payload=payload, overwrite=overwrite, progress=progress)
     if done.clipped:
         warn(f"{done.clipped} of {done.samples} samples clip at full scale: raise radio.backoff_db")
+    if payload:
+        _tell_what_was_sent(payload, scenario)
     if json:
-        counts = {
-            "file": done.path,
-            "frames_sent": done.frames,
-            "samples": done.samples,
-            "clipped_samples": done.clipped,
-        }
-        form = {"sample_rate_hz": target.rate_hz, "datatype": target.datatype.name, "backoff_db": done.backoff_db}
-        print_json(counts | form)
+        _print_as_json(done, target, payload)
     else:
         level = f", {done.backoff_db:g} dB below full scale" if done.backoff_db else ""
         samples = f"{done.samples} samples at {target.rate_hz / 1e6:g} MS/s, as {target.datatype.name}{level}"
         stdout.print(f"{done.path}: {done.frames} frames, {samples}")
+
+
+def _check_free(target: "Target", overwrite: bool, sent: Path | None) -> None:
+    from drivers.file.sigmf_files import pair_paths
+
+    for taken in filter(Path.exists, reversed(pair_paths(target.path, plain=target.plain))):
+        if sent and taken.samefile(sent):
+            raise InputError(f"{taken} is the file to send: choose another name for the export")
+        if not overwrite:
+            raise InputError(f"{taken} already exists, and is kept: choose another name, or add --overwrite")
+
+
+def _tell_what_was_sent(payload: "Source", scenario: "Scenario") -> None:
+    from testbed.payload import describe
+    from testbed.payload.file_source import FileSource
+
+    for level, message in describe(payload.report()):
+        if level == "info":
+            stderr.print(message)
+        elif isinstance(payload, FileSource):
+            needed = payload.frames_in_a_round(scenario.frame_format(has_payload=True))
+            warn(f"{message}: for all of it, add --set run.frames={needed}")
+        else:
+            warn(message)
+
+
+def _print_as_json(done: "Exported", target: "Target", payload: "Source | None") -> None:
+    print_json(
+        {
+            "file": done.path,
+            "frames_sent": done.frames,
+            "samples": done.samples,
+            "clipped_samples": done.clipped,
+            "sample_rate_hz": target.rate_hz,
+            "datatype": target.datatype.name,
+            "backoff_db": done.backoff_db,
+            "payload_sent": payload.report() if payload else None,
+        }
+    )

@@ -28,7 +28,7 @@ class FileSource(Source):
     """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._outline = path, _outline(path)
+        self.path, self._outline = path, _outline(path)
         self._file = path.open("rb")
         self._stamp = self._current_stamp()
         self._manifest = Manifest(self._digest(), self._outline.size, self._outline.name)
@@ -41,7 +41,7 @@ class FileSource(Source):
         self._manifest_offset: int | None = None  # of the next packet, while the manifest is being repeated
 
     def check(self, format: MessageFormat) -> int:
-        return _packet_bytes(self._outline, format, self._path)
+        return _packet_bytes(self._outline, format, self.path)
 
     def frames_in_a_round(self, format: MessageFormat) -> int:
         """How many frames of this format, from the first, hold the whole file."""
@@ -55,7 +55,7 @@ class FileSource(Source):
         sent_bytes = manifest.size if self._rounds else max(self._offset - len(manifest.encoded), 0)
         return {
             "kind": "file source",
-            "file": os.fsencode(self._path).decode(errors="replace"),
+            "file": os.fsencode(self.path).decode(errors="replace"),
             "size_bytes": manifest.size,
             "sha256": manifest.digest.hex(),
             "sent_bytes": sent_bytes,
@@ -113,7 +113,7 @@ class FileSource(Source):
         digest = hashlib.file_digest(self._file, "sha256").digest()
         if self._file.tell() != self._outline.size:
             self.close()
-            raise InputError(f"--send: {self._path} changed its size while it was being sent: send a copy of it")
+            raise InputError(f"--send: {self.path} changed its size while it was being sent: send a copy of it")
         return digest
 
     def _current_stamp(self) -> tuple[int, int]:
@@ -125,7 +125,7 @@ class FileSource(Source):
         if (stamp := self._current_stamp()) != self._stamp:
             self._stamp = stamp
             if self._digest() != self._manifest.digest:
-                raise InputError(f"--send: {self._path} changed while it was being sent: send a copy of it")
+                raise InputError(f"--send: {self.path} changed while it was being sent: send a copy of it")
 
 
 def check_file(path: Path, formats: list[MessageFormat]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,9 @@ from drivers.radio import count_clipped
 from dsp.condition.resampler import Resampler, resampling_ratio
 from dsp.frame.build import build_frame
 from testbed.errors import InputError
+from testbed.payload.file_source import FileSource
+from testbed.payload.interface import Source
+from testbed.payload.udp import UdpSource
 from testbed.recording.recorder import Recorder
 from testbed.runlog.causes import rate_fault
 from testbed.scenario import Scenario
@@ -71,11 +75,14 @@ def choose_target(scenario: Scenario, path: Path, datatype: Datatype | None, rat
     return target
 
 
-def frames_to_export(scenario: Scenario) -> int:
+def frames_to_export(scenario: Scenario, payload: Source | None = None) -> int:
+    """As many as the scenario says or, if it does not, as hold a file once."""
     run = scenario.run
     limits = [run.frames] if run.frames else []
     if run.duration_s:
         limits.append(math.ceil(run.duration_s / scenario.frame_duration_s))
+    if not limits and isinstance(payload, FileSource):
+        return payload.frames_in_a_round(scenario.frame_format(has_payload=True))
     if not limits:
         raise InputError(
             f"{scenario.name} runs until it is stopped: say how much to export, as in --set run.frames=200"
@@ -87,12 +94,16 @@ def export(
     scenario: Scenario,
     target: Target,
     *,
+    payload: Source | None = None,
     overwrite: bool = False,
     progress: Callable[[int], None] = lambda frames: None,
 ) -> Exported:
     """Write the scenario's frames before any channel: floats at unit mean power, and what a tool plays as it is, which
-    is integers and WAV, at TX's back-off."""
-    frames, format = frames_to_export(scenario), scenario.frame_format()
+    is integers and WAV, at TX's back-off. Frames with a `payload` of datagrams are made in real time, as TX would."""
+    frames, format = frames_to_export(scenario, payload), scenario.frame_format(has_payload=payload is not None)
+    format.waveform.check()
+    if payload:
+        payload.check(format)
     ratio = 1 / resampling_ratio(target.rate_hz, scenario.radio_rate_hz)
     size_bytes = round(frames * format.samples * ratio) * target.datatype.sample_bytes
     if target.is_wav and size_bytes > wav.MAX_BYTES:
@@ -100,6 +111,7 @@ def export(
     _check_room(target.path, size_bytes)
     is_scaled = target.datatype.is_integer or target.is_wav
     backoff_db = scenario.backoff_db if is_scaled else 0.0
+    scale = np.float32(10 ** (-backoff_db / 20))
     recorder = Recorder(
         target.path,
         scenario,
@@ -108,11 +120,16 @@ def export(
         rate_hz=target.rate_hz,
         datatype=target.datatype,
         plain=target.plain,
+        has_payload=format.has_payload,
     )
     resampler, written, marked, clipped = Resampler(ratio), 0, 0, 0
+    started_s = time.monotonic()
     try:
         for number in range(frames):
-            frame = build_frame(format, scenario.seed, number).samples * np.float32(10 ** (-backoff_db / 20))
+            if isinstance(payload, UdpSource):
+                time.sleep(max(started_s + (number + 1) * scenario.frame_duration_s - time.monotonic(), 0))
+            messages = payload.messages(format) if payload else None
+            frame = build_frame(format, scenario.seed, number, messages=messages).samples * scale
             step = len(frame) if ratio == 1 else _PIECE
             for start in range(0, len(frame), step):
                 is_last = number == frames - 1 and start + step >= len(frame)

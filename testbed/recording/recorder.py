@@ -7,7 +7,8 @@ from drivers.file.datatypes import CF32, Datatype
 from dsp.arrays import ComplexArray
 from dsp.condition.resampler import resampling_ratio
 from dsp.receive.results import LostFrame, ReceivedFrame
-from testbed.recording.notes import Notes, Origin, Sent
+from testbed.plugins import records
+from testbed.recording.notes import Notes, Origin, PluginNote, Sent
 from testbed.scenario import Scenario, to_toml
 
 
@@ -15,8 +16,8 @@ class Recorder:
     """Give it the samples and gaps as they come, at `rate_hz` or the link's rate, and the frames that RX reports.
 
     `start_index` is the stream index of the first sample, for a recording that starts during a run. `datatype` and
-    `plain` are the `SigmfWriter`'s. A name that is taken raises RadioSetupError, and a failed write RadioError; what
-    was written until then stays readable.
+    `plain` are the `SigmfWriter`'s. `has_payload` says beforehand what frames would show as they come. A name that is
+    taken raises RadioSetupError, and a failed write RadioError; what was written until then stays readable.
     """
 
     def __init__(
@@ -31,12 +32,14 @@ class Recorder:
         rate_hz: float | None = None,
         datatype: Datatype = CF32,
         plain: bool = False,
+        has_payload: bool = False,
     ) -> None:
         from drivers.file.writer import SigmfWriter  # sigmf is slow to import, and most runs record nothing
 
-        self._notes = Notes(origin, {config: to_toml(scenario)})
-        self._scenarios = {config: scenario}
-        self._config = config
+        self._notes = Notes(origin)
+        self._scenarios: dict[int, Scenario] = {}
+        self._config, self._has_payload = config, has_payload
+        self._note(config, scenario)
         description = {"core:description": f"{scenario.name}, {'as sent' if origin == 'tx' else 'as received'}"}
         self._file = SigmfWriter(
             path,
@@ -58,8 +61,7 @@ class Recorder:
 
     def configure(self, config: int, scenario: Scenario) -> None:
         """Note a configuration before any frame has it, so that a recording cut short still knows all it holds."""
-        self._scenarios[config] = scenario
-        self._notes.scenarios[config] = to_toml(scenario)
+        self._note(config, scenario)
         self._file.fields |= self._notes.as_fields()
         self._file.retune(scenario.radio_settings(self._notes.origin).frequency_hz)
         self._file.save()
@@ -74,6 +76,11 @@ class Recorder:
         self._file.gap(gap, dropped)
 
     def annotate(self, frame: ReceivedFrame | LostFrame) -> None:
+        # RX learns of pilots and of a payload from the header, whatever its scenario says.
+        if isinstance(frame, ReceivedFrame) and frame.format.version > self._notes.frame_version:
+            self._notes.frame_version = frame.format.version
+            self._file.fields |= self._notes.as_fields()
+            self._file.save()
         self.mark(frame.number, frame.config, frame.start, frame.reason if isinstance(frame, LostFrame) else None)
 
     def mark(self, number: int, config: int, start: int, fault: str | None = None) -> None:
@@ -95,3 +102,11 @@ class Recorder:
         self._notes.sent = frames_sent
         self._file.fields |= self._notes.as_fields()
         self._file.close()
+
+    def _note(self, config: int, scenario: Scenario) -> None:
+        notes = self._notes
+        self._scenarios[config] = scenario
+        notes.scenarios[config] = to_toml(scenario)
+        notes.frame_version = max(notes.frame_version, scenario.frame_format(has_payload=self._has_payload).version)
+        used = [PluginNote(each.name, each.kind, each.hash) for each in records(scenario)]
+        notes.plugins += [each for each in used if each not in notes.plugins]

@@ -12,6 +12,7 @@ from testbed.recording.diagnosis import Diagnosis
 from testbed.recording.source import Source
 from testbed.runlog.causes import explain, hertz, rate_fault
 from testbed.scenario import Scenario, load_scenario
+from testbed.scenario.slots import TX_PLUGINS
 
 _USUAL = "pluto"
 """Without a scenario, frames are sought as this one sends them, at any symbol rate."""
@@ -33,14 +34,14 @@ def check_samples(samples: ComplexArray, rate_hz: float, scenario: Scenario | No
 
 
 def check_file(path: Path, name: str | None, overrides: list[str]) -> Iterator[Finding]:
-    with IqReader(path, load_scenario(name or _USUAL, overrides).radio_settings("rx").datatype) as reader:
+    with IqReader(path, load_scenario(name or _USUAL, overrides, needs=()).radio_settings("rx").datatype) as reader:
         is_assumed = not name and "gocdm:configurations" not in reader.metadata.fields
         rate = show("sample_rate_hz", reader.rate_hz) if reader.rate_hz else "no stated rate"
         form = f"{reader.metadata.datatype.name} at {rate}, in {reader.metadata.format}"
         yield Finding("recording", "ok", f"{reader.samples} samples of {form}")
     if is_assumed:
         name, overrides = _USUAL, [*_at_rate(reader.rate_hz or _USUAL_RATE_HZ), *overrides]
-    source = Source(path, name, overrides)
+    source = Source(path, name, overrides, needs=TX_PLUGINS)
     with source.reader:
         yield from (Finding("recording", "warning", message) for message in source.warnings)
         diagnosis = Diagnosis(source)

@@ -1,18 +1,30 @@
 """A recording, opened together with the scenarios that it is to be decoded under."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
+from os import PathLike
 from pathlib import Path
+
+import msgspec
 
 from drivers.file.dataset import Choices
 from drivers.file.metadata import whole_number
 from drivers.file.reader import IqReader
 from drivers.radio import Chunk
 from testbed.errors import InputError
-from testbed.recording.notes import read_notes
+from testbed.plugins import records
+from testbed.recording.notes import PluginNote, read_notes
 from testbed.runlog.accounting import LONGEST_GAP
 from testbed.runlog.causes import hertz, rate_fault, resampling_warnings, signal_offset_hz
 from testbed.scenario import Scenario, differences, from_toml, load_scenario, with_changes
+from testbed.scenario.changes import apply_changes
+from testbed.scenario.loader import Overrides
+from testbed.scenario.plugin_checks import is_spare
+from testbed.scenario.sections import SweepSection
+from testbed.scenario.slots import ALL_PLUGINS
+
+_HASH_SHOWN = 12
+"""Hexadecimal digits, which are enough to tell two versions of a file apart."""
 
 
 class Source:
@@ -21,18 +33,25 @@ class Source:
     A `scenario` that is given takes the place of the recorded one, with the run's live changes made on top of it.
     `overrides` apply to every configuration. `choices` say how the file is to be read, and `offset_hz` where in its
     band the signal is, if that is not to be worked out or searched for. `rate_hz` is the rate of its samples.
+
+    The plug-ins that the scenarios name, of the kinds in `needs`, must be loaded already. `plugins` has their records.
     """
 
     def __init__(
         self,
         path: Path,
-        scenario: str | None = None,
-        overrides: Sequence[str] = (),
+        scenario: Scenario | str | PathLike[str] | None = None,
+        overrides: Overrides = (),
         *,
         choices: Choices | None = None,
         offset_hz: float | None = None,
+        needs: Collection[str] = ALL_PLUGINS,
     ) -> None:
-        given = load_scenario(scenario, overrides) if scenario else None
+        self._needs = needs
+        if isinstance(scenario, Scenario):
+            given: Scenario | None = with_changes(scenario, overrides, needs=needs)
+        else:
+            given = load_scenario(scenario, overrides, needs=needs) if scenario else None
         self.reader = IqReader(path, given.radio_settings("rx").datatype if given else None, choices)
         self.offset_hz = offset_hz
         self.warnings = self.reader.warnings
@@ -43,6 +62,10 @@ class Source:
             if notes.origin == "tx":
                 self._doubt_injected_paths(asked=given is not None or any("csi" in text for text in overrides))
             self.scenario = next(iter(self.scenarios.values()))
+            self.plugins = records(*self.scenarios.values())
+            self._compare_plugins(notes.plugins)
+            for each in self.scenarios.values():
+                each.block_waveform().check()
             if len({(later.radio_rate_hz, later.waveform.oversample) for later in self.scenarios.values()}) > 1:
                 raise InputError(f"the scenarios stored in {path} are damaged: they differ in their sample rates")
             self.rate_hz = self.reader.rate_or(self.scenario.radio_rate_hz)
@@ -84,19 +107,38 @@ class Source:
             sent, centre = (hertz(each, digits=10) for each in (sent_hz, centre_hz))
             self.warnings.append(f"{path} is centred on {centre}, and the scenario's {sent} is outside its band")
 
-    def _resolve(self, texts: dict[int, str], given: Scenario | None, overrides: Sequence[str]) -> dict[int, Scenario]:
+    def _resolve(self, texts: dict[int, str], given: Scenario | None, overrides: Overrides) -> dict[int, Scenario]:
         if given and len(texts) <= 1:
             return {next(iter(texts), 0): given}
         if not texts:
             raise InputError(f"{self.reader.path} does not say how it was sent: name the scenario with --scenario")
         try:
-            stored = {config: from_toml(text) for config, text in texts.items()}
+            stored = {config: from_toml(text, needs=()) for config, text in texts.items()}
         except InputError as error:
             raise InputError(f"the scenario stored in {self.reader.path} is damaged: {error}") from None
         if given:
             first = next(iter(stored.values()))
-            stored = {config: with_changes(given, differences(first, later)) for config, later in stored.items()}
-        return {config: with_changes(scenario, overrides) for config, scenario in stored.items()}
+            changes = {config: differences(first, later) for config, later in stored.items()}
+            stored = {config: with_changes(given, changes[config], needs=()) for config in stored}
+        return {config: self._changed(scenario, overrides) for config, scenario in stored.items()}
+
+    def _changed(self, stored: Scenario, overrides: Overrides) -> Scenario:
+        """A plug-in that no frame is decoded with is not asked for, and its options go with it."""
+        scenario = with_changes(stored, overrides, needs=())
+        if scenario.plugins_missing():  # the configurations have all that the plans came to
+            scenario = msgspec.structs.replace(scenario, sweep=SweepSection(), timeline=())
+        scenario = with_changes(scenario, overrides, needs=self._needs)
+        spare = [name for name in scenario.options if is_spare(scenario, name) and not is_spare(stored, name)]
+        return apply_changes(scenario, dict.fromkeys(spare))
+
+    def _compare_plugins(self, recorded: list[PluginNote]) -> None:
+        loaded = {(each.kind, each.name): each for each in self.plugins}
+        for note in recorded:
+            if (plugin := loaded.get((note.kind, note.name))) and plugin.hash != note.hash:
+                self.warnings.append(
+                    f"{plugin} in {plugin.source} is not the code that {self.reader.path} was made with: its hash "
+                    f"begins {plugin.hash[:_HASH_SHOWN]}, and the recorded one {note.hash[:_HASH_SHOWN]}"
+                )
 
     def _doubt_injected_paths(self, asked: bool) -> None:
         """An export never went through the scenario's channel, so that channel's paths would mislead the receiver."""
@@ -108,7 +150,9 @@ class Source:
             return
         self.warnings.append(f"{fact}, so its paths are estimated, not injected")
         changes = {"receiver.csi": "estimated"}
-        self.scenarios = {config: with_changes(scenario, changes) for config, scenario in self.scenarios.items()}
+        self.scenarios = {
+            config: with_changes(scenario, changes, needs=self._needs) for config, scenario in self.scenarios.items()
+        }
 
     def _check_length(self) -> bool:
         """Compare the file's length with what was recorded. Returns whether the recorded gaps are still in place."""

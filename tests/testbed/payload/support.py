@@ -1,5 +1,6 @@
 """Frames as the payload sees them, with no radio in between."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,13 @@ class Format(NamedTuple):
 class Decoded(NamedTuple):
     messages: np.ndarray
     crc_ok: np.ndarray
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
 
 
 def carry(source, sink, format, frames, is_lost=lambda frame, place: False):

@@ -1,6 +1,5 @@
 import random
 import socket
-import time
 from collections import deque
 
 import pytest
@@ -11,17 +10,10 @@ from testbed.errors import InputError
 from testbed.payload import describe, open_sink, open_source, packets, udp
 from testbed.payload.datagrams import Reassembler, Segmenter
 from testbed.payload.opening import listening_address, udp_address
-from tests.testbed.payload.support import Format, carry
+from tests.testbed.payload.support import Format, carry, wait_until
 
 FORMAT = Format(4, 4003)
 LARGEST_OVER_IPV4 = 65_507
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 @pytest.fixture

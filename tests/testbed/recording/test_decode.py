@@ -147,7 +147,7 @@ def test_an_export_is_not_decoded_with_paths_that_it_never_met(tmp_path):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"gocdm:frame_version": 3}, "frame format version 3, and this release reads up to version 2"),
+        ({"gocdm:frame_version": 4}, "frame format version 4, and this release reads up to version 3"),
         ({"gocdm:format_version": 2, "gocdm:sent": "new"}, "metadata format version 2"),
         ({"gocdm:sent": [{"config": 0}]}, "damaged gocdm fields"),
         ({"gocdm:sent": [{"config": 0, "first_frame": 0, "frames": -1}]}, "out of range"),
