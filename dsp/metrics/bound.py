@@ -27,7 +27,7 @@ def symbol_energies(waveform: Waveform, taps: dict[int, ComplexArray]) -> FloatA
 def _of_any_waveform(waveform: Waveform, taps: dict[int, ComplexArray]) -> FloatArray:
     """Send each symbol alone: Σ_t |Σ_d taps[d][t] · s[t − d]|², where s is the symbol's samples."""
     length, gains = waveform.block_length, np.stack(list(taps.values()), axis=-1).swapaxes(0, 1)  # (K, blocks, taps)
-    times = (np.arange(length)[:, None] - list(taps)) % length
+    times = (np.arange(length)[:, None] - np.array(list(taps), int)) % length
     energies = np.empty((gains.shape[1], length), np.float32)
     symbols = min(max(1, _MOST_VALUES // times.size), length)
     blocks = max(1, _MOST_VALUES // (length * symbols))
