@@ -21,7 +21,7 @@ from testbed.report.style import figure, line_style
 KEYS = {"coding.kind": "ldpc", "coding.rate": 0.5, "receiver.detector": "ep", "waveform.oversample": 2}
 WAVEFORMS = {"GOCDM": "gocdm", "OFDM": "ofdm", "OTFS": "otfs", "AFDM": "afdm"}
 BACKOFFS_DB = {"No amplifier": None, "Amplifier at 3 dB back-off": 3.0}
-EBN0S_DB = {"eva": (3, 5, 7, 9, 11), "uwa": (3, 4.5, 6, 7.5, 9), "train": (3, 4, 5, 6, 7)}
+EBN0S_DB = {"eva": (4, 6, 8, 10), "uwa": (4, 5.5, 7, 8.5), "train": (3, 3.75, 4.5, 5.25, 6)}
 QUOTED_RATE = 0.1
 """What cellular links aim for, and high enough that a few hundred frames can place it."""
 
@@ -40,7 +40,9 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--figure", type=Path, default=Path("coded-waveforms"), help="Its path, with no suffix.")
     arguments, cases, curves = parser.parse_args(), list(product(BACKOFFS_DB, EBN0S_DB, WAVEFORMS)), {}
-    print(f"| Amplifier | Channel | Waveform | {QUOTED_RATE:.0%} wrong at | Eb/N0: wrong (missed) |\n" + "|---" * 5 + "|")
+    print(
+        f"| Amplifier | Channel | Waveform | {QUOTED_RATE:.0%} wrong at | Eb/N0: wrong (missed) |\n" + "|---" * 5 + "|"
+    )
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for case, points in zip(cases, pool.map(partial(curve, frames=arguments.frames), cases), strict=True):
             curves[case] = points
