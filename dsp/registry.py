@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
@@ -37,7 +38,7 @@ class Entry:
     def is_built_in(self) -> bool:
         return not self.registered
 
-    @property
+    @cached_property
     def functions(self) -> tuple[Function, ...]:
         """One for each of `roles`. A built-in module is imported only now, since Numba takes a while to load."""
         return self.registered or tuple(self.attribute(role) for role in self.roles)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cache
 
+from dsp.hashing import hashed_once
 from dsp.plugins.options import NO_OPTIONS, Options
 from dsp.registry import DETECTORS, ESTIMATORS
 
@@ -10,6 +11,7 @@ FRAMES_IN_HAND = 16
 """For each worker, how many frames a receiver may hold before it waits for the oldest."""
 
 
+@hashed_once
 @dataclass(frozen=True)
 class DetectorSettings:
     """A detector and its parameters.

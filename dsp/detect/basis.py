@@ -20,7 +20,8 @@ class Basis(NamedTuple):
     """The GDFnT commutes with a cyclic shift (the paper's Lemma 1), so it is a phase for each frequency between two
     FFTs, whatever m and n are. The other waveforms are one FFT and a phase for each sample. `phases` holds either kind,
     with the FFTs' scale. A plug-in's transform is the Python object at `callback`, which works on `scratch`.
-    `is_local_in_time` says that its symbols are not all spread evenly over the block."""
+    `is_local_in_time` says that its symbols are not all spread evenly over the block. If they are local in
+    frequency too, and the block is short, `symbols` holds each one's samples."""
 
     kind: int
     length: int
@@ -32,6 +33,7 @@ class Basis(NamedTuple):
     scratch: Signal
     callback: int = 0
     is_local_in_time: bool = False
+    symbols: Signal = zeros(0, 2, 1)
 
 
 def basis(waveform: Waveform) -> Basis:
@@ -48,8 +50,11 @@ def basis(waveform: Waveform) -> Basis:
         return made
     transform, scratch = GeneralTransform(waveform, made.scratch), made.scratch.view()
     weakref.finalize(scratch, id, transform)  # keeps it alive for as long as a kernel can be handed its address
-    is_local_in_time = transform.footprints.envelopes is not None
-    return made._replace(scratch=scratch, callback=id(transform), is_local_in_time=is_local_in_time)
+    spectra, envelopes, _, matrix = transform.footprints
+    symbols = made.symbols if spectra is None or envelopes is None or matrix is None else planes(matrix)
+    return made._replace(
+        scratch=scratch, callback=id(transform), is_local_in_time=envelopes is not None, symbols=symbols
+    )
 
 
 @routine

@@ -4,7 +4,6 @@ Each iteration equalises with a Gaussian prior, applies the constellation, and d
 of the posterior to get the next prior, which has one variance for the block. One iteration is linear MMSE.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
@@ -13,7 +12,7 @@ from dsp.detect.basis import Basis, basis
 from dsp.detect.channel import Channel, KernelChannel
 from dsp.detect.equaliser import Equaliser, begin, equalise, equaliser
 from dsp.detect.evidence import Evidence
-from dsp.detect.parameters import DetectorParameters
+from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, first, first_real, read_complex, zeros
@@ -123,11 +122,6 @@ def _detect(
         write_evidence(work.beliefs, symbols[block], variances[block])
 
 
-@lru_cache(maxsize=64)
-def parameters_of(settings: DetectorSettings) -> DetectorParameters:
-    return DetectorParameters.of(settings, DAMPING, ITERATIONS)
-
-
 def run(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, parameters: DetectorParameters
 ) -> Evidence:
@@ -140,4 +134,4 @@ def run(
 def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
-    return run(blocks, channel, waveform, prior, parameters_of(settings))
+    return run(blocks, channel, waveform, prior, parameters_of(settings, DAMPING, ITERATIONS))

@@ -22,7 +22,7 @@ from dsp.detect.taps import Taps, convolve
 from dsp.kernels.callback import call_python
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.fft import FORWARD, fft
-from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, zeros
+from dsp.kernels.functions import Signal, clear, copy, copy_real, first, first_real, mean_power, squared, zeros
 from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real, splat, store, total
 from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
 
@@ -119,6 +119,19 @@ def _energy_by_time(basis: Basis, channel: Taps, work: Equaliser) -> None:
 
 
 @routine
+def _energy_by_symbol(basis: Basis, channel: Taps, work: Equaliser) -> None:
+    """In place of `_energy_by_time`: all that `energy`, by frequency, does not explain of each symbol's own."""
+    explained = work.gain
+    copy_real(work.energy, explained, work.length)
+    _average(basis, np.int64(OVER_SPECTRA), explained, explained)
+    for symbol in range(work.length):
+        copy(basis.symbols[symbol], work.samples, work.length)
+        convolve(channel, work.samples, work.filtered)
+        energy = work.length * mean_power(work.filtered, work.length)
+        work.time_energy[symbol] = work.summary[_POWER] * energy / max(explained[symbol], 1e-30)
+
+
+@routine
 def _energy_by_frequency(basis: Basis, channel: Taps, work: Equaliser) -> None:
     length, count = work.length, channel.size[0]
     by_lag = work.samples
@@ -196,7 +209,9 @@ def _solve_by_krylov(
         prepare(channel, work.krylov, channel_power, noise, probes)
         if by_frequency:
             _energy_by_frequency(basis, channel, work)
-        if by_time:
+        if len(basis.symbols):
+            _energy_by_symbol(basis, channel, work)
+        elif by_time:
             _energy_by_time(basis, channel, work)
     gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
     if by_frequency or by_time:

@@ -2,7 +2,8 @@
 
 The linear step needs each symbol's filter gain. For a fixed channel that is exactly the gain by frequency, averaged
 over the symbol's own power spectrum; for a flat one that fades, it follows the channel's energy over the symbol's own
-power in time. So the waveform is described by those two footprints.
+power in time. So the waveform is described by those two footprints. One that is confined in both, as GFDM is, sees a
+part of a doubly selective channel that neither shows, so its symbols are also sent through the channel one by one.
 """
 
 from functools import lru_cache
@@ -16,12 +17,12 @@ from dsp.waveforms.structure import MODULATE, OVER_ENVELOPES, OVER_SPECTRA
 
 _LONGEST_MATRIX = 256
 """Up to this block length, a product with the transform's matrix is quicker than a call to nearly any function."""
+_LONGEST_KEPT = 1024
+"""The matrix is kept up to this block length: 8 MB."""
 _MOST_WEIGHTS = 1 << 22
 """In one footprint: 16 MB. Past a block length of 2048, neighbouring frequencies or times share a column."""
 _EVEN = 0.01
 """A footprint that is this near to flat, as a chirp's is, need not be applied."""
-_AT_ONCE = 1 << 18
-"""Samples of the waveform's matrix that are made at a time."""
 
 
 class Footprints(NamedTuple):
@@ -39,7 +40,7 @@ class Footprints(NamedTuple):
 @lru_cache(maxsize=4)
 def footprints(waveform: Waveform) -> Footprints:
     length = waveform.block_length
-    columns, count = min(length, _MOST_WEIGHTS // length), max(_AT_ONCE // length, 1)
+    columns, count = min(length, _MOST_WEIGHTS // length), max(_LONGEST_KEPT**2 // length, 1)
     edges, shares = np.arange(columns + 1) * length // columns, np.empty((2, length, columns), np.float32)
     for first in range(0, length, count):
         samples = waveform.modulate(np.eye(min(count, length - first), length, first, np.complex64))
@@ -47,7 +48,7 @@ def footprints(waveform: Waveform) -> Footprints:
         shares[:, first : first + count] = np.add.reduceat(powers, edges[:-1], axis=-1)
     even = np.diff(edges).astype(np.float32) / length
     spectra, envelopes = (None if np.allclose(each, even, _EVEN, 0) else each.copy() for each in shares)
-    return Footprints(spectra, envelopes, edges, samples if length <= _LONGEST_MATRIX else None)
+    return Footprints(spectra, envelopes, edges, samples if length <= _LONGEST_KEPT else None)
 
 
 class GeneralTransform:
@@ -65,7 +66,7 @@ class GeneralTransform:
             return
         values.real, values.imag = planes[0], planes[1]
         matrix = self.footprints.matrix
-        if matrix is None:
+        if matrix is None or len(matrix) > _LONGEST_MATRIX:
             values = (self._waveform.modulate if operation == MODULATE else self._waveform.demodulate)(values)
         else:
             values = values @ matrix if operation == MODULATE else (matrix @ values.conj()).conj()

@@ -4,7 +4,7 @@ from dsp.arrays import ComplexArray
 from dsp.detect import ep
 from dsp.detect.channel import Channel
 from dsp.detect.evidence import Evidence
-from dsp.detect.parameters import DetectorParameters
+from dsp.detect.parameters import parameters_of
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -13,5 +13,5 @@ from dsp.waveforms import Waveform
 def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
-    parameters = DetectorParameters.of(settings, damping=1.0, iterations=1)
+    parameters = parameters_of(settings, damping=1.0, iterations=1)
     return ep.run(blocks, channel, waveform, prior, parameters._replace(iterations=1, is_linear=True))

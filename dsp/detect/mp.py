@@ -15,7 +15,7 @@ from dsp.detect.basis import Basis, basis, demodulate
 from dsp.detect.channel import Channel, KernelChannel
 from dsp.detect.diagonals import Diagonals, build, diagonals
 from dsp.detect.evidence import Evidence
-from dsp.detect.parameters import DetectorParameters
+from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import fixed_kernel, inline, routine
 from dsp.kernels.functions import Signal, copy, first_real, read_complex, repeat, zeros
@@ -256,7 +256,7 @@ def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
     check_detector(waveform, settings)
-    parameters = DetectorParameters.of(settings, DAMPING, ITERATIONS)
+    parameters = parameters_of(settings, DAMPING, ITERATIONS)
     out, work = Evidence.empty(*blocks.shape), _workspace(waveform, channel.capacity)
     results = out.symbols, out.variances, out.iterations
     _detect(work, parameters, blocks, channel.for_kernels(), (prior.mean, prior.variance), results)

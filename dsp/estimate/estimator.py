@@ -7,13 +7,14 @@ import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.detect.channel import Channel
-from dsp.estimate.model import FrameChannel, Grid, prefix_origin
+from dsp.estimate.model import FrameChannel, Grid, prefix_origin, spline_powers
 from dsp.estimate.noise import block_noise
 from dsp.estimate.soft import SoftFrame
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, stretch_power
+from dsp.kernels.simd import LANES
 
 _MOST_POWER = 1.5
 """Times a block's received power: chance does not take that so far below the channel's."""
@@ -35,7 +36,7 @@ def _stretches(format: FrameFormat, lead: int, origin: int) -> IntArray:
     return np.array([starts, [*[length] * format.data_blocks, known, POSTAMBLE - echoes]])
 
 
-@fixed_kernel
+@routine
 def _block_means(at_knots: FloatArray, grid: Grid, starts: IntArray, length: int, out: FloatArray) -> None:
     for block in range(len(starts)):
         first = min((starts[block] - grid.start) // grid.spacing + 1, grid.segments)
@@ -45,14 +46,7 @@ def _block_means(at_knots: FloatArray, grid: Grid, starts: IntArray, length: int
         out[block] = sums / (last + 1 - first)
 
 
-@fixed_kernel
-def _limit_power(signal: Signal, starts: IntArray, length: int, power: FloatArray) -> None:
-    """A lost channel's estimate can grow without bound, but no channel brings much more than was received."""
-    for block in range(len(starts)):
-        power[block] = min(power[block], _MOST_POWER * stretch_power(signal, starts[block], length))
-
-
-@fixed_kernel
+@routine
 def _outside_prefix(delays: IntArray, powers: FloatArray, origin: int, cp: int, length: int) -> tuple[float, float]:
     """The power that such paths add as interference, and their share of all the power. Each lets in part of a
     neighbouring block, and keeps out as much of its own."""
@@ -62,6 +56,32 @@ def _outside_prefix(delays: IntArray, powers: FloatArray, origin: int, cp: int, 
         spill += 2 * powers[index] * excess / length
         outside, whole = outside + powers[index] * (excess > 0), whole + powers[index]
     return spill, outside / whole
+
+
+@fixed_kernel
+def _survey(
+    signal: Signal,
+    channel: tuple[Grid, IntArray, Signal],
+    blocks: tuple[IntArray, int, int],
+    change: FloatArray,
+    out: FloatArray,
+) -> tuple[int, float, float]:
+    """Place the prefix for a channel. Returns its origin, and what `_outside_prefix` does.
+
+    `blocks` are their places in the frame, their length and their prefix. `change` is a power at each knot. The rows of
+    `out`, which start as zeros, get each block's power and change, and two more serve as working space.
+    """
+    (grid, delays, knots), (starts, length, cp) = channel, blocks
+    power, moved, by_component, by_knot = out[0], out[1], out[2], out[3]
+    spline_powers(knots, grid.segments, by_component, by_knot)
+    origin = prefix_origin(delays, by_component, cp)
+    placed = Grid(grid.start - origin, grid.spacing, grid.segments)
+    _block_means(by_knot, placed, starts, length, power)
+    _block_means(change, placed, starts, length, moved)
+    for block in range(len(starts)):  # a lost channel's estimate can grow without bound
+        power[block] = min(power[block], _MOST_POWER * stretch_power(signal, starts[block] + origin, length))
+    spill, beyond_prefix = _outside_prefix(delays, by_component, origin, cp, length)
+    return origin, spill, beyond_prefix
 
 
 class Estimator(ABC):
@@ -75,7 +95,8 @@ class Estimator(ABC):
     def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
         self.frame, self.soft = frame, soft
         self.floor = self.end_noise = noise
-        self.noise = np.full(frame.format.data_blocks, noise)
+        self.noise = np.empty(frame.format.data_blocks)
+        self.noise.fill(noise)
 
     @property
     def error(self) -> float:
@@ -104,21 +125,20 @@ class Estimator(ABC):
     def block_channel(self, blocks: IntArray) -> Channel:
         """The channel of the blocks with these numbers."""
 
-    def _by_block(self, at_knots: FloatArray) -> FloatArray:
-        means = np.empty(len(self.starts))
-        _block_means(at_knots, self.channel.grid, self.starts, self.frame.format.waveform.block_length, means)
-        return means
-
-    def _take(self, channel: FrameChannel) -> None:
-        """Make this the estimate, and place the prefix for it."""
-        format, self.channel = self.frame.format, channel
-        delays, (powers, at_knots), cp = channel.delays, channel.power(), format.waveform.cp
-        self.origin: int = prefix_origin(delays, powers, cp)
-        self._stretches = _stretches(format, self.frame.lead, self.origin)
-        self.starts = self._stretches[0, :-2]
-        self.power = self._by_block(at_knots)
-        _limit_power(self.frame.signal, self.starts, format.waveform.block_length, self.power)
-        self.spill, self.beyond_prefix = _outside_prefix(delays, powers, self.origin, cp, format.waveform.block_length)
+    def _take(self, channel: FrameChannel, change: FloatArray | None = None) -> FloatArray:
+        """Make this the estimate. Returns by block the power of its `change`, which is given at each knot."""
+        frame, waveform, grid, count = self.frame, self.frame.format.waveform, channel.grid, len(self.noise)
+        out = np.zeros((4, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32)
+        self.origin, self.spill, self.beyond_prefix = _survey(
+            frame.signal,
+            (grid, channel.delays, channel.knots),
+            (self.soft.starts, waveform.block_length, waveform.cp),
+            out[1] if change is None else change,
+            out,
+        )
+        self._stretches = _stretches(frame.format, frame.lead, self.origin)
+        self.channel, self.starts, self.power = channel, self._stretches[0, :-2], out[0, :count]
+        return out[1, :count]
 
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:
         self.floor, noise = block_noise(residual, self._stretches, self.soft.divergence, absorbed)

@@ -2,16 +2,11 @@
 
 from functools import lru_cache
 
-from dsp.arrays import ComplexArray
 from dsp.frame.header import Header, header_samples
 from dsp.frame.layout import GUARD, FrameFormat
 from dsp.frame.pilots import pilots
 from dsp.frame.sequences import postamble, training_samples
-from dsp.kernels.functions import Signal, zeros
-
-
-def put(signal: Signal, start: int, samples: ComplexArray) -> None:
-    signal[0, start : start + len(samples)], signal[1, start : start + len(samples)] = samples.real, samples.imag
+from dsp.kernels.functions import Signal, put, zeros
 
 
 @lru_cache(maxsize=2)

@@ -83,5 +83,7 @@ def fit_paths(channel: FrameChannel, least: float, time: int) -> Paths:
     out = gain, delay, doppler = np.empty(room, complex), np.empty(room), np.empty(room)
     components = channel.delays, channel.dopplers, channel.knots
     count = _find_paths(grid, components, order, least, time, wiener(grid.knots), out)
-    kept = np.arange(count) if count <= MOST_PATHS else np.sort(np.argsort(-abs(gain[:count]))[:MOST_PATHS])
+    if count <= MOST_PATHS:
+        return Paths(gain[:count].copy(), delay[:count].copy(), doppler[:count].copy())
+    kept = np.sort(np.argsort(-abs(gain[:count]))[:MOST_PATHS])
     return Paths(gain[kept], delay[kept], doppler[kept])

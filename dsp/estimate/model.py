@@ -172,8 +172,9 @@ def _fill_taps(
             store(gain, t, 0j)  # `convolve` works on two vectors at a time
 
 
-@fixed_kernel
-def _power(knots: Signal, segments: int, by_component: FloatArray, by_knot: FloatArray) -> None:
+@routine
+def spline_powers(knots: Signal, segments: int, by_component: FloatArray, by_knot: FloatArray) -> None:
+    """Set each component's mean power, and add the whole channel's to each knot."""
     for index in range(len(knots)):
         energy, own = splat(0.0), knots[index]
         for i in range(0, segments, LANES):
@@ -182,6 +183,11 @@ def _power(knots: Signal, segments: int, by_component: FloatArray, by_knot: Floa
             energy += power(middle)
         by_component[index] = total(energy) / segments
     by_knot[0], by_knot[segments + 1] = by_knot[1], by_knot[segments]
+
+
+@fixed_kernel
+def _power(knots: Signal, segments: int, by_component: FloatArray, by_knot: FloatArray) -> None:
+    spline_powers(knots, segments, by_component, by_knot)
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ class Smoother:
         moved, errors, self.absorbed = sweep(
             self.fitted, self._sent, self.residual, noise, sweeps, band=band, colour=self._colour
         )
-        self.error = float(errors.sum())
+        self.error = sum(errors.tolist())
         if self._given_power is None:
             return moved
         self.error *= float(self._given_power.sum()) / self.fitted.grid.knots

@@ -92,9 +92,9 @@ class WienerEstimator(Estimator):
         return self.channel.blocks(self.starts[blocks], self.origin, length, self.noise_variance[blocks])
 
     def _changed(self, at_knots: FloatArray) -> FloatArray:
-        self._take(self.smoother.channel)
+        by_block = self._take(self.smoother.channel, at_knots)
         self._measure_noise(self.smoother.residual, self.smoother.absorbed)
-        return self._by_block(at_knots)
+        return by_block
 
 
 estimate = WienerEstimator

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from dsp.coding.settings import Coding
 from dsp.coding.sizes import Sizes, plan
+from dsp.hashing import hashed_once
 from dsp.waveforms import Waveform
 
 FRAME_VERSION = 3
@@ -31,6 +32,7 @@ _HEADER_EFFICIENCY, _MOST_HEADERS = 1.5, 8
 as often for each halving, since the SNR that a code needs then falls by about 3 dB."""
 
 
+@hashed_once
 @dataclass(frozen=True)
 class Training:
     """The shape of a frame's start: all that the receiver needs in order to read the header."""
@@ -56,6 +58,7 @@ class Training:
         return range(self.header_start + self.cp, self.length, self.cp + self.header)
 
 
+@hashed_once
 @dataclass(frozen=True)
 class FrameFormat:
     """A frame of `data_blocks` blocks. With `oversample` above 1 it is sent in root-raised-cosine pulses.

@@ -35,6 +35,7 @@ Signal = FloatArray
 
 _LN2 = math.log(2)
 _PADDING = 5 * LANES
+"""Kernels read and write up to four whole vectors past a signal's end."""
 
 
 def aligned(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
@@ -200,6 +201,13 @@ def _join(signal: Signal, starts: IntArray, rows: ComplexArray) -> None:
             store(rows[row], t, load(signal, starts[row] + t))
         for t in range(length - length % LANES, length):
             rows[row, t] = element(signal, starts[row] + t)
+
+
+@fixed_kernel
+def put(signal: Signal, start: int, samples: ComplexArray) -> None:
+    """Write plain complex64 `samples` into a signal, from `start`."""
+    for t in range(len(samples)):
+        signal[0, start + t], signal[1, start + t] = samples[t].real, samples[t].imag
 
 
 def join_planes(signal: Signal, starts: IntArray, length: int) -> ComplexArray:

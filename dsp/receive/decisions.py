@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from dsp.arrays import FloatArray, IntArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import blocks_in_window
 from dsp.detect.detector import detect
 from dsp.detect.evidence import Evidence
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.soft import regenerate_blocks
+from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.functions import squared
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings, guide_settings
 
@@ -18,32 +20,49 @@ _ASTRAY, _OVER_EXPECTED = 1.0, 3.0
 turn, and of this many times what the detector expects."""
 
 
+@routine
+def staleness(record: FloatArray, block: int, noise: float) -> float:
+    """The power of the change in a block's channel since it was detected, over the `noise` that it has now. A change in
+    the noise itself counts as 1."""
+    distance, before = record[0, block], record[1, block]
+    return distance * distance / noise + (max(noise / before, before / noise) > NOISE_CHANGED)
+
+
+@fixed_kernel
+def _count_astray(
+    evidence: tuple[ComplexArray, FloatArray], prior: tuple[ComplexArray, FloatArray], is_suspect: np.ndarray
+) -> int:
+    (symbols, variances), (means, prior_variances), count = evidence, prior, 0
+    for block in range(len(is_suspect)):
+        error, precision, pilots = 0.0, 0.0, 0
+        for t in range(symbols.shape[1] if is_suspect[block] else 0):
+            if prior_variances[block, t] == 0:
+                error += squared(symbols[block, t] - means[block, t]) / variances[block, t]
+                precision, pilots = precision + 1 / variances[block, t], pilots + 1
+        count += error > max(_ASTRAY * precision, _OVER_EXPECTED * pilots)
+    return count
+
+
 class Decisions:
-    """`distance` is how far each block's channel has moved since it was detected, and infinite until it has been."""
+    """`distance` is how far each block's channel has moved since it was detected, and infinite until it has been.
+
+    It is the first row of `record`, whose second is the noise that each block was detected with.
+    """
 
     def __init__(self, settings: DetectorSettings, estimator: Estimator, prior: Prior) -> None:
         self._settings, self._estimator, self._prior = settings, estimator, prior
-        self.evidence = Evidence.empty(*prior.mean.shape)
-        self.distance = np.full(len(prior.mean), np.inf)
-        self._noise = self.distance.copy()
+        self.evidence, self.record = Evidence.empty(*prior.mean.shape), np.empty((2, len(prior.mean)))
+        self.record.fill(np.inf)
+        self.distance, self.has_detected = self.record[0], False
 
     @property
     def is_detected(self) -> np.ndarray:
         return self.distance < np.inf
 
-    def staleness(self) -> FloatArray:
-        """By block: the power of the channel's change over the noise. A change in the noise itself counts as 1."""
-        noise = self._estimator.noise_variance
-        return self.distance**2 / noise + (np.maximum(noise / self._noise, self._noise / noise) > NOISE_CHANGED)
-
-    def is_astray(self) -> np.ndarray:
-        """By block: whether it was detected, and its pilots came out as something else."""
-        blocks, is_astray = self.is_detected, self.is_detected
-        evidence, prior = self.evidence[blocks], self._prior[blocks]
-        weights = prior.known / evidence.variances
-        error = (abs(evidence.symbols - prior.mean) ** 2 * weights).sum(axis=1)
-        is_astray[blocks] = error > np.maximum(_ASTRAY * weights.sum(axis=1), _OVER_EXPECTED * prior.known.sum(axis=1))
-        return is_astray
+    def count_astray(self, is_suspect: np.ndarray) -> int:
+        """How many of these blocks were detected, and had their pilots come out as something else."""
+        evidence, prior = (self.evidence.symbols, self.evidence.variances), (self._prior.mean, self._prior.variance)
+        return _count_astray(evidence, prior, is_suspect & self.is_detected)
 
     def detect(self, blocks: IntArray, learning: bool) -> None:
         """Detect these blocks, and with `learning` give the estimator their soft symbols."""
@@ -62,7 +81,7 @@ class Decisions:
                 self.evidence = evidence
             else:
                 self.evidence[window] = evidence
-            self.distance[window], self._noise[window] = 0, channel.noise_variance
+            self.record[0][window], self.record[1][window], self.has_detected = 0, channel.noise_variance, True
 
 
 def chosen_and_guide(settings: DetectorSettings, estimator: Estimator, prior: Prior) -> tuple[Decisions, Decisions]:

@@ -202,7 +202,8 @@ class Receiver:
 
 def warm_up() -> None:
     """Compile every kernel of the receiver, or load it from the cache, so that no live frame waits for that."""
-    format, direct = FrameFormat(data_blocks=1, oversample=2), Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
+    format = FrameFormat(data_blocks=1, oversample=2, pilot_fraction=0.125)
+    direct = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
     for injected in (True, False):
         settings = ReceiverSettings(DetectorSettings(shortcuts=False), injected)
         receiver = Receiver(format, settings, true_paths=lambda number, config: direct)

@@ -1,12 +1,14 @@
 """A detected frame's channel, put in the user's terms."""
 
+import cmath
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from dsp.arrays import ComplexArray, FloatArray
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.lines import FAINTEST, fit_paths
+from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.functions import squared
 from dsp.paths import Paths
 from dsp.sync.sampler import SyncState
 
@@ -26,22 +28,34 @@ class ChannelReport(NamedTuple):
     snr_db: float
 
 
-def _mean_doppler(paths: Paths) -> float:
-    power = abs(paths.gain) ** 2
-    return float(power @ paths.doppler / (power.sum() + 1e-30))
+@fixed_kernel
+def _mean_doppler(gain: ComplexArray, doppler: FloatArray) -> float:
+    weighted, whole = 0.0, 1e-30
+    for path in range(len(gain)):
+        weighted, whole = weighted + squared(gain[path]) * doppler[path], whole + squared(gain[path])
+    return weighted / whole
+
+
+@fixed_kernel
+def _as_received(gain: ComplexArray, delay: FloatArray, doppler: FloatArray, carrier: float, scale: float) -> float:
+    """Put the carrier and the level back into paths that are in order of delay, and count their delays from the first
+    that matters. Returns that one's delay."""
+    strongest, first = 0.0, 0.0
+    for path in range(len(gain)):
+        strongest = max(strongest, squared(gain[path]))
+    for path in range(len(gain) - 1, -1, -1):
+        first = delay[path] if squared(gain[path]) >= _FIRST_PATH * strongest else first
+    for path in range(len(gain)):
+        gain[path] *= scale * cmath.exp(2j * math.pi * carrier * delay[path])
+        delay[path], doppler[path] = delay[path] - first, doppler[path] + carrier
+    return first
 
 
 def channel_report(estimator: Estimator, sync: SyncState) -> ChannelReport:
-    lead = estimator.frame.lead
+    lead, noise = estimator.frame.lead, estimator.noise.tolist()
     paths = fit_paths(estimator.channel, FAINTEST * min(estimator.floor, 1.0), lead)
     shared = paths if estimator.shared is None else fit_paths(estimator.shared, _SHARED_LINES, lead)
-    size = abs(paths.gain)
-    first = float(paths.delay[(size >= _FIRST_PATH**0.5 * size.max()).argmax()]) if len(paths) else 0.0
-    gain = paths.gain * np.exp(2j * np.pi * sync.carrier * paths.delay) / sync.gain
-    snr = estimator.power.sum() / (estimator.noise.sum() + estimator.spill * len(estimator.noise))
-    return ChannelReport(
-        Paths(gain, paths.delay - first, paths.doppler + sync.carrier),
-        first,
-        sync.carrier + _mean_doppler(shared),
-        10 * math.log10(max(snr, _LOWEST_SNR)),
-    )
+    carrier_offset = sync.carrier + _mean_doppler(shared.gain, shared.doppler)
+    first = _as_received(paths.gain, paths.delay, paths.doppler, sync.carrier, 1 / sync.gain)
+    snr = sum(estimator.power.tolist()) / (sum(noise) + estimator.spill * len(noise))
+    return ChannelReport(paths, first, carrier_offset, 10 * math.log10(max(snr, _LOWEST_SNR)))

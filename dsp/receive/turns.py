@@ -6,14 +6,15 @@ their errors than EP is. The decisions that are scored are always the chosen det
 
 import numpy as np
 
-from dsp.arrays import IntArray
+from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.wiener_estimator import WienerEstimator
+from dsp.kernels.compile import fixed_kernel
 from dsp.prior import Prior
-from dsp.receive.decisions import NOISE_CHANGED, Decisions, chosen_and_guide
+from dsp.receive.decisions import NOISE_CHANGED, Decisions, chosen_and_guide, staleness
 from dsp.settings import DetectorSettings
 
 _MOST_TURNS = 10
-_SURE, _DOUBTFUL, _TROUBLED = 0.005, 0.5, 2.0
+_SURE, _DOUBTFUL, _ERRORS_LIKELY = 0.005, 0.5, 2.0
 """Sums of posterior variances, in units of QPSK's. Under the first, no symbol is near a boundary; over the
 second, one is on it; and over the third, errors are likely."""
 _STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
@@ -30,16 +31,47 @@ _FORGETTING_TURNS = (0, 4)
 with several such blocks starts again from its pilots alone."""
 
 
+@fixed_kernel
+def _review(uncertainty: FloatArray, scale: float, noise: FloatArray, floor: float, marks: np.ndarray) -> bool:
+    """Set the `marks` of each block. Returns whether any is disturbed, or errors are likely."""
+    is_disturbed, is_doubtful, is_unsure, whole, disturbed = marks[0], marks[1], marks[2], 0.0, 0
+    for block in range(len(noise)):
+        is_disturbed[block] = noise[block] > NOISE_CHANGED * floor
+        is_doubtful[block] = is_disturbed[block] or scale * uncertainty[block] > _DOUBTFUL
+        is_unsure[block] = is_disturbed[block] or scale * uncertainty[block] > _SURE
+        whole, disturbed = whole + scale * uncertainty[block], disturbed + is_disturbed[block]
+    return disturbed > 0 or whole > _ERRORS_LIKELY
+
+
+@fixed_kernel
+def _stale_blocks(
+    record: FloatArray, stand_in: FloatArray, noise: FloatArray, is_unsure: np.ndarray, out: IntArray
+) -> tuple[int, bool]:
+    """List the blocks that a detector with this `record` should do again. Returns their number, and whether the channel
+    could be learnt better from that. A block that it has never done is judged by the record of a `stand_in`."""
+    count, would_teach = 0, False
+    for block in range(len(noise)):
+        is_new, tolerance = record[0, block] == np.inf, _STALE_IF_UNSURE if is_unsure[block] else _STALE_IF_SURE
+        change = staleness(stand_in if is_new else record, block, noise[block])
+        would_teach |= change > (_STALE_IF_SURE if is_unsure[block] else _FAR_OFF)
+        if change > tolerance or (is_new and is_unsure[block]):
+            out[count] = block
+            count += 1
+    return count, would_teach
+
+
 class Turns:
     """Detects a frame whose `estimator` has made its first estimate.
 
-    Afterwards `chosen` has evidence for every block, and `guide` for at least those that were troubled.
+    Afterwards `chosen` has evidence for every block, and `guide` for at least those that were in doubt.
     """
 
     def __init__(self, estimator: WienerEstimator, prior: Prior, settings: DetectorSettings) -> None:
         self._estimator, self._settings, self._format = estimator, settings, estimator.frame.format
         self._prior, self._expected_noise, self._may_search = prior, _UNEXPECTED * estimator.floor, True
         self.chosen, self.guide = chosen_and_guide(settings, estimator, prior)
+        self._marks = np.empty((3, self._format.data_blocks), bool)
+        self._is_disturbed, self._is_doubtful, self._is_unsure = self._marks
 
     def run(self) -> None:
         estimator, chosen, guide = self._estimator, self.chosen, self.guide
@@ -53,20 +85,22 @@ class Turns:
         else:
             self._learn_from(chosen if trusts_mp else guide, every_block)
         self._review()
-        if is_known and not self._is_troubled:
+        if is_known and not self._is_poor:
             if self._latest is not chosen:
                 chosen.detect(every_block, False)
             return
         if trusts_mp:  # what it left in doubt may be its own fault
             estimator.noise, estimator.floor = noise
-            self._learn_from(guide, np.flatnonzero(self._is_disturbed | (self._uncertainty > _DOUBTFUL)))
+            self._learn_from(guide, self._is_doubtful.nonzero()[0])
             self._review()
         for turn in range(_MOST_TURNS):
             self._refit(turn)
-            if not self._guide_again():
+            blocks, would_teach = self._stale_blocks(guide)
+            if not would_teach:
                 break
+            self._learn_from(guide, blocks)
             self._review()
-        chosen.detect(np.flatnonzero(chosen.staleness() > self._tolerance()), False)
+        chosen.detect(self._stale_blocks(chosen)[0], False)
 
     def _learn_from(self, decisions: Decisions, blocks: IntArray) -> None:
         decisions.detect(blocks, True)
@@ -74,40 +108,30 @@ class Turns:
 
     def _review(self) -> None:
         """See how well the channel explains the latest decisions."""
-        estimator, is_thorough = self._estimator, not self._settings.shortcuts
+        estimator, scale = self._estimator, len(self._format.waveform.constellation.points) / 4
         estimator.compare()
-        self._uncertainty = estimator.soft.uncertainty * (len(self._format.waveform.constellation.points) / 4)
-        self._is_disturbed = estimator.noise > NOISE_CHANGED * estimator.floor
-        is_misfit = estimator.floor > self._expected_noise or self._is_disturbed.any()
-        self._is_troubled = is_thorough or is_misfit or self._uncertainty.sum() > _TROUBLED
+        has_errors = _review(estimator.soft.uncertainty, scale, estimator.noise, estimator.floor, self._marks)
+        self._is_poor = has_errors or estimator.floor > self._expected_noise or not self._settings.shortcuts
+        if not self._settings.shortcuts:
+            self._is_unsure.fill(True)
 
-    def _is_unsure(self) -> np.ndarray:
-        return (self._uncertainty > _SURE) | self._is_disturbed | (not self._settings.shortcuts)
-
-    def _tolerance(self) -> np.ndarray:
-        return np.where(self._is_unsure(), _STALE_IF_UNSURE, _STALE_IF_SURE)
+    def _stale_blocks(self, decisions: Decisions) -> tuple[IntArray, bool]:
+        blocks, noise = np.empty(self._format.data_blocks, np.int64), self._estimator.noise_variance
+        count, would_teach = _stale_blocks(decisions.record, self.chosen.record, noise, self._is_unsure, blocks)
+        return blocks[:count], would_teach
 
     def _refit(self, turn: int) -> None:
         estimator = self._estimator
-        may_forget = self._format.pilots and turn in _FORGETTING_TURNS and self._is_disturbed.any()
-        if may_forget and np.count_nonzero(self._latest.is_astray() & self._is_disturbed) > 1:
+        may_forget = self._format.pilots and turn in _FORGETTING_TURNS
+        if may_forget and self._latest.count_astray(self._is_disturbed) > 1:
             estimator.forget()
             self.chosen.distance[:] = self.guide.distance[:] = np.inf
             return
         moved, found = estimator.refit(), None
-        if self._may_search and (self._is_troubled or self._format.oversample > 1):
+        if self._may_search and (self._is_poor or self._format.oversample > 1):
             found = estimator.search()
         # A path that stayed hidden may show once the misfit has fallen.
-        self._may_search = found is not None or moved.mean() > _STALE_IF_SURE * estimator.floor
+        self._may_search = found is not None or sum(moved.tolist()) > _STALE_IF_SURE * estimator.floor * len(moved)
+        distance = np.sqrt(moved if found is None else moved + found, dtype=float)
         for decisions in {self.chosen, self.guide}:
-            decisions.distance += np.sqrt(moved if found is None else moved + found)
-
-    def _guide_again(self) -> bool:
-        """Run the guide on the blocks that it could do better on. Returns whether another turn would learn from
-        that."""
-        guide, is_unguided = self.guide, ~self.guide.is_detected
-        staleness = np.where(is_unguided, self.chosen.staleness(), guide.staleness())
-        if not ((staleness > _STALE_IF_SURE) & self._is_unsure() | (staleness > _FAR_OFF)).any():
-            return False
-        self._learn_from(guide, np.flatnonzero((staleness > self._tolerance()) | is_unguided & self._is_unsure()))
-        return True
+            decisions.distance += distance

@@ -30,10 +30,11 @@ class Verdict(NamedTuple):
 
 
 def judge_channel(estimator: Estimator) -> Verdict:
-    floor, power, noise = estimator.floor, estimator.power, estimator.noise + estimator.error
-    has_lost_the_end = estimator.end_noise > _LOST * max(floor, noise[-1])
-    if not has_lost_the_end and noise.max() <= _LOST * floor and estimator.error < _UNKNOWN * power.min():
+    floor, power, error, misfits = estimator.floor, estimator.power, estimator.error, estimator.noise.tolist()
+    has_lost_the_end = estimator.end_noise > _LOST * max(floor, misfits[-1] + error)
+    if not has_lost_the_end and max(misfits) + error <= _LOST * floor and error < _UNKNOWN * min(power.tolist()):
         return Verdict(False, 0)
+    noise = estimator.noise + error
     harmless = _HARMLESS * min(4 / len(estimator.frame.format.waveform.constellation.points), 1)
     quiet = estimator.noise <= floor
     usual = floor / (np.median(power[quiet]) + 1e-30) if quiet.any() else floor  # a gain control raises both alike
@@ -46,9 +47,9 @@ def judge_channel(estimator: Estimator) -> Verdict:
 
 def unconverged_blocks(guide: Decisions, labels: Labels, estimator: Estimator, prior: Prior) -> int:
     """How many blocks MP, which decided on these `labels`, got far more wrong than the `guide` did."""
-    blocks, constellation = np.flatnonzero(guide.is_detected), estimator.frame.format.waveform.constellation
-    if not len(blocks):
+    if not guide.has_detected:
         return 0
+    blocks, constellation = np.flatnonzero(guide.is_detected), estimator.frame.format.waveform.constellation
     differing = (decide(guide.evidence[blocks], prior[blocks], constellation) != labels[blocks]).sum(axis=1)
     doubted = estimator.soft.uncertainty[blocks] * len(constellation.points) / 8
     return int(np.count_nonzero(differing > _MORE_ERRORS * doubted + _LEAST_ERRORS * labels.shape[1] + 2))

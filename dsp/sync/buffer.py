@@ -4,6 +4,14 @@ import numpy as np
 
 from dsp.arrays import ComplexArray
 
+_HEAP_BYTES = 1 << 23
+
+
+def _keep_the_heap() -> None:
+    """glibc hands freed memory back to the system until it has seen a larger block freed, and each page that comes back
+    costs a fault: a twentieth of the receiver's time. Elsewhere this does nothing."""
+    np.empty(_HEAP_BYTES, np.uint8)
+
 
 class SampleBuffer:
     """A buffer whose contents never change once written, so workers can read views of it while it grows.
@@ -13,6 +21,7 @@ class SampleBuffer:
     """
 
     def __init__(self, begin: int) -> None:
+        _keep_the_heap()
         self.begin = self.end = begin
         self.closed = False
         self._first = self._needed = begin

@@ -6,7 +6,6 @@ import numpy as np
 
 from dsp.detect.detector import detect
 from dsp.estimate.components import first_components
-from dsp.estimate.known import put
 from dsp.estimate.smoother import Smoother
 from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.estimate.tracker.forward import HEADER_DETECTOR, header_waveform, predicted_header
@@ -14,7 +13,7 @@ from dsp.estimate.tracker.track import Track
 from dsp.frame.header import Header, header_prior, header_symbols
 from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
-from dsp.kernels.functions import Signal, join_planes
+from dsp.kernels.functions import Signal, join_planes, put
 from dsp.sync.viterbi import read_first_half, read_header
 
 _BANDS = (2.5e-3, 2.5e-3, 4e-3, 4e-3, 4e-3)

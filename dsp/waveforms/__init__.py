@@ -4,11 +4,13 @@ Each built-in one is a module here, with its `modulate`, its `demodulate` and it
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from dsp.arrays import ComplexArray
 from dsp.constellations import Constellation, constellation
+from dsp.hashing import hashed_once
 from dsp.plugins.options import NO_OPTIONS, Options
 from dsp.plugins.transforms import checked_transform
 from dsp.registry import WAVEFORMS
@@ -17,6 +19,7 @@ from dsp.waveforms.structure import Structure
 __all__ = ["WAVEFORMS", "Waveform"]
 
 
+@hashed_once
 @dataclass(frozen=True)
 class Waveform:
     """One waveform with its block size, prefix (in samples) and constellation. `options` are a plug-in's settings."""
@@ -43,7 +46,7 @@ class Waveform:
         if {"modulate", "demodulate"} & vars(cls).keys():
             raise TypeError("the receiver would not use a subclass's transform: give it to dsp.register_waveform")
 
-    @property
+    @cached_property
     def block_length(self) -> int:
         return self.m * self.n
 
@@ -51,7 +54,7 @@ class Waveform:
     def constellation(self) -> Constellation:
         return constellation(self.modulation)
 
-    @property
+    @cached_property
     def structure(self) -> Structure | None:
         """What the fast kernels and message passing build on. A plug-in has none."""
         describe = WAVEFORMS[self.kind].attribute("structure")

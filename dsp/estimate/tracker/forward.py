@@ -1,5 +1,6 @@
 """The forward pass: predict a block's channel, detect it, and learn from the soft decisions."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import read_prior
 from dsp.detect.basis import modulate
 from dsp.detect.channel import blocks_in_window
-from dsp.detect.ep import expectation_propagation, parameters_of
+from dsp.detect.ep import DAMPING, ITERATIONS, expectation_propagation
 from dsp.detect.equaliser import Equaliser, equaliser
-from dsp.detect.parameters import DetectorParameters
+from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps, convolve, taps
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
@@ -42,7 +43,7 @@ _WELL_PREDICTED, _MOST_SKIPPED = 0.1, 4
 smoother's estimate."""
 HEADER_DETECTOR = DetectorSettings("ep", iterations=4)
 """The header is always detected this way, so the frames found do not depend on the detector under test."""
-_UNUSED = np.zeros(1)
+_UNUSED, _FROM_START = np.zeros(1), np.zeros(1, np.int64)
 _NOT_GIVEN: tuple[IntArray, Signal] = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
 
 
@@ -61,7 +62,7 @@ class Forward(NamedTuple):
 def _workspace(waveform: Waveform, settings: DetectorSettings, clusters: int, given: int) -> Forward:
     length = waveform.block_length
     return Forward(
-        parameters_of(settings),
+        parameters_of(settings, DAMPING, ITERATIONS),
         regenerator(waveform),
         equaliser(length, max(clusters, given)),
         residual(length),
@@ -167,28 +168,24 @@ def _follow(
                 add_new_path(work.residual, soft.basis.whole, track, soft.cp)
 
 
+@lru_cache(maxsize=16)
 def header_waveform(training: Training) -> Waveform:
     return Waveform("sc", 1, training.header, training.cp)
 
 
+@per_thread
+def _header_workspace(training: Training, clusters: int, lead: int) -> tuple[Forward, IntArray, tuple]:
+    """With the places of the header's copies, and a prior that knows nothing."""
+    prior, starts = Prior.none(1, training.header), lead + np.array(training.header_blocks)
+    return _workspace(header_waveform(training), HEADER_DETECTOR, clusters, 1), starts, (prior.mean, prior.variance)
+
+
 def predicted_header(signal: Signal, lead: int, training: Training, track: Track) -> ComplexArray:
     """The header's evidence, as symbols times their precisions, on the channel that the pilot predicts."""
-    work, prior = (
-        _workspace(header_waveform(training), HEADER_DETECTOR, len(track.delay), 1),
-        _no_prior(training.header),
-    )
-    block, origin = _header_blocks(signal, lead, training), int(track.status["origin"][0])
-    _follow(signal, block, origin, track, work, (prior.mean, prior.variance), _NOT_GIVEN, _DETECT_ONLY)
-    return work.regenerator.beliefs.precision_mean[:, : training.header].T.ravel().view(np.complex64)
-
-
-def _header_blocks(signal: Signal, lead: int, training: Training) -> SoftFrame:
-    return SoftFrame(signal, signal, lead + np.array(training.header_blocks), _UNUSED, _UNUSED)
-
-
-@per_thread
-def _no_prior(length: int) -> Prior:
-    return Prior.none(1, length)
+    work, starts, prior = _header_workspace(training, len(track.delay), lead)
+    blocks, origin = SoftFrame(signal, signal, starts, _UNUSED, _UNUSED), int(track.status["origin"][0])
+    _follow(signal, blocks, origin, track, work, prior, _NOT_GIVEN, _DETECT_ONLY)
+    return join_planes(work.regenerator.beliefs.precision_mean, _FROM_START, training.header)[0]
 
 
 def first_decisions(
@@ -207,7 +204,7 @@ def first_decisions(
         work = _workspace(form, settings, len(track.delay), 1 << len(channel[0]).bit_length())
         _follow(frame.signal, blocks, origin, track, work, (before.mean, before.variance), channel, mode)
 
-    header = _header_blocks(frame.signal, frame.lead, training)
+    header = soft._replace(starts=_header_workspace(training, len(track.delay), frame.lead)[1])
     symbols = join_planes(soft.sent, header.starts, training.header)
     known = Prior(symbols, np.zeros(symbols.shape, np.float32))
     follow(header_waveform(training), HEADER_DETECTOR, header, known, _KNOWN)
