@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,6 +118,24 @@ def test_a_radio_at_another_rate_or_frequency_than_the_links(make_bench, start, 
     np.testing.assert_allclose(read_run(summary["folder"]).frames["carrier_offset_hz"], offset_hz, atol=10)
     assert bench.is_silent
     assert_recording_repeats(summary)
+
+
+def test_a_file_crosses_a_pluto_and_its_recording_gives_it_again(make_bench, start, tmp_path):
+    data = np.random.default_rng(0).bytes(2000)
+    (tmp_path / "data.bin").write_bytes(data)
+    options = "--transmit", "--record", "--send", tmp_path / "data.bin", "--receive", tmp_path / "live"
+    summary, _ = finish(start(make_bench("pluto"), "run.frames=20", SHORT_FRAMES, "coding.kind=ldpc", options=options))
+    assert summary["ber"] is None and summary["codewords"] > summary["codeword_errors"] == 0
+    CliRunner().invoke(app, ["decode", *summary["recordings"], "--receive", str(tmp_path / "later")])
+    assert (tmp_path / "live/data.bin").read_bytes() == (tmp_path / "later/data.bin").read_bytes() == data
+
+
+def test_an_exception_in_a_plugin_silences_tx(make_bench, start):
+    bench, plugin = make_bench("pluto"), Path(__file__).parents[1] / "testbed/link/plugin.py"
+    changes = "run.duration_s=600", "receiver.detector=strongest", "receiver.options.fail_at=3"
+    process = start(bench, *changes, options=("--transmit", "--plugin", plugin))
+    assert "my own mistake" in process.communicate(timeout=240)[1]
+    assert process.returncode == 3 and bench.samples_sent and bench.is_silent
 
 
 def test_no_frame_is_sent_before_a_slow_radio_is_listening(make_bench, start):

@@ -50,7 +50,9 @@ class TransmitterWorker:
         self._pacer = Pacer(control, setup.scenario.radio_rate_hz) if paced else None
         control.status = lambda: control.basic_status(Health(underflows=self._pacer.late if self._pacer else 0))
         blank = np.zeros((self._format.codewords, self._format.message_bits), np.uint8) if source else None
-        build_frame(self._format, setup.scenario.seed, self._number, 0, *[blank] * bool(self._source))  # the first is slow: it fills the caches
+        build_frame(
+            self._format, setup.scenario.seed, self._number, 0, *[blank] * bool(self._source)
+        )  # the first is slow: it fills the caches
         self._output: IqOutput | radios.Sender
         if setup.wired:
             endpoint, address = listen_for_air(control, setup, zmq.PUSH)
@@ -104,7 +106,7 @@ class TransmitterWorker:
             order = self._coming.popleft()
             self._switch(order.config, order.scenario)
         messages = self._source.messages(self._format) if self._source else None
-        frame = build_frame(self._format, self._scenario.seed, self._number, self._config % CONFIG_NUMBERS, *[messages] * bool(self._source))
+        frame = build_frame(self._format, self._scenario.seed, self._number, self._config % CONFIG_NUMBERS, messages)
         if self._injector:
             self._injector.start_frame(self._number)
         step = piece_samples(self._scenario)
