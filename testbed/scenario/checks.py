@@ -20,6 +20,7 @@ from testbed.scenario.sections import (
     MAX_PATHS,
     MAX_PLANNED_PATHS,
     MAX_SWEEP_POINTS,
+    MAX_TIME_SCALE,
     Step,
 )
 from testbed.scenario.slots import ALL_PLUGINS, SLOTS
@@ -40,6 +41,7 @@ def check_scenario(scenario: Scenario, needs: Collection[str] = ALL_PLUGINS) -> 
             _check_frame(state)
             _check_detector(state, needs)
             _check_channel(state)
+            _check_speed_search(state)
             _check_devices(state)
 
 
@@ -188,6 +190,24 @@ def _check_channel(scenario: Scenario) -> None:
             f"impairments.carrier_offset_hz = {offset_hz:g} would alias: "
             f"it must be within ±{scenario.radio_rate_hz / 2:g} Hz, half the radio's sample rate"
         )
+
+
+def _check_speed_search(scenario: Scenario) -> None:
+    speed_m_s, wave_speed_m_s = scenario.receiver.max_speed_m_s, scenario.wave_speed_m_s
+    if not speed_m_s:
+        return
+    key = f"receiver.max_speed_m_s = {speed_m_s:g}"
+    if scenario.carrier_hz is None:
+        raise InputError(f"{key} needs a carrier: set channel.carrier_hz or radio.frequency_hz")
+    if wave_speed_m_s is None:
+        raise InputError(f"{key} needs channel.wave_speed_m_s: sound has 1500 in water and 343 in air")
+    if speed_m_s > MAX_TIME_SCALE * wave_speed_m_s:
+        raise InputError(
+            f"{key} is too near the wave's own {wave_speed_m_s:g} m/s: "
+            f"it must be at most {MAX_TIME_SCALE * wave_speed_m_s:g}"
+        )
+    if scenario.waveform.oversample < 2:
+        raise InputError(f"{key} resamples the signal, which needs waveform.oversample of 2 or more")
 
 
 def _check_devices(scenario: Scenario) -> None:

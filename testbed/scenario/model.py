@@ -118,16 +118,23 @@ class Scenario(Section, frozen=True):
             return 0.0
         if channel.max_doppler_hz is not None:
             return channel.max_doppler_hz
-        if channel.profile == "uwa":
-            speed_kmh, carrier_hz, wave_speed_m_s = _UWA_SPEED_KMH, _UWA_CARRIER_HZ, _SOUND_IN_WATER_M_S
-        else:
-            speed_kmh, wave_speed_m_s = _RADIO_SPEED_KMH, RADIO_WAVE_SPEED_M_S
-            carrier_hz = self.radio_side("tx").frequency_hz or _RADIO_CARRIER_HZ
+        speed_kmh = _UWA_SPEED_KMH if channel.profile == "uwa" else _RADIO_SPEED_KMH
         return max_doppler_hz(
             speed_kmh if channel.speed_kmh is None else channel.speed_kmh,
-            channel.carrier_hz or carrier_hz,
-            channel.wave_speed_m_s or wave_speed_m_s,
+            self.carrier_hz or _RADIO_CARRIER_HZ,
+            self.wave_speed_m_s or RADIO_WAVE_SPEED_M_S,
         )
+
+    @property
+    def carrier_hz(self) -> float | None:
+        """The channel's carrier, the paper's for uwa, or else the radio's frequency. None if there is none of these."""
+        implied_hz = _UWA_CARRIER_HZ if self.channel.profile == "uwa" else self.radio_side("tx").frequency_hz
+        return self.channel.carrier_hz or implied_hz or None
+
+    @property
+    def wave_speed_m_s(self) -> float | None:
+        """The stated speed of the wave, or that of sound in water for uwa. None if there is neither."""
+        return self.channel.wave_speed_m_s or (_SOUND_IN_WATER_M_S if self.channel.profile == "uwa" else None)
 
     def for_tui(self) -> "Scenario":
         """The scenario as the TUI runs it: with no limit if `run.endless_in_tui`, unless a sweep's points need one."""

@@ -18,6 +18,7 @@ MAX_FRAME_SAMPLES = 1 << 22
 MAX_PATHS = 256
 MAX_PLANNED_PATHS = 20_000  # keeps a saved scenario within the size that can be read back
 MAX_DELAY_SAMPLES = 65536
+MAX_TIME_SCALE = 0.1  # a speed over the wave's: 150 m/s in water, and 34 m/s in air
 MAX_SWEEP_POINTS = 10_000
 MAX_TIMELINE_STEPS = 1000
 MAX_FRAMES = 4e9
@@ -89,6 +90,9 @@ class ChannelSection(Section, frozen=True):
         Rule("The channel to inject. Unset, it is one fixed path if there are no paths.", choices=(*PROFILES, "none")),
     ] = None
     paths: Annotated[tuple[PathSpec, ...], Rule("Explicit paths, in place of a profile.")] = ()
+    replay: Annotated[
+        str | None, Rule("A file of measured impulse responses (MAT or WAV), in place of a profile or paths.")
+    ] = None
     ebn0_db: Annotated[
         float | None,
         Rule(
@@ -114,6 +118,7 @@ class ChannelSection(Section, frozen=True):
     doppler_spectrum: Annotated[
         str, Rule("Each path has one shift, as in the paper, or Jakes fading.", choices=DOPPLER_SPECTRA)
     ] = "lines"
+    wideband: Annotated[bool, Rule("Each path is stretched in time by its Doppler shift over the carrier.")] = False
     angles: Annotated[
         str, Rule("Angles of arrival: ±90° as in the paper (no negative shifts), or all round.", choices=ANGLES)
     ] = "half"
@@ -138,6 +143,16 @@ class ReceiverSection(PluginSection, frozen=True):
     csi: Annotated[
         str, Rule("RX estimates the paths, or is told the true ones.", choices=("estimated", "injected"))
     ] = "estimated"
+    max_speed_m_s: Annotated[
+        float | None,
+        Rule(
+            "RX searches for a time scale from closing or opening speeds up to this. 0 is no search.",
+            unit="m/s",
+            low=0,
+            high=3e8,
+            live=False,
+        ),
+    ] = None
     damping: Annotated[
         float | None,
         Rule("The weight of a new message, Δ. Unset: 0.6 for MP, 0.7 for EP.", unit="ratio", low=0, high=1, above=True),
