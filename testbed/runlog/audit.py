@@ -41,8 +41,8 @@ class Audit:
 
     def push(self, row: FrameRow) -> Iterator[FrameRow]:
         self._statuses[row.status] += 1
-        # The header of a frame with pilots says whether TX's scenario and seed are ours, which leaves nothing to infer.
-        self._guessed += not row.pilots and row.bit_errors > _GUESSING_BER * row.bits
+        # With pilots or codewords, the header says whether TX's scenario and seed are ours: nothing is left to infer.
+        self._guessed += not (row.pilots or row.codewords) and row.bit_errors > _GUESSING_BER * row.bits
         if last := self._last:
             start_s = last.time_s + self.frame_s(last.config)
             self._stretches = heapq.nlargest(_MOST_NAMED + 1, [*self._stretches, (row.time_s - start_s, start_s)])

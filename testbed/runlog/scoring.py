@@ -34,10 +34,14 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
         unconverged_blocks=int(frame.unconverged_blocks),
         pilots=int(frame.format.pilots),
         other_seed=int(result.other_seed),
-        raw_bits=int(result.bits),
-        raw_bit_errors=int(result.bit_errors),
-        delivered_bits=0 if result.bit_errors else int(result.bits),
-        duration_s=scenario.frame_duration_s,
+        raw_bits=int(result.raw_bits),
+        raw_bit_errors=int(result.raw_bit_errors),
+        codewords=int(result.codewords),
+        codeword_errors=int(result.codeword_errors),
+        passes=frame.decoded.passes if frame.decoded else None,
+        not_coded=int(scenario.is_coded and not frame.format.coding.is_coded),
+        delivered_bits=int(result.delivered_bits),
+        duration_s=frame.format.length / rate_hz,
     )
 
 
