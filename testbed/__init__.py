@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from testbed.api import Link, run, start
     from testbed.errors import InputError, LinkError
     from testbed.plugins import load_plugin
+    from testbed.recording.frames import read_frames
     from testbed.runlog.reader import RunResult, read_run
     from testbed.scenario import Scenario, load_scenario
 
@@ -20,6 +21,7 @@ __all__ = [
     "Scenario",
     "load_plugin",
     "load_scenario",
+    "read_frames",
     "read_run",
     "run",
     "start",
@@ -32,6 +34,7 @@ _HOMES = {
     **dict.fromkeys(("RunResult", "read_run"), "runlog.reader"),
     **dict.fromkeys(("Scenario", "load_scenario"), "scenario"),
     "load_plugin": "plugins",
+    "read_frames": "recording.frames",
 }
 
 
