@@ -5,7 +5,7 @@
         decoded = decoder.step(evidence.symbols, evidence.variances)
         if decoder.is_done:
             break
-        evidence = detect(..., prior=decoder.extrinsic())     # after estimating again from decoder.posterior()
+        evidence = detect(..., prior=decoder.extrinsic())
 
 Detector and decoder pass each other only extrinsic information: what the other did not supply (Tüchler and Singer,
 "Turbo equalization: an overview", IEEE Trans. Inf. Theory, 2011). Every array here is flat, over the data symbols.
@@ -61,7 +61,6 @@ class FrameDecoder:
     def step(self, symbols: ComplexArray, variances: FloatArray) -> Decoded:
         """Decode from a detector's evidence on the data symbols: sent = `symbols` + error, with these `variances`."""
         pending = np.flatnonzero(~self._crc_ok)
-        self._evidence = symbols, variances
         self._passes += 1
         if len(pending):
             llrs = self.llrs(symbols, variances)[pending]
@@ -76,11 +75,6 @@ class FrameDecoder:
         self._update_priors()
         no_evidence = np.zeros(self._code.symbols, np.complex64), np.array(np.inf)
         return moments(self._code.constellation, *no_evidence, self._priors)
-
-    def posterior(self) -> Prior:
-        """All that is known of each symbol after the last step, for the channel estimator."""
-        self._update_priors()
-        return moments(self._code.constellation, *self._evidence, self._priors)
 
     def _update_priors(self) -> None:
         """Take in the last step's outcome. Most frames need no feedback, so this waits until some is asked for."""

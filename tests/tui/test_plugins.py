@@ -19,8 +19,9 @@ import dsp
 def one_tap(blocks, channel, waveform, prior, *, fails=False):
     if fails:
         raise RuntimeError("my own mistake")
-    gains = np.array([np.diag(channel.matrix(b)) for b in range(len(blocks))])
-    return waveform.demodulate(blocks / gains), np.full(blocks.shape, 0.1)
+    tap = abs(channel.gains).sum(axis=(0, 2)).argmax()
+    sent = np.roll(blocks / channel.gains[:, tap], -channel.delays[tap], axis=1)
+    return waveform.demodulate(sent), np.full(blocks.shape, 0.1)
 """
 
 

@@ -50,8 +50,7 @@ def two_passes(kind, modulation, detector, ebn0_db):
     decoder.step(first.symbols.ravel(), first.variances.ravel())
     feedback = decoder.extrinsic()
     assert 0.05 < feedback.variance.mean() < 0.9
-    for moments in feedback, decoder.posterior():
-        assert np.mean(abs(moments.mean - sent.ravel()) ** 2) == pytest.approx(moments.variance.mean(), rel=0.1)
+    assert np.mean(abs(feedback.mean - sent.ravel()) ** 2) == pytest.approx(feedback.variance.mean(), rel=0.1)
     prior = Prior(feedback.mean.reshape(sent.shape), feedback.variance.reshape(sent.shape))
     second = detect_symbols(waveform, received, paths, noise, settings, prior)
     return code.codewords(messages), (before, decoder.llrs(second.symbols.ravel(), second.variances.ravel()))

@@ -100,9 +100,9 @@ def test_messages_survive_noise_and_their_symbols_are_then_certain(modulation, v
     decoded = decoder.step(received, variances)
     assert decoded.crc_ok.all() and decoder.is_done and decoded.passes == 1
     assert np.array_equal(decoded.messages, messages)
-    for feedback in decoder.extrinsic(), decoder.posterior():
-        assert feedback.known.all()
-        np.testing.assert_allclose(feedback.mean, symbols, atol=1e-6)
+    feedback = decoder.extrinsic()
+    assert feedback.known.all()
+    np.testing.assert_allclose(feedback.mean, symbols, atol=1e-6)
 
 
 def test_a_code_bridges_a_burst_and_uncoded_words_confine_it():
@@ -129,5 +129,5 @@ def test_a_right_codeword_is_kept_while_others_are_tried_again():
 def test_no_crc_holds_on_evidence_that_says_nothing(coding, value, variance):
     decoder = FrameDecoder(frame_code(coding, QPSK, 500))
     assert not decoder.step(np.full(500, value, np.complex64), np.full(500, variance, np.float32)).crc_ok.any()
-    for feedback in decoder.extrinsic(), decoder.posterior():
-        assert np.isfinite(feedback.mean).all() and np.isfinite(feedback.variance).all()
+    feedback = decoder.extrinsic()
+    assert np.isfinite(feedback.mean).all() and np.isfinite(feedback.variance).all()

@@ -33,7 +33,7 @@ class Link:
     def samples(self, frames, leak=0):
         emulator, parts = ChannelEmulator(1, 1e6, self.format.oversample), []
         for number in range(frames):
-            emulator.set(self.paths(number), self.format.waveform.noise_variance(self.ebn0_db), self.impairments)
+            emulator.set(self.paths(number), self.format.noise_variance(self.ebn0_db), self.impairments)
             parts.append(emulator.push(build_frame(self.format, 1, number).samples + leak))
         return np.concatenate([*parts, emulator.flush()])
 

@@ -73,7 +73,7 @@ def test_two_nodes_carry_a_file_that_only_their_own_command_lines_name(gocdm, tm
     summary = gocdm("run", "awgn", *keys).wait().summary
     assert (tmp_path / "inbox/data.bin").read_bytes() == data and not (tmp_path / "elsewhere").exists()
     assert (summary["ber"], summary["raw_ber"], summary["codeword_errors"]) == (None, None, 0)
-    assert summary["payload"]["files"][0]["saved_as"] and summary["payload_sent"]["rounds"] > 1
+    assert summary["payload"]["files"][0]["saved_as"] and summary["payload_sent"]["sent_bytes"] == len(data)
     wait_until(lambda: "hash checked" in node.stderr)
 
 

@@ -85,7 +85,7 @@ def test_what_a_payload_sent_is_not_guessed(tmp_path, file):
 def test_seeded_coded_frames_have_a_ber_and_no_payload(tmp_path):
     path, _ = export(tmp_path, *CODED, "--set", "run.frames=3")
     summary = decode(path, "--receive", tmp_path / "inbox")
-    assert (summary["ber"], summary["raw_ber"], summary["codewords"], summary["payload"]["packets"]) == (0, 0, 12, 0)
+    assert (summary["ber"], summary["raw_ber"], summary["codewords"], summary["payload"]["packets"]) == (0, 0, 9, 0)
     assert [(frame.labels == frame.sent).all() for frame in testbed.read_frames(path)] == [True] * 3
     assert decode(path, "--set", "seed=5")["frames_other_seed"] == 3
 
@@ -125,7 +125,8 @@ def test_a_recording_learns_its_frame_version_from_the_frames(tmp_path, file):
     recorder, samples = Recorder(tmp_path / "heard", scenario), np.fromfile(path.with_suffix(".sigmf-data"), "<c8")
     assert stored_fields(recorder.path)["gocdm:frame_version"] == 1
     recorder.write(samples)
-    recorder.annotate(Reception({0: scenario}, scenario.radio_rate_hz, 0.0, search=False).push(samples)[0])
+    reception = Reception({0: scenario}, scenario.radio_rate_hz, 0.0, search=False)
+    recorder.annotate([*reception.push(samples), *reception.flush()][0])
     assert stored_fields(recorder.path)["gocdm:frame_version"] == 3
     recorder.close()
 
