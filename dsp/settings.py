@@ -9,6 +9,8 @@ from dsp.registry import DETECTORS, ESTIMATORS
 
 FRAMES_IN_HAND = 16
 """For each worker, how many frames a receiver may hold before it waits for the oldest."""
+MOST_SCALE = 0.03
+"""The greatest speed over the wave's that can be sought: 45 m/s in water, and 10 m/s in air."""
 
 
 @hashed_once
@@ -64,9 +66,26 @@ class EstimatorSettings:
 
 
 @dataclass(frozen=True)
+class ScaleSearch:
+    """For a link that motion stretches. `reach` is the greatest speed over the wave's, closing or opening, and
+    `carrier` is the carrier's frequency over the symbol rate."""
+
+    reach: float
+    carrier: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.reach <= MOST_SCALE:
+            raise ValueError(f"reach must be above 0 and at most {MOST_SCALE}, not {self.reach}")
+        if not self.carrier >= 0.5:
+            raise ValueError(f"carrier must be at least half the symbol rate, not {self.carrier} times it")
+
+
+@dataclass(frozen=True)
 class ReceiverSettings:
-    """How frames are decoded. With `injected`, the receiver asks for the true paths in place of its estimates."""
+    """How frames are decoded. With `injected`, the receiver asks for the true paths in place of its estimates. With a
+    `scale_search` it resamples each frame by the time scale that it finds, which needs oversample 2 or more."""
 
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     injected: bool = False
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
+    scale_search: ScaleSearch | None = None

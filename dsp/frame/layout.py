@@ -49,6 +49,10 @@ class Training:
         return PILOT_START + self.pilot
 
     @property
+    def pilot_middle(self) -> float:
+        return PILOT_START + self.pilot / 2
+
+    @property
     def length(self) -> int:
         return self.header_start + self.headers * (self.cp + self.header)
 

@@ -28,8 +28,8 @@ from dsp.receive.turns import Turns
 from dsp.receive.verdict import Verdict, judge_channel, unconverged_blocks
 from dsp.registry import ESTIMATORS
 from dsp.settings import DetectorSettings, ReceiverSettings
-from dsp.sync.acquisition import Found
 from dsp.sync.frame import retrained, synchronise
+from dsp.sync.head import Found
 from dsp.sync.level import levelled
 
 _FEWEST_PILOTS = 1 / 40
@@ -115,19 +115,22 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    report = channel_report(estimator, sync)
+    report, stretch = channel_report(estimator, sync), head.stretch(format, sync)
     return ReceivedFrame(
         number=head.number,
         config=head.config,
-        start=head.base + round(sync.start + report.first_delay * sync.step),
+        start=head.base + round(head.place(report.first_delay, sync)),
         format=format,
         labels=labels,
         symbols=evidence.symbols,
         variances=evidence.variances,
         iterations=evidence.iterations,
         snr_db=report.snr_db,
-        carrier_offset=report.carrier_offset,
-        clock_offset_ppm=(sync.step / format.oversample - 1) * 1e6,
+        carrier_offset=(report.carrier_offset + head.mean_shift(format)) / stretch
+        if head.warp
+        else report.carrier_offset,
+        clock_offset_ppm=(stretch - 1) * 1e6,
+        time_scale=1 / stretch - 1 if head.warp else 0.0,
         paths=report.paths,
         beyond_prefix=estimator.beyond_prefix,
         lost_blocks=verdict.lost_blocks,

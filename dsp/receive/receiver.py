@@ -23,9 +23,10 @@ from dsp.receive.decoder import decode
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.receive.scoring import score
 from dsp.settings import FRAMES_IN_HAND, DetectorSettings, ReceiverSettings
-from dsp.sync.acquisition import Acquisition, Found
+from dsp.sync.acquisition import Acquisition
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.configurations import Configurations
+from dsp.sync.head import Found
 
 Outcome = ReceivedFrame | LostFrame
 _QUEUED = 5
@@ -150,6 +151,8 @@ class Receiver:
         format.waveform.check()
         if format.codewords:
             code_of(format)  # tries a user's code out
+        if settings.scale_search and format.oversample == 1:
+            raise ValueError("a signal that fills its band cannot be resampled: a scale search needs oversample 2")
         if settings.injected and self._true_paths is None:
             raise ValueError("injected paths need a source: pass true_paths to the Receiver")
         return settings

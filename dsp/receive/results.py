@@ -32,6 +32,10 @@ class ReceivedFrame:
     `variances` are those of the errors in `symbols`. A receiver that keeps blocks also gives the synchronised `blocks`
     (data_blocks, K) and their `channel`, as a detector takes them. A frame with codewords has them in `decoded`;
     its `labels` and `symbols` are still the detector's own, from before any feedback.
+
+    `time_scale` is the sender's mean closing speed over the wave's, if the receiver searched for one. The frame was
+    resampled by it, and `paths`, `blocks` and `channel` count time in the sender's symbols. No receiver can tell a
+    speed from a clock's error, so `clock_offset_ppm` then holds the same stretch.
     """
 
     number: int
@@ -53,6 +57,7 @@ class ReceivedFrame:
     blocks: ComplexArray | None = None
     channel: "Channel | None" = None
     decoded: Decoded | None = None
+    time_scale: float = 0.0
 
 
 @dataclass(frozen=True)

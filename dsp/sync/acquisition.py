@@ -6,26 +6,29 @@ were cut into chunks. The methods are generators, which yield whenever they must
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 from dsp.arrays import ComplexArray
-from dsp.estimate.tracker.track import Track, track
+from dsp.estimate.tracker.track import track
 from dsp.estimate.training import LOCATED, SOUGHT, most_paths, reach, train, trainer
 from dsp.frame.header import Header
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
 from dsp.frame.sequences import postamble
 from dsp.kernels.functions import planes
 from dsp.receive.results import LostFrame
-from dsp.settings import ReceiverSettings
-from dsp.sync import search
+from dsp.settings import MOST_SCALE
+from dsp.sync import motion, search
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
 from dsp.sync.configurations import Configurations
+from dsp.sync.head import Found, Head
 from dsp.sync.header import find_header
 from dsp.sync.postamble import check_end, end_timing
 from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate, sampler
+from dsp.sync.scale_search import find_scale
 from dsp.sync.timing import locate
+from dsp.sync.warp import Warp
 
 Result = TypeVar("Result")
 Waiting = Generator[None, None, Result]
@@ -45,45 +48,10 @@ _CLEARLY, _STRONGLY, _STILL_THERE = 0.25, 1.5, 0.4
 third share remains where it was due, that is unclear."""
 _MOVED = 0.6
 """Paths that fit the postamble only this well where it is due, beside a sample away, have moved."""
+_MISSCALED = 0.5
+"""In symbols. A resampled frame whose end is further out of place is given the scale that its timing shows."""
 _SLACK = 48
 """Symbols read past what is needed, for the matched filter and for whole vectors."""
-
-
-@dataclass(frozen=True, eq=False)
-class Head:
-    """The start of a frame. `sync` counts samples from the stream index `base`."""
-
-    header: Header
-    training: Training
-    base: int
-    sync: SyncState
-    track: Track
-
-    @property
-    def number(self) -> int:
-        return self.header.number
-
-    @property
-    def config(self) -> int:
-        return self.header.config
-
-    def index(self, time: float) -> int:
-        """Where in the stream the strongest path brings the frame's symbol `time`."""
-        return self.base + round(self.sync.start + time * self.sync.step)
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """A whole frame, ready to be detected. `raw` starts at `head.base`.
-
-    `may_have_slipped` if its end is a little out of place. A drifting clock does that too, but leaves no block spoilt.
-    """
-
-    head: Head
-    format: FrameFormat
-    settings: ReceiverSettings
-    raw: ComplexArray
-    may_have_slipped: bool
 
 
 def _lead(training: Training) -> int:
@@ -130,43 +98,78 @@ class Acquisition:
         self._stream.release(index - 5 * margin - 2 * search.MARGIN * self._oversample)
 
     def _search(self, position: int) -> Waiting[Head | None]:
-        oversample = self._oversample
+        oversample, scale_search = self._oversample, self._configurations.scale_search
         while not (self._stream.closed and position >= self._stream.end):
             self._pass(position)
             begin = position - search.MARGIN * oversample
             window = yield from self._read(begin, begin + search.WINDOW * oversample)
-            for offset in search.find_preambles(window, oversample):
-                if head := (yield from self._read_head(position + int(offset), _CARRIERS)):
+            for offset in search.find_preambles(window, oversample, scale_search.reach if scale_search else 0.0):
+                if head := (yield from self._read_head(position + int(offset))):
                     return head
             position += search.STARTS * oversample
         return None
 
-    def _read_head(self, start: int, carriers: tuple[float, ...]) -> Waiting[Head | None]:
-        """Read the header of a frame that starts near `start`, trying each frame shape that has been announced."""
-        oversample, matched = self._oversample, sampler(self._oversample)
+    def _read_head(self, start: int, last: Head | None = None) -> Waiting[Head | None]:
+        """Read the header of a frame that starts near `start`, perhaps right after the `last`, trying each frame shape
+        that has been announced."""
+        carriers, oversample = (last.sync.carrier,) if last else _CARRIERS, self._oversample
         for training in self._configurations.trainings():
-            base, work = start - _lead(training), trainer(training)
-            raw = yield from self._read(base, start + training.length * oversample + _lead(training))
-            corrections = calibrate(raw[start - base :][: training.length * oversample], oversample, False)
-            step = oversample * (1 + self._clock.offset)
-            guesses = [SyncState(float(start - base), step, carrier, *corrections) for carrier in carriers]
-            matches = [locate(raw, guess, matched, work) for guess in guesses]
-            position, carrier, height = max(matches, key=lambda match: match[2])
-            if not height > _LEAST_HEIGHT:
-                continue
-            paths, sync = track(most_paths(training)), SyncState(position, step, carrier, *corrections)
-            source = LOCATED if len(carriers) == 1 else SOUGHT
-            shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, source)
-            # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
-            if oversample > 1 and _RETIMED[0] < abs(late := float(paths.status["timing_error"][0])) < _RETIMED[1]:
-                sync = sync._replace(start=position + late * step, carrier=carrier + shift)
-                shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
-            sync = sync._replace(carrier=sync.carrier + shift)
-            signal = at_symbol_rate(raw, sync, oversample, training.length, work.lead)
-            if header := find_header(signal, work.lead, training, paths, self._expected):
-                self._expected = replace(header, number=(header.number + 1) % FRAME_NUMBERS)
-                return Head(header, training, base, sync, paths)
+            base, count = start - _lead(training), training.length * oversample + 2 * _lead(training)
+            if self._configurations.scale_search:
+                head = yield from self._read_moving_head(base, count, training, last)
+            else:
+                head = self._head_in((yield from self._read(base, base + count)), base, training, carriers)
+            if head:
+                self._expected = replace(head.header, number=(head.number + 1) % FRAME_NUMBERS)
+                return head
         return None
+
+    def _read_moving_head(self, base: int, count: int, training: Training, last: Head | None) -> Waiting[Head | None]:
+        scale_search, oversample = self._configurations.scale_search, self._oversample
+        assert scale_search is not None
+        window = yield from self._read(base, base + math.ceil(count * (1 + 2 * MOST_SCALE)))
+        start = SyncState(float(_lead(training)), float(oversample), 0.0, *calibrate(window, oversample, False))
+        guesses = motion.scale_guesses(scale_search, training, _CARRIERS, last)
+        found = find_scale(window, count, start, training, scale_search, guesses, _LEAST_HEIGHT)
+        if found is None:
+            return None
+        warp = Warp(found.scale, scale_search.carrier / oversample)
+        head = self._head_in(warp.apply(window, count), base, training, (found.carrier,), warp)
+        return motion.on_strongest_path(head, warp) if head and found.is_from_doppler else head
+
+    def _head_in(
+        self, raw: ComplexArray, base: int, training: Training, carriers: tuple[float, ...], warp: Warp | None = None
+    ) -> Head | None:
+        oversample, start, work = self._oversample, _lead(training), trainer(training)
+        corrections = calibrate(raw[start:][: training.length * oversample], oversample, False)
+        step = oversample * (1 if warp else 1 + self._clock.offset)
+        guesses = [SyncState(float(start), float(step), carrier, *corrections) for carrier in carriers]
+        matches = [locate(raw, guess, sampler(oversample), work) for guess in guesses]
+        position, carrier, height = max(matches, key=lambda match: match[2])
+        if not height > _LEAST_HEIGHT:
+            return None
+        paths, sync = track(most_paths(training)), SyncState(position, float(step), carrier, *corrections)
+        source = LOCATED if len(carriers) == 1 else SOUGHT
+        shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, source)
+        # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
+        if oversample > 1 and _RETIMED[0] < abs(late := float(paths.status["timing_error"][0])) < _RETIMED[1]:
+            sync = sync._replace(start=position + late * step, carrier=carrier + shift)
+            shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
+        sync = SyncState(sync.start, sync.step, sync.carrier + shift, *corrections)
+        signal = at_symbol_rate(raw, sync, oversample, training.length, work.lead)
+        header = find_header(signal, work.lead, training, paths, self._expected)
+        return Head(header, training, base, sync, paths, warp) if header else None
+
+    def _read_frame(self, head: Head, format: FrameFormat, drift: int) -> Waiting[tuple[Head, ComplexArray]]:
+        """The frame's samples, resampled if the head was, and the head that fits them."""
+        count = round(head.sync.start + (format.length + 2 * reach(head.training) + drift + _SLACK) * head.sync.step)
+        if head.warp is None:
+            return head, (yield from self._read(head.base, head.base + count))
+        raw = head.warp.apply((yield from self._read(head.base, head.base + head.warp.span(count))), count)
+        if warp := motion.accelerated(head, head.warp, format, raw):
+            raw = warp.apply((yield from self._read(head.base, head.base + warp.span(count))), count)
+            head = motion.retrained(head, warp, raw)
+        return head, raw
 
     def _follow(self, head: Head) -> Waiting[tuple[Head | None, int]]:
         """Emit a frame. Returns the next one if it follows directly, and otherwise where to search from."""
@@ -179,21 +182,21 @@ class Acquisition:
         if format is None:
             self._emit(LostFrame(head.number, head.config, head.index(0), "other scenario"))
             return None, after_header
-        drift = math.ceil(LARGEST_OFFSET * format.length)
-        raw = yield from self._read(head.base, head.index(format.length + 2 * reach(training) + drift + _SLACK))
+        drift = motion.most_drift(head, head.warp, format) if head.warp else math.ceil(LARGEST_OFFSET * format.length)
+        head, raw = yield from self._read_frame(head, format, drift)
         complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
         in_place, slipped, head = self._check_end(head, format, raw, drift) if complete else (False, False, head)
         end, following = head.index(format.length), None
         if in_place is None:
             # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
-            following = yield from self._read_head(end, (head.sync.carrier,))
+            following = yield from self._read_head(end, head)
             in_place = following is not None and following.number == (head.number + 1) % FRAME_NUMBERS
         if not in_place:
             self._emit(LostFrame(head.number, head.config, head.index(0), "cut"))
             return None, after_header
         self._emit(Found(head, format, settings, raw, slipped))
         self._pass(end - POSTAMBLE * self._oversample)
-        following = following or (yield from self._read_head(end, (head.sync.carrier,)))
+        following = following or (yield from self._read_head(end, head))
         return following, end - POSTAMBLE * self._oversample
 
     def _check_end(
@@ -214,12 +217,16 @@ class Acquisition:
             return None, False, head
         if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
             return True, on_time < _MOVED * highest, head
-        clusters = head.track.clusters[: head.track.status["clusters"][0]]
-        strongest = float(clusters["doppler"][clusters["strength"].argmax()]) / (2 * math.pi * work.unit)
-        along = sync._replace(carrier=sync.carrier + strongest)
+        if head.warp and on_time > _STILL_THERE * highest:  # it is the other paths that have drifted
+            late = 0
+        shifts, strongest = head.doppler_shifts()
+        along = sync._replace(carrier=sync.carrier + float(shifts[strongest]))
         lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
+        if head.warp:  # its speed may change at any time, so no frame says anything of the next one's
+            is_misscaled = abs(lag) > _MISSCALED
+            return True, is_misscaled, replace(head, sync=retimed(sync, format, lag)) if is_misscaled else head
         offset = retimed(sync, format, lag).step / self._oversample - 1
         slipped = self._clock.is_outlier(offset, format.length)
         self._clock.add(offset, format.length)
-        sync = with_step(sync, format, self._oversample * (1 + self._clock.offset))
+        sync = with_step(sync, format.training.pilot_middle, self._oversample * (1 + self._clock.offset))
         return True, slipped, replace(head, sync=sync)

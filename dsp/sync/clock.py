@@ -20,20 +20,16 @@ _MEDIAN_ERROR = 1.86
 """A median's standard error, times √n, over the median absolute deviation: 1.25 × 1.48 for Gaussian errors."""
 
 
-def _pilot_middle(format: FrameFormat) -> float:
-    return format.training.header_start - format.training.pilot / 2
-
-
-def with_step(sync: SyncState, format: FrameFormat, step: float) -> SyncState:
-    """The sync for symbols `step` samples apart. The pilot, which timing was taken from, stays where it is."""
-    start = sync.start + _pilot_middle(format) * (sync.step - step)
+def with_step(sync: SyncState, fixed: float, step: float) -> SyncState:
+    """The sync for symbols `step` samples apart, in which the symbol `fixed` stays where it is."""
+    start = sync.start + fixed * (sync.step - step)
     return sync._replace(start=start, step=step, carrier=sync.carrier * step / sync.step)
 
 
 def retimed(sync: SyncState, format: FrameFormat, lag: float) -> SyncState:
     """The sync for a frame whose postamble comes `lag` symbols later than `sync` has it."""
-    between = format.postamble_start + POSTAMBLE / 2 - _pilot_middle(format)
-    return with_step(sync, format, sync.step * (1 + lag / between))
+    middle = format.training.pilot_middle  # timing was taken from there
+    return with_step(sync, middle, sync.step * (1 + lag / (format.postamble_start + POSTAMBLE / 2 - middle)))
 
 
 class ClockEstimate:

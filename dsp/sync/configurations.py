@@ -4,7 +4,7 @@ from itertools import chain
 
 from dsp.estimate.training import reach
 from dsp.frame.layout import CONFIG_NUMBERS, FrameFormat, Training
-from dsp.settings import ReceiverSettings
+from dsp.settings import ReceiverSettings, ScaleSearch
 
 _MOST_SHAPES = 8
 
@@ -27,6 +27,11 @@ class Configurations:
         self._known[number] = format, settings
         self.longest_reach = max(self.longest_reach, reach(format.training))
         self._trainings = []
+
+    @property
+    def scale_search(self) -> ScaleSearch | None:
+        """That of the current configuration."""
+        return self._known[self._current][1].scale_search
 
     def use(self, number: int) -> tuple[FrameFormat, ReceiverSettings] | None:
         """The configuration that a header named, which is now the likeliest for the next frame."""

@@ -17,8 +17,8 @@ from dsp.frame.layout import GUARD
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import planes
 from dsp.paths import Paths
-from dsp.sync.acquisition import Found
 from dsp.sync.alignment import align, given_trainer
+from dsp.sync.head import Found
 from dsp.sync.level import undo_steps
 from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate
 
