@@ -48,8 +48,8 @@ _CLEARLY, _STRONGLY, _STILL_THERE = 0.25, 1.5, 0.4
 third share remains where it was due, that is unclear."""
 _MOVED = 0.6
 """Paths that fit the postamble only this well where it is due, beside a sample away, have moved."""
-_MISSCALED = 0.5
-"""In symbols. A resampled frame whose end is further out of place is given the scale that its timing shows."""
+_OUT_OF_PLACE = 0.5
+"""In symbols: more than close paths pull the timing of a resampled frame's end aside."""
 _SLACK = 48
 """Symbols read past what is needed, for the matched filter and for whole vectors."""
 
@@ -223,8 +223,8 @@ class Acquisition:
         along = sync._replace(carrier=sync.carrier + float(shifts[strongest]))
         lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
         if head.warp:  # its speed may change at any time, so no frame says anything of the next one's
-            is_misscaled = abs(lag) > _MISSCALED
-            return True, is_misscaled, replace(head, sync=retimed(sync, format, lag)) if is_misscaled else head
+            slipped = abs(lag) > _OUT_OF_PLACE
+            return True, slipped, head if head.is_scaled_by_doppler else replace(head, sync=retimed(sync, format, lag))
         offset = retimed(sync, format, lag).step / self._oversample - 1
         slipped = self._clock.is_outlier(offset, format.length)
         self._clock.add(offset, format.length)

@@ -22,6 +22,7 @@ class Head:
     sync: SyncState
     track: Track
     warp: Warp | None = None
+    is_scaled_by_doppler: bool = False
 
     @property
     def number(self) -> int:

@@ -35,7 +35,7 @@ def on_strongest_path(head: Head, warp: Warp) -> Head:
     shifts, strongest = head.doppler_shifts()
     scale = (head.sync.carrier + shifts[strongest]) * (1 + warp.scale) / (warp.carrier * head.training.oversample)
     step, middle = head.training.oversample * (1 + warp.scale) / (1 + scale), head.training.pilot_middle
-    return replace(head, sync=with_step(head.sync, middle, step))
+    return replace(head, sync=with_step(head.sync, middle, step), is_scaled_by_doppler=True)
 
 
 def most_drift(head: Head, warp: Warp, format: FrameFormat) -> int:
