@@ -60,7 +60,9 @@ def _details(state: State) -> str:
     parts = (
         f"Paths found {len(frame.paths)}",
         f"carrier offset {units.quantity(round(signal.carrier_offset_hz, 0), 'Hz')}",
-        f"clock offset {signal.clock_offset_ppm:z.1f} ppm",
+        f"clock offset {signal.clock_offset_ppm:z.1f} ppm"
+        if signal.speed_m_s is None
+        else f"speed {signal.speed_m_s:+z.2f} m/s",
         f"latency {units.quantity(signal.latency_s, 's')}",
         "" if state.has_codewords or goodput_bps is None else f"goodput {units.quantity(goodput_bps, 'b/s')}",
     )

@@ -115,20 +115,22 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    report, stretch = channel_report(estimator, sync), head.stretch(format, sync)
+    report = channel_report(
+        estimator, sync._replace(carrier=sync.carrier + head.mean_shift(format)) if head.warp else sync
+    )
+    stretch, first_sample = head.stretch(format, sync), head.place(report.first_delay, sync)
     return ReceivedFrame(
         number=head.number,
         config=head.config,
-        start=head.base + round(head.place(report.first_delay, sync)),
+        start=head.base + round(first_sample),
+        start_fraction=first_sample - round(first_sample) if format.oversample > 1 else 0.0,
         format=format,
         labels=labels,
         symbols=evidence.symbols,
         variances=evidence.variances,
         iterations=evidence.iterations,
         snr_db=report.snr_db,
-        carrier_offset=(report.carrier_offset + head.mean_shift(format)) / stretch
-        if head.warp
-        else report.carrier_offset,
+        carrier_offset=report.carrier_offset / stretch if head.warp else report.carrier_offset,
         clock_offset_ppm=(stretch - 1) * 1e6,
         time_scale=1 / stretch - 1 if head.warp else 0.0,
         paths=report.paths,

@@ -10,6 +10,8 @@ DOPPLER_REACH = 0.12
 CLOCK_REACH_PPM = 200.0
 UNRESAMPLED_DRIFT = 0.3
 """In symbols over a frame: what the taps can follow at oversample 1, where the signal cannot be resampled."""
+MOST_PATH_DRIFT = 10
+"""In symbols over a frame: how far paths of different speeds may drift apart, once their common scale is undone."""
 TRACKED_FADING = 0.12
 """In cycles a block: the fastest fading that can be followed from the receiver's own decisions."""
 FADING_A_PILOT = 0.03

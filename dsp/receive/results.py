@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 class ReceivedFrame:
     """A whole frame, detected.
 
-    `start` is the index of its first sample in the stream, gaps included. `labels` and `symbols` are the decisions and
-    the equalised symbols, (data_blocks, K), and `iterations` has the detector's count for each block. `snr_db` is
+    `start` is the index of its first sample in the stream, gaps included, and `start_fraction` is what rounding took
+    off that. `labels` and `symbols` are the decisions and the equalised symbols, (data_blocks, K), and `iterations`
+    has the detector's count for each block. `snr_db` is
     received signal power over all that the channel model leaves unexplained. `carrier_offset` is in cycles a
     symbol-rate sample; with estimated paths it holds the mean Doppler too, since no receiver can tell them apart.
     `paths` have their delays counted from the first path and their Dopplers as received, offset included; their gains
@@ -58,6 +59,7 @@ class ReceivedFrame:
     channel: "Channel | None" = None
     decoded: Decoded | None = None
     time_scale: float = 0.0
+    start_fraction: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The configurations that a receiver has been told of. A frame's header says which one it was sent under."""
 
+from dataclasses import replace
 from itertools import chain
 
 from dsp.estimate.training import reach
@@ -13,6 +14,7 @@ class Configurations:
     def __init__(self, number: int, format: FrameFormat, settings: ReceiverSettings) -> None:
         self.oversample = format.oversample
         self.longest_reach = 0
+        self.scale_search: ScaleSearch | None = None
         self._known: dict[int, tuple[FrameFormat, ReceiverSettings]] = {}
         self._current = number
         self._trainings: list[Training] = []
@@ -27,11 +29,9 @@ class Configurations:
         self._known[number] = format, settings
         self.longest_reach = max(self.longest_reach, reach(format.training))
         self._trainings = []
-
-    @property
-    def scale_search(self) -> ScaleSearch | None:
-        """That of the current configuration."""
-        return self._known[self._current][1].scale_search
+        # A frame is resampled before its header is read, so the search must reach as far as any of them asks.
+        reach_so_far, search = self.scale_search.reach if self.scale_search else 0.0, settings.scale_search
+        self.scale_search = search and replace(search, reach=max(search.reach, reach_so_far))
 
     def use(self, number: int) -> tuple[FrameFormat, ReceiverSettings] | None:
         """The configuration that a header named, which is now the likeliest for the next frame."""

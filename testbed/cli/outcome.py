@@ -45,6 +45,8 @@ def _lines(summary: dict[str, Any]) -> Lines:
     if flagged := _flagged(summary):
         yield "flagged", f"{flagged}; they count in the {'codeword errors' if _has_payload(summary) else 'BER'}"
     yield from _error_rates(summary)
+    if summary["speed_m_s"] is not None and len(summary.get("configurations", [])) <= 1:
+        yield "speed", f"{summary['speed_m_s']:+z.2f} m/s on average; closing is positive"
     for report in filter(None, (summary.get("payload_sent"), summary.get("payload"))):
         yield from (("payload", notice.message) for notice in describe_payload(report))
     if summary["samples"] is not None:
@@ -85,7 +87,7 @@ def _error_rates(summary: dict[str, Any]) -> Lines:
 
 def _one_line(counts: Figures, where: str) -> tuple[str, str]:
     sent = counts["frames_received"] + counts["frames_missed"] + counts["frames_skipped"]
-    remarks = []
+    remarks = [] if counts["speed_m_s"] is None else [f"speed {counts['speed_m_s']:+z.2f} m/s"]
     if counts["codewords"]:
         if not _has_payload(counts):
             remarks += [f"raw BER {counts['raw_ber']:.2e}", f"codewords {_codewords(counts)}"]

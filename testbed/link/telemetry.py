@@ -36,6 +36,7 @@ class Signal(Struct, frozen=True):
     iterations: float
     latency_s: float | None
     age_s: float
+    speed_m_s: float | None = None
 
 
 class Spectrum(Struct, frozen=True):

@@ -1,4 +1,4 @@
-"""Error rates, goodput, SNR and missed frames over a run's air time."""
+"""Error rates, goodput, SNR, speed and missed frames over a run's air time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,8 +32,10 @@ _COLUMNS = (
     "codeword_errors",
     "codeword_error_rate",
     "goodput_bps",
+    "speed_m_s",
 )
 _RATE_PANELS = {"ber": "BER", "raw_ber": "Raw BER", "codeword_error_rate": "Codeword errors"}
+_MEAN_PANELS = {"snr_db": "SNR (dB)", "speed_m_s": "Speed (m/s)"}
 _PANEL_INCHES = (7, 1.07)
 _RATE_PANEL_HEIGHT = 2.2
 """Of the first, against the others."""
@@ -101,6 +103,7 @@ def _panel_columns(found: Sequence[History]) -> list[str]:
         "codeword_error_rate": has("codewords"),
         "goodput_bps": has("codewords") or has("frames_skipped"),
         "snr_db": True,
+        "speed_m_s": any(np.isfinite(each.windows["speed_m_s"]).any() for each in found),
         "frames_skipped": has("frames_skipped"),
         "frames_missed": True,
     }
@@ -134,7 +137,7 @@ def _history(label: str, frames: Columns) -> History:
         windows["codeword_error_rate"] = windows["codeword_errors"] / windows["codewords"]
         windows["goodput_bps"] = total(frames["delivered_bits"]) / np.where(air_time_s, air_time_s, np.nan)
         windows["ber"] = windows["bit_errors"] / windows["bits"]
-        windows["snr_db"] = total(frames["snr_db"]) / total(~np.isnan(frames["snr_db"]))
+        windows |= {name: total(frames[name]) / total(~np.isnan(frames[name])) for name in _MEAN_PANELS}
     return History(label, windows, frames["time_s"][changes])
 
 
@@ -146,8 +149,8 @@ def _draw_panel(axes: Axes, column: str, found: Sequence[History], *, is_first: 
         scale, unit = bit_rate_unit(max(np.nan_to_num(values).max() for values in series))
         series = [values / scale for values in series]
         axes.set_ylabel(f"Goodput\n({unit})")
-    elif column == "snr_db":
-        axes.set_ylabel("SNR (dB)")
+    elif column in _MEAN_PANELS:
+        axes.set_ylabel(_MEAN_PANELS[column])
     else:
         sent = [sum(each.windows[f"frames_{fate}"] for fate in ("received", "missed", "skipped")) for each in found]
         series = [100 * values / frames for values, frames in zip(series, sent, strict=True)]

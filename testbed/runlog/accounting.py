@@ -43,6 +43,7 @@ class Tally:
         self._channel_lost = self._not_converged = self._other_seed = self._other_scenario = self._not_coded = 0
         self._raw_bits = self._raw_bit_errors = self._delivered_bits = 0
         self._air_time = AirTime()
+        self._speeds, self._summed_speed_m_s = 0, 0.0
 
     def add(self, row: FrameRow) -> None:
         if self.first_frame is None:
@@ -66,6 +67,8 @@ class Tally:
         self.errors.add(row.bits, row.bit_errors)
         self.codewords += row.codewords or 0
         self.codeword_errors += row.codeword_errors or 0
+        self._speeds += row.speed_m_s is not None
+        self._summed_speed_m_s += row.speed_m_s or 0.0
         # A row from before coding has no raw counts, since they are the same.
         self._raw_bits += row.bits if row.raw_bits is None else row.raw_bits
         self._raw_bit_errors += row.bit_errors if row.raw_bit_errors is None else row.raw_bit_errors
@@ -97,6 +100,7 @@ class Tally:
             codeword_error_rate=self.codeword_errors / self.codewords if self.codewords else None,
             delivered_bits=self._delivered_bits,
             goodput_bps=self._delivered_bits / air_time_s if air_time_s else None,
+            speed_m_s=self._summed_speed_m_s / self._speeds if self._speeds else None,
         )
 
     def as_sent(self, scenario: Scenario) -> Scenario:

@@ -34,6 +34,7 @@ class FrameRow(Struct, frozen=True):
     RX does not know. `delivered_bits` are the message bits of the right codewords; a frame with no codewords delivers
     all of its bits or none. `passes` counts turbo passes, and `not_coded` is 1 for an uncoded frame under a coded
     scenario. `duration_s` is its air time. Folders from before coding have none of the columns from `raw_bits` on.
+    `speed_m_s` is the sender's mean closing speed, if RX searched for one.
     """
 
     frame: int
@@ -64,6 +65,7 @@ class FrameRow(Struct, frozen=True):
     not_coded: int | None = None
     delivered_bits: int | None = None
     duration_s: float | None = None
+    speed_m_s: float | None = None
 
     @property
     def received(self) -> bool:
@@ -90,7 +92,7 @@ class Counts(Struct, frozen=True):
 
     `ber`, `raw_ber` and `codeword_error_rate` are over the received frames, and None with nothing to count: both BERs
     for a user's payload, and the last for plain frames. `goodput_bps` is `delivered_bits` over the air time of all
-    frames sent, so missed and skipped frames lower it.
+    frames sent, so missed and skipped frames lower it. `speed_m_s` is the mean of those that RX measured.
 
     Frames in which RX lost the channel, MP did not converge, or TX had another seed or no code are among the received,
     and count in `ber`. Those of another scenario are among the missed.
@@ -118,6 +120,7 @@ class Counts(Struct, frozen=True):
     codeword_error_rate: float | None = None
     delivered_bits: int = 0
     goodput_bps: float | None = None
+    speed_m_s: float | None = None
 
     @property
     def flagged(self) -> bool:

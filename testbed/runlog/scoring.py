@@ -6,6 +6,12 @@ from dsp.paths import Paths
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.runlog.records import FrameRow
 from testbed.scenario import Scenario
+from testbed.scenario.motion import scale_search
+
+
+def _speed_m_s(frame: ReceivedFrame, scenario: Scenario) -> float | None:
+    wave_speed_m_s = scenario.wave_speed_m_s
+    return float(frame.time_scale * wave_speed_m_s) if wave_speed_m_s and scale_search(scenario) else None
 
 
 def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
@@ -42,6 +48,7 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
         not_coded=int(scenario.is_coded and not frame.format.coding.is_coded),
         delivered_bits=int(result.delivered_bits),
         duration_s=frame.format.length / rate_hz,
+        speed_m_s=_speed_m_s(frame, scenario),
     )
 
 

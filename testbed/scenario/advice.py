@@ -9,6 +9,7 @@ from dsp.detect.advice import detector_advice
 from dsp.receive.limits import reach_advice
 from testbed.scenario.checks import start_s, states
 from testbed.scenario.model import SIDES, Scenario
+from testbed.scenario.motion import motion_advice
 from testbed.scenario.rates import least_rate_hz
 from testbed.scenario.sections import ChannelSection, CodingSection, RadioSide, ReceiverSection
 
@@ -28,7 +29,7 @@ def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
     """
     found: dict[str, str] = {}
     for where, state in states(scenario):
-        of_link = (*_slow_fading(state), *_reach(state)) if link else ()
+        of_link = (*_slow_fading(state), *_reach(state), *motion_advice(state)) if link else ()
         for topic, message in (
             *_delays(state),
             *_motion(state),

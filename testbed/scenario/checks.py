@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from drivers.device import EXAMPLES
 from dsp.detect.advice import check_detector
+from dsp.settings import MOST_SCALE
 from testbed.errors import InputError
 from testbed.scenario.changes import apply_changes, describe, point_scenario, show_rate, step_changes, sweep_grid
 from testbed.scenario.keys import KEYS, value_in_force
@@ -20,7 +21,6 @@ from testbed.scenario.sections import (
     MAX_PATHS,
     MAX_PLANNED_PATHS,
     MAX_SWEEP_POINTS,
-    MAX_TIME_SCALE,
     Step,
 )
 from testbed.scenario.slots import ALL_PLUGINS, SLOTS
@@ -201,11 +201,13 @@ def _check_speed_search(scenario: Scenario) -> None:
         raise InputError(f"{key} needs a carrier: set channel.carrier_hz or radio.frequency_hz")
     if wave_speed_m_s is None:
         raise InputError(f"{key} needs channel.wave_speed_m_s: sound has 1500 in water and 343 in air")
-    if speed_m_s > MAX_TIME_SCALE * wave_speed_m_s:
+    if speed_m_s > MOST_SCALE * wave_speed_m_s:
         raise InputError(
             f"{key} is too near the wave's own {wave_speed_m_s:g} m/s: "
-            f"it must be at most {MAX_TIME_SCALE * wave_speed_m_s:g}"
+            f"it must be at most {MOST_SCALE * wave_speed_m_s:g}"
         )
+    if scenario.carrier_hz < scenario.waveform.sample_rate_hz / 2:
+        raise InputError(f"{key} needs a carrier of at least half the symbol rate, not {scenario.carrier_hz:g} Hz")
     if scenario.waveform.oversample < 2:
         raise InputError(f"{key} resamples the signal, which needs waveform.oversample of 2 or more")
 

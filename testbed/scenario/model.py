@@ -15,6 +15,7 @@ from dsp.frame.layout import FrameFormat
 from dsp.registry import Entry, Options
 from dsp.settings import DetectorSettings, EstimatorSettings, ReceiverSettings
 from dsp.waveforms import Waveform
+from testbed.scenario.motion import scale_search
 from testbed.scenario.rules import Rule, read_option
 from testbed.scenario.sections import (
     MAX_SEED,
@@ -233,7 +234,7 @@ class Scenario(Section, frozen=True):
             options=self.options_of("detector"),
         )
         estimator = EstimatorSettings(keys.estimator, options=self.options_of("estimator"))
-        return ReceiverSettings(detector, injected=keys.csi == "injected", estimator=estimator)
+        return ReceiverSettings(detector, keys.csi == "injected", estimator, scale_search(self))
 
     def channel_model(self) -> ChannelModel:
         """The injected paths: one that changes nothing, if none are stated."""

@@ -93,7 +93,7 @@ class Monitor:
         latest_s = self._recent[-1][0]
         rows = [row for clock_s, row in self._recent if latest_s - clock_s < _RECENT_S]
         means: dict[str, Any] = {}
-        for name in Signal.__struct_fields__[:-1]:
+        for name in set(Signal.__struct_fields__) - {"age_s"}:
             values = [value for row in rows if (value := getattr(row, name)) is not None]
             means[name] = statistics.fmean(values) if values else None
         return Signal(**means, age_s=now_s - latest_s)
