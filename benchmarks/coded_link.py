@@ -24,7 +24,7 @@ from testbed.simulation.setup import Setup
 
 PASSES, DEFAULT_PASSES = 4, 3
 KEYS = {"coding.kind": "ldpc", "coding.rate": 0.5, "receiver.detector": "ep"}
-EBN0S_DB = {"estimated": (2.4, 2.6, 2.8, 3.0, 3.2, 3.4, 3.6, 3.8), "injected": (2.0, 2.2, 2.4, 2.6, 2.8)}
+EBN0S_DB = {"estimated": (2.3, 2.4, 2.5, 2.6, 2.7, 2.8, 2.9, 3.0, 3.1, 3.2), "injected": (2.3, 2.4, 2.5, 2.6, 2.7)}
 GOAL_DB, GOAL_RATE = 4.5, 0.01
 CAPACITY_FRAMES = 20
 """The paths are fixed, so frames differ little."""

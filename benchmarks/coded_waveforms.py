@@ -1,10 +1,13 @@
 """Coded GOCDM, OFDM, OTFS and AFDM on `eva`, `uwa` and `train`, with and without an amplifier, as one figure.
 
-    python benchmarks/coded_waveforms.py [--frames 200] [--jobs 2] [--figure docs/figures/coded-waveforms]
+    python benchmarks/coded_waveforms.py [--frames 400] [--jobs 2] [--figure docs/figures/coded-waveforms]
 
 The emulator and the whole receiver run offline: LDPC at rate 1/2, QPSK, EP and estimated paths. Frames are sent in
 pulses at twice the symbol rate, so that the amplifier meets the peaks between symbols. All curves of a channel meet the
 same paths and noise. A missed frame counts as an error.
+
+An eighth of the symbols are pilots, also on `eva` and `uwa`, which have none of their own. With none, RX follows the
+channel by its decisions, and at these levels the figure would compare that and not the waveforms.
 """
 
 import argparse
@@ -19,9 +22,10 @@ from testbed import load_scenario
 from testbed.report.style import figure, line_style
 
 KEYS = {"coding.kind": "ldpc", "coding.rate": 0.5, "receiver.detector": "ep", "waveform.oversample": 2}
+KEYS |= {"waveform.pilot_fraction": 0.125}
 WAVEFORMS = {"GOCDM": "gocdm", "OFDM": "ofdm", "OTFS": "otfs", "AFDM": "afdm"}
 BACKOFFS_DB = {"No amplifier": None, "Amplifier at 3 dB back-off": 3.0}
-EBN0S_DB = {"eva": (4, 6, 8, 10), "uwa": (4, 5.5, 7, 8.5), "train": (3, 3.75, 4.5, 5.25, 6)}
+EBN0S_DB = {"eva": (3, 4.5, 6, 7.5, 9), "uwa": (4, 5, 6, 7, 8), "train": (3, 3.75, 4.5, 5.25, 6)}
 QUOTED_RATE = 0.1
 """What cellular links aim for, and high enough that a few hundred frames can place it."""
 
@@ -36,7 +40,7 @@ def curve(case: tuple[str, str, str], frames: int) -> list[Point]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--frames", type=int, default=200)
+    parser.add_argument("--frames", type=int, default=400)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--figure", type=Path, default=Path("coded-waveforms"), help="Its path, with no suffix.")
     arguments, cases, curves = parser.parse_args(), list(product(BACKOFFS_DB, EBN0S_DB, WAVEFORMS)), {}

@@ -39,7 +39,8 @@ def _file_source(report: Report) -> Iterator[Notice]:
     if rounds:
         yield Notice("info", f"sent {file} ({size} bytes) {'once' if rounds == 1 else f'{rounds} times'}")
     else:
-        yield Notice("warning", f"only {report['sent_bytes']} of the {size} bytes of {file} were sent")
+        fact = f"only {report['sent_bytes']} of the {size} bytes of {file} were sent"
+        yield Notice("warning", f"{fact}: it needs a longer run.duration_s, or more run.frames")
 
 
 def _file_sink(report: Report) -> Iterator[Notice]:
