@@ -24,7 +24,7 @@ def blocks(waveform, ebn0_db, count, bins=2.0):
 
 
 @pytest.mark.parametrize(
-    ("kind", "modulation"), [("gocdm", name) for name in MODULATIONS] + [(kind, "qpsk") for kind in WAVEFORMS[1:]]
+    ("kind", "modulation"), [("gocdm", name) for name in MODULATIONS] + [(kind, "qpsk") for kind in list(WAVEFORMS)[1:]]
 )
 def test_mp_decides_as_algorithm_1_does(kind, modulation):
     waveform = Waveform(kind, 3, 13, 8, modulation)
@@ -52,9 +52,12 @@ def test_mmse_is_the_dense_filter_with_its_bias_removed(kind, bins):
             np.testing.assert_allclose(abs(removed), bias, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("modulation", "bins"), [("qpsk", 0.04), ("qpsk", 2), ("8psk", 2), ("16qam", 2)])
-def test_ep_makes_about_the_errors_of_the_dense_version(modulation, bins):
-    waveform, ours, dense = Waveform("gocdm", 4, 32, 8, modulation), 0, 0
+@pytest.mark.parametrize(
+    ("kind", "modulation", "bins"),
+    [("gocdm", "qpsk", 0.04), ("gocdm", "qpsk", 2), ("gocdm", "8psk", 2), *((kind, "16qam", 2) for kind in WAVEFORMS)],
+)
+def test_ep_makes_about_the_errors_of_the_dense_version(kind, modulation, bins):
+    waveform, ours, dense = Waveform(kind, 4, 32, 8, modulation), 0, 0
     for labels, received, paths, noise in blocks(waveform, EBN0_DB[modulation] - 1, 200, bins):
         channel, points = symbol_channel(waveform, paths), waveform.constellation.points
         exact = expectation_propagation(channel, waveform.demodulate(received), noise, points)

@@ -42,7 +42,8 @@ def test_estimated_paths_cost_little_on_the_papers_channels(name, ebn0_db, detec
     samples = link.samples(count)
     given, found = (link.receive(samples, detector, injected, doppler_taps=reach) for injected in (True, False))
     assert numbers(given) == numbers(found) and len(numbers(found)) > 0.99 * count
-    assert 0 < ber(found) < 1.3 * ber(given)
+    # The README's 1.1 times. At 14 dB there are only a few hundred errors, which leaves the ratio 10% unsure.
+    assert 0 < ber(found) < (1.1 if ebn0_db == 10 else 1.2) * ber(given)
 
 
 @pytest.mark.parametrize("name", PAPER)
@@ -67,7 +68,9 @@ def test_sync_and_header_outlast_the_payload(link, count):
 def test_awgn_ber_with_estimated_paths_is_near_theory(modulation, ebn0_db):
     link = Link(FrameFormat(Waveform(modulation=modulation)), DIRECT, ebn0_db)
     expected = awgn_ber(link.format.waveform.constellation, 1 / link.format.waveform.noise_variance(ebn0_db))
-    assert ber(link.receive(link.samples(40), "mp")) == pytest.approx(expected, rel=0.08)
+    frames = link.receive(link.samples(40), "mp")
+    assert numbers(frames) == list(range(40))
+    assert ber(frames) == pytest.approx(expected, rel=0.08)
 
 
 @pytest.mark.parametrize("kind", WAVEFORMS)
@@ -92,7 +95,7 @@ def test_any_block_size_works(m, n, cp):
 def test_two_paths_of_one_delay_are_told_apart():
     link = Link(channel=Paths(np.array([0.8, 0.6j]), np.zeros(2), np.array([1.1e-3, -1.1e-3])), ebn0_db=18)
     frames = link.receive(link.samples(10))
-    assert ber(frames) < 1e-4
+    assert numbers(frames) == list(range(10)) and ber(frames) < 1e-4
     for frame in frames:
         strongest = abs(frame.paths.gain).argsort()[-2:]
         np.testing.assert_allclose(frame.paths.doppler[strongest], [-1.1e-3, 1.1e-3], atol=1e-4)

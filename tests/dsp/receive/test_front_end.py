@@ -39,7 +39,16 @@ def test_each_fault_costs_less_than_half_a_db(name, ideal_ber):
 
 
 @pytest.mark.parametrize("injected", [False, True])
-def test_all_faults_at_once_cost_less_than_1_5_db(injected, ideal_ber):
+def test_all_faults_at_once_cost_about_half_a_db(injected):
+    """The README's figure. Each BER rests on over 10,000 errors, which is good to about 0.05 dB."""
+    ideal, faulty = Link(ebn0_db=7.5), Link(SHAPED, ebn0_db=8.1, impairments=ALL)
+    frames = faulty.receive(faulty.samples(100), injected=injected)
+    assert numbers(frames) == list(range(100))
+    assert ber(frames) < ber(ideal.receive(ideal.samples(100), injected=injected))
+
+
+@pytest.mark.parametrize("injected", [False, True])
+def test_gaps_among_all_faults_cost_only_the_frames_that_they_cut(injected, ideal_ber):
     link = Link(SHAPED, ebn0_db=9, impairments=replace(ALL, gap_samples=2500, gap_period_s=0.15))
     frames = link.receive(link.samples(40), injected=injected)
     assert len(received(frames)) >= 36 and ber(frames) < ideal_ber

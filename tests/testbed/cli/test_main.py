@@ -11,7 +11,7 @@ from testbed.cli import app, main
 
 @pytest.mark.parametrize(("fault", "status"), [(KeyboardInterrupt, 130), (ZeroDivisionError, 3)])
 def test_ctrl_c_and_a_crash_cannot_be_taken_for_a_result(monkeypatch, capsys, tmp_path, fault, status):
-    def fail(*arguments):
+    def fail(*arguments, **keywords):
         raise fault
 
     monkeypatch.setattr("testbed.cli.export.open_scenario", fail)

@@ -52,7 +52,7 @@ def test_a_slow_plugin_skips_whole_frames_in_real_time_and_a_stop_does_not_wait_
     summary, statuses = run.wait().summary, run.result.frames["status"]
     assert summary["frames_skipped"] == (statuses == "skipped").sum() > summary["frames_received"] > 0
     assert (summary["frames_missed"], summary["dropped_samples"], summary["bit_errors"]) == (0, 0, 0)
-    assert [warning for warning in summary["warnings"] if "skipped" not in warning] == []
+    assert [warning for warning in summary["warnings"] if "Skipped frames" not in warning] == []
     assert_balanced(run.result)
 
 

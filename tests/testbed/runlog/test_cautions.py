@@ -65,7 +65,7 @@ def test_another_seed_or_scenario_is_a_warning():
     summary = summary_of(PILOTED, row(PILOTED, seed_check=seed_check(1)), row(PILOTED, seed_check=seed_check(2)), lost)
     assert [summary[f"frames_{name}"] for name in ("other_seed", "other_scenario", "missed")] == [1, 1, 1]
     scenario, seed = summary["warnings"]
-    assert "data_blocks are not RX's" in scenario and "TX's seed is not" in seed
+    assert "data_blocks or coding are not RX's" in scenario and "TX's seed is not" in seed
 
 
 def test_the_frame_version_and_the_remedy_go_by_what_was_sent():
