@@ -158,7 +158,9 @@ DETECTORS = Registry(
     {name: f"dsp.detect.{name}" for name in ("mp", "mmse", "ep")},
 )
 ESTIMATORS = Registry(
-    "estimator", {"estimate": ("received", "known", "starts", "waveform")}, {"wiener": "dsp.estimate.wiener_estimator"}
+    "estimator",
+    {"estimate": ("received", "known", "starts", "waveform")},
+    {"wiener": "dsp.estimate.wiener_estimator", "dense": "dsp.estimate.dense.estimator"},
 )
 CODES = Registry("code", {"encode": ("bits", "code"), "decode": ("llrs", "code")}, {"ldpc": "dsp.coding.ldpc"})
 REGISTRIES = {registry.kind: registry for registry in (WAVEFORMS, DETECTORS, ESTIMATORS, CODES)}

@@ -89,3 +89,8 @@ class ReceiverSettings:
     injected: bool = False
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     scale_search: ScaleSearch | None = None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the channel is taken for a still one with an echo at every delay."""
+        return self.estimator.kind == "dense" and not self.injected

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
-from dsp.detect import plugin
+from dsp.detect import fixed, plugin
 from dsp.detect.advice import check_detector
 from dsp.detect.basis import Basis, basis
 from dsp.detect.channel import Channel, blocks_in_window
@@ -49,6 +49,8 @@ def detect(
 ) -> Evidence:
     """Detect time-domain `blocks` (B, K) of complex64, prefix removed. The channel's power must be of the order of
     1."""
+    if isinstance(channel, fixed.FixedChannel) and settings.kind in fixed.DETECTORS:
+        return fixed.detect(blocks, channel, waveform, prior, settings)
     entry = DETECTORS[settings.kind]
     return (entry.functions[0] if entry.is_built_in else plugin.detect)(blocks, channel, waveform, prior, settings)
 

@@ -5,16 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import FloatArray, IntArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
+from dsp.detect.evidence import Evidence
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin, spline_powers
 from dsp.estimate.noise import block_noise
-from dsp.estimate.soft import SoftFrame
+from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, stretch_power
 from dsp.kernels.simd import LANES
+from dsp.prior import Prior
 
 _MOST_POWER = 1.5
 """Times a block's received power: chance does not take that so far below the channel's."""
@@ -125,19 +127,27 @@ class Estimator(ABC):
     def block_channel(self, blocks: IntArray) -> Channel:
         """The channel of the blocks with these numbers."""
 
+    def learn(self, blocks: IntArray, received: ComplexArray, channel: Channel, prior: Prior, found: Evidence) -> None:
+        """Update the soft symbols of the blocks with these numbers, from what a detector was given and found."""
+        regenerate_blocks(self.soft, blocks, self.origin, received, channel, self.frame.format.waveform, prior, found)
+
+    def _place(self, origin: int) -> None:
+        self.origin, self._stretches = origin, _stretches(self.frame.format, self.frame.lead, origin)
+        self.starts = self._stretches[0, :-2]
+
     def _take(self, channel: FrameChannel, change: FloatArray | None = None) -> FloatArray:
         """Make this the estimate. Returns by block the power of its `change`, which is given at each knot."""
         frame, waveform, grid, count = self.frame, self.frame.format.waveform, channel.grid, len(self.noise)
         out = np.zeros((4, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32)
-        self.origin, self.spill, self.beyond_prefix = _survey(
+        origin, self.spill, self.beyond_prefix = _survey(
             frame.signal,
             (grid, channel.delays, channel.knots),
             (self.soft.starts, waveform.block_length, waveform.cp),
             out[1] if change is None else change,
             out,
         )
-        self._stretches = _stretches(frame.format, frame.lead, self.origin)
-        self.channel, self.starts, self.power = channel, self._stretches[0, :-2], out[0, :count]
+        self._place(origin)
+        self.channel, self.power = channel, out[0, :count]
         return out[1, :count]
 
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:

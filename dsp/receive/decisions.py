@@ -7,7 +7,6 @@ from dsp.detect.channel import blocks_in_window
 from dsp.detect.detector import detect
 from dsp.detect.evidence import Evidence
 from dsp.estimate.estimator import Estimator
-from dsp.estimate.soft import regenerate_blocks
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import squared
 from dsp.prior import Prior
@@ -74,9 +73,7 @@ class Decisions:
             prior = self._prior if is_whole else self._prior[window]
             evidence = detect(received, channel, waveform, prior, self._settings)
             if learning:
-                regenerate_blocks(
-                    estimator.soft, window, estimator.origin, received, channel, waveform, prior, evidence
-                )
+                estimator.learn(window, received, channel, prior, evidence)
             if is_whole:
                 self.evidence = evidence
             else:

@@ -1,11 +1,14 @@
 """The reception of one whole frame, stage by stage. It depends on no other frame, so any thread may do it."""
 
+import cmath
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.arrays import ComplexArray
 from dsp.detect.evidence import decide
+from dsp.estimate.dense.estimator import DenseEstimator, joined
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel
@@ -31,6 +34,7 @@ from dsp.settings import DetectorSettings, ReceiverSettings
 from dsp.sync.frame import retrained, synchronise
 from dsp.sync.head import Found
 from dsp.sync.level import levelled
+from dsp.sync.sampler import SyncState, at_symbol_rate
 
 _FEWEST_PILOTS = 1 / 40
 """With a smaller share, following the channel forward gives better first decisions than the pilots do."""
@@ -96,10 +100,26 @@ def _read_with_plugin(frame: SyncedFrame, start: Track, settings: ReceiverSettin
     return _Reading(estimator, *decisions, judge_channel(estimator))
 
 
+def _read_with_dense(frame: SyncedFrame, found: Found, sync: SyncState) -> _Reading:
+    """The estimator follows the level itself, so it takes the samples afresh, with their steps left in."""
+    format, length = frame.format, frame.format.length + 2 * frame.lead
+
+    def sampled(late: float) -> ComplexArray:
+        moved = sync._replace(start=sync.start + late * sync.step)
+        signal = at_symbol_rate(found.raw, moved, format.oversample, format.length, frame.lead)
+        return joined(signal, length) * cmath.exp(-2j * cmath.pi * sync.carrier * late)
+
+    estimator = DenseEstimator(frame, _known(frame), sampled(0), sampled(0.5) if format.oversample > 1 else None)
+    decisions = plain_turns(estimator, pilots(format).prior, found.settings.detector)
+    return _Reading(estimator, *decisions, judge_channel(estimator))
+
+
 def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) -> ReceivedFrame | LostFrame:
     head, format, settings, prior = found.head, found.format, found.settings.detector, pilots(found.format).prior
     frame, sync, start, given = synchronise(found, true_paths)
-    if given is not None or ESTIMATORS[found.settings.estimator.kind].is_built_in:
+    if found.settings.is_dense:
+        estimator, chosen, guide, verdict = _read_with_dense(frame, found, sync)
+    elif given is not None or ESTIMATORS[found.settings.estimator.kind].is_built_in:
         estimator, chosen, guide, verdict = _read_with_wiener(frame, start, given, settings)
     else:
         estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
@@ -139,6 +159,6 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
         unconverged_blocks=unconverged,
         seed_check=head.header.seed_check,
         decoded=decoded,
-        blocks=frame.blocks(estimator.starts) if keep_blocks else None,
+        blocks=estimator.frame.blocks(estimator.starts) if keep_blocks else None,
         channel=estimator.block_channel(np.arange(format.data_blocks)) if keep_blocks else None,
     )

@@ -22,6 +22,7 @@ from dsp.sync import motion, search
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
 from dsp.sync.configurations import Configurations
+from dsp.sync.dense_end import centred, postamble_lag
 from dsp.sync.head import Found, Head
 from dsp.sync.header import find_header
 from dsp.sync.postamble import check_end, end_timing
@@ -185,7 +186,8 @@ class Acquisition:
         drift = motion.most_drift(head, head.warp, format) if head.warp else math.ceil(LARGEST_OFFSET * format.length)
         head, raw = yield from self._read_frame(head, format, drift)
         complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
-        in_place, slipped, head = self._check_end(head, format, raw, drift) if complete else (False, False, head)
+        check = self._check_dense_end if settings.is_dense else self._check_end
+        in_place, slipped, head = check(head, format, raw, drift) if complete else (False, False, head)
         end, following = head.index(format.length), None
         if in_place is None:
             # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
@@ -229,4 +231,17 @@ class Acquisition:
         slipped = self._clock.is_outlier(offset, format.length)
         self._clock.add(offset, format.length)
         sync = with_step(sync, format.training.pilot_middle, self._oversample * (1 + self._clock.offset))
+        return True, slipped, replace(head, sync=sync)
+
+    def _check_dense_end(
+        self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int
+    ) -> tuple[bool | None, bool, Head]:
+        """`_check_end` behind an equaliser. That times the postamble so well that each frame keeps its own clock."""
+        head = replace(head, sync=centred(raw, head.sync, format))
+        lag = postamble_lag(raw, head.sync, format, head.number, drift)
+        if lag is None or self._oversample == 1:
+            return None if lag is None else True, abs(lag or 0) > _MOVED, head
+        sync = retimed(head.sync, format, lag)
+        slipped = self._clock.is_outlier(offset := sync.step / self._oversample - 1, format.length)
+        self._clock.add(offset, format.length)
         return True, slipped, replace(head, sync=sync)

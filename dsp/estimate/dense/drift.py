@@ -1,0 +1,134 @@
+"""What all the echoes share as a frame goes by: a delay δ(t), a phase φ(t) and a level a(t).
+
+    y(t) = e^(a(t) + jφ(t)) · (h ∗ x)(t − δ(t)) + noise
+
+Two clocks make δ and φ straight lines. A clock that wanders, slight motion and a gain control bend them.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, linalg
+from scipy.ndimage import uniform_filter1d
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.frame.pulse import ROLLOFF
+
+_MOST_SEGMENTS, _SHORTEST_SEGMENT = 96, 64
+_POOLED, _CLEAR = 5, 12.0
+"""The phase is unwrapped over sums of this many segments, where those have this SNR and so cannot slip."""
+_PADDING = 32
+"""Of the FFT that finds the carrier, which is then out by under 1/64 of a turn over the frame."""
+_STIFFNESSES = 10.0 ** np.arange(8, -3, -1)
+"""Times the mean precision: from a straight line to a curve that follows every segment."""
+_MOST_LEVEL = 2.3
+"""In nepers, 20 dB: what is fainter than that is silence."""
+_REACH, _PHASES, _BETA = 6, 512, 6.5
+"""The interpolator's half length in half symbols, its fractions and Kaiser's β. Its error is under −55 dB."""
+
+
+@cache
+def _interpolator() -> FloatArray:
+    offsets = np.arange(1 - _REACH, _REACH + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    return (np.sinc(offsets) * np.i0(_BETA * np.sqrt(1 - (offsets / _REACH) ** 2)) / np.i0(_BETA)).astype(np.float32)
+
+
+def _slope(signal: ComplexArray) -> ComplexArray:
+    """The derivative over time. Where the pulses' roll-off is aliased, it is that of the two frequencies' mean."""
+    size = fft.next_fast_len(len(signal))
+    frequencies = fft.fftfreq(size).astype(np.float32)
+    aliased = np.sin(np.pi / 2 * np.maximum((abs(frequencies) - 0.5) / ROLLOFF + 0.5, 0)) ** 2
+    frequencies -= np.sign(frequencies) * aliased
+    return fft.ifft(fft.fft(signal, size) * (2j * np.pi * frequencies))[: len(signal)]
+
+
+def smoothed(values: FloatArray, precisions: FloatArray) -> FloatArray:
+    """The smoothing spline through evenly spaced `values`, at the stiffness under which they are likeliest.
+
+    The `precisions` may all be too high by one factor, as they are where the misfit has the signal's own spectrum.
+    """
+    bend = np.diff(np.eye(len(values)), 2, axis=0)
+    bend, fits = bend.T @ bend, []
+    for stiffness in _STIFFNESSES * precisions.mean():
+        factor = linalg.cho_factor(np.diag(precisions) + stiffness * bend, check_finite=False)
+        curve = linalg.cho_solve(factor, precisions * values, check_finite=False)
+        misfit, freedom = values @ (precisions * (values - curve)), len(values) - 2
+        scale = max(misfit / freedom, 1)
+        cost = misfit / scale + freedom * np.log(scale / stiffness) + 2 * np.log(factor[0].diagonal()).sum()
+        fits.append((cost, curve))
+    return min(fits, key=lambda fit: fit[0])[1]
+
+
+class Drift:
+    """Follows a `signal` at the symbol rate over `span`. Its delay needs the samples `between`, half a symbol later."""
+
+    def __init__(self, signal: ComplexArray, between: ComplexArray | None, span: slice) -> None:
+        self._signal, self._span, self._time = signal, span, np.arange(len(signal))
+        self._halves = None if between is None else np.pad(np.stack([signal, between], axis=1).ravel(), _REACH)
+        count = min(_MOST_SEGMENTS, (span.stop - span.start) // _SHORTEST_SEGMENT)
+        edges = np.linspace(span.start, span.stop, count + 1).round().astype(int)
+        self._starts, self._middles = edges[:-1] - span.start, (edges[:-1] + edges[1:] - 1) / 2
+        self._delay, self._phase, self._level = np.zeros((3, count))
+        self._centre = 0.0  # radians a sample: the phase is that at this frequency, where a delay does not turn it
+
+    @property
+    def carrier(self) -> tuple[float, float]:
+        """The line through the phase: its cycles a sample, and its radians at index 0."""
+        slope, start = np.polyfit(self._middles, self._carrier_phase, 1)
+        return float(slope) / (2 * np.pi), float(start)
+
+    @property
+    def _carrier_phase(self) -> FloatArray:
+        return self._phase + self._centre * self._delay
+
+    def undone(self) -> ComplexArray:
+        """The signal as it would be with no drift."""
+        signal = self._signal
+        if self._halves is not None:
+            whole, fraction = np.divmod(2 * np.clip(self._time + self._at_samples(self._delay), 0, len(signal) - 1), 1)
+            near = sliding_window_view(self._halves, 2 * _REACH)[whole.astype(int) + 1]
+            signal = np.einsum("tk,tk->t", near, _interpolator()[np.rint(fraction * _PHASES).astype(int)])
+        return signal * np.exp(-self._at_samples(self._level + 1j * self._carrier_phase)).astype(np.complex64)
+
+    def refit(self, expected: ComplexArray, residual: ComplexArray, weights: FloatArray) -> None:
+        """From the `residual` that h ∗ x, which is `expected`, leaves of `undone`."""
+        heard = expected + residual
+        energies = self._energies(expected, weights)
+        products = self._sums(weights * heard * expected.conj())
+        turn = self._unwrapped(products, energies)
+        gains = products / energies * np.exp(-1j * turn) - 1
+        self._phase, before = smoothed(self._phase + turn + gains.imag, 2 * energies), self._phase
+        level = smoothed(self._level + gains.real, 2 * energies)
+        self._level = (level - np.average(level, weights=energies)).clip(-_MOST_LEVEL, _MOST_LEVEL)
+        if self._halves is not None:
+            slope, left = _slope(expected), heard * np.exp(-1j * self._at_samples(self._phase - before)) - expected
+            if not self._delay.any():
+                self._centre = float(np.vdot(weights * expected, slope).imag / energies.sum())
+            slope -= 1j * self._centre * expected
+            energies = self._energies(slope, weights)
+            late = -self._sums(weights * (left * slope.conj()).real) / energies
+            self._delay = smoothed(self._delay + late, 2 * energies)
+
+    def _unwrapped(self, products: ComplexArray, energies: FloatArray) -> FloatArray:
+        """A phase near each product's own, with no jumps of a turn."""
+        segments, size = np.arange(len(products)), _PADDING * len(products)
+        line = 2 * np.pi * fft.fftfreq(size)[abs(fft.fft(products, size)).argmax()] * segments
+        pooled = np.convolve(products * np.exp(-1j * line), np.ones(_POOLED), "same")
+        is_clear = abs(pooled) ** 2 >= _CLEAR * _POOLED * uniform_filter1d(energies, _POOLED, mode="constant") + 1e-9
+        if not is_clear.any():
+            return np.zeros(len(products))
+        return line + np.interp(segments, segments[is_clear], np.unwrap(np.angle(pooled[is_clear])))
+
+    def _energies(self, signal: ComplexArray, weights: FloatArray) -> FloatArray:
+        """By segment. None is quite 0, though nothing be known of it, so that it can be divided by."""
+        energies = self._sums(weights * abs(signal) ** 2)
+        return energies + 1e-6 * energies.mean() + 1e-20
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values[self._span], self._starts, dtype=np.result_type(values, float))
+
+    def _at_samples(self, values: np.ndarray) -> np.ndarray:
+        """Straight lines between the segments' middles, which run on for one segment at each end."""
+        times, values = (np.pad(each, 1, "reflect", reflect_type="odd") for each in (self._middles, values))
+        return np.interp(self._time, times, values)
