@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.radio import ADC_RAIL, Chunk, Radio, count_clipped
 from dsp.arrays import ComplexArray
-from dsp.channel.emulator import ChannelEmulator
+from dsp.channel.emulator import ChannelEmulator, Propagation
 from dsp.channel.impairments import Impairments
 from dsp.paths import Paths
 
@@ -21,9 +21,20 @@ class EmulatorRadio(Radio):
         self._has_adc = False
         self._closed = False
 
-    def set(self, paths: Paths, noise_variance: float, impairments: Impairments) -> None:
+    @property
+    def reach(self) -> int:
+        """How many samples of silence must be written for every echo to come out."""
+        return self._channel.reach
+
+    def set(
+        self,
+        channel: Paths | Propagation,
+        noise_variance: float,
+        impairments: Impairments,
+        carrier: float | None = None,
+    ) -> None:
         """Change the channel from the next sample written, as `ChannelEmulator.set` does."""
-        self._channel.set(paths, noise_variance, impairments)
+        self._channel.set(channel, noise_variance, impairments, carrier)
         self._has_adc = impairments.adc_bits is not None
 
     def write(self, samples: ComplexArray) -> None:

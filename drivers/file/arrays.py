@@ -26,6 +26,16 @@ _MOST_LISTED = 20  # names in a message
 
 
 @dataclass(frozen=True)
+class Storage:
+    """Where an array lies in the stream that `opener` gives. `shape` keeps its axes of length 1, and `locate(part)` is
+    the offset and the type of its real (0) or imaginary (1) parts."""
+
+    shape: tuple[int, ...]
+    opener: Opener
+    locate: Callable[[int], tuple[int, np.dtype]]
+
+
+@dataclass(frozen=True)
 class Variable:
     """A numeric array with its axes in storage order, the last one fastest. `parts` reads it: one `Line` if it is real,
     and one each for the real and the imaginary part if it is complex."""
@@ -34,6 +44,7 @@ class Variable:
     shape: tuple[int, ...]
     component: np.dtype
     parts: tuple[Line, ...]
+    storage: Storage | None = None
 
     @property
     def is_complex(self) -> bool:

@@ -5,6 +5,7 @@ dimensions, a name, all the real parts, and all the imaginary parts. A compresse
 """
 
 import io
+import math
 import struct
 import sys
 import zlib
@@ -17,7 +18,7 @@ from typing import IO, Any, NamedTuple, cast
 import numpy as np
 
 from drivers.file import mat5_layout as layout
-from drivers.file.arrays import Opener, Variable, matrix_shape, stored_line
+from drivers.file.arrays import Opener, Storage, Variable, matrix_shape, stored_line
 
 _DAMAGED = "it is a MATLAB file that is truncated or damaged"
 _READ_BYTES = 1 << 16
@@ -31,7 +32,8 @@ def is_mat(head: bytes) -> bool:
     return head.startswith(b"MATLAB") or (len(header) == layout.HEADER_BYTES and header.endswith(marks))
 
 
-def mat5_variables(path: Path) -> list[Variable]:
+def mat5_variables(path: Path, *, verify: bool = True) -> list[Variable]:
+    """To `verify` compressed variables takes a pass through each."""
     variables: list[Variable] = []
     size_bytes, place = path.stat().st_size, layout.HEADER_BYTES
     with path.open("rb") as file, _naming_damage():
@@ -42,7 +44,7 @@ def mat5_variables(path: Path) -> list[Variable]:
                 raise ValueError(_DAMAGED)
             if kind == layout.COMPRESSED:
                 with _inflated(path, start) as stream:
-                    stream.seek(sys.maxsize)  # zlib's checksum is at the end
+                    stream.seek(sys.maxsize if verify else 0)  # zlib's checksum is at the end
                 variables += _Matrix(partial(_inflated, path, start), order).variables(0)
             elif kind == layout.MATRIX:
                 variables += _Matrix(lambda: path.open("rb"), order).variables(place)
@@ -81,12 +83,14 @@ class _Matrix:
         array_class = flags & layout.CLASS_MASK
         if array_class not in (*layout.NUMBER_CLASSES, layout.STRUCTURE_CLASS) or flags & layout.LOGICAL_FLAG:
             return
-        shape = matrix_shape(np.frombuffer(self._element(stream), f"{self._order}i4")[::-1].tolist())
+        axes = tuple(np.frombuffer(self._element(stream), f"{self._order}i4")[::-1].tolist())
+        shape = matrix_shape(axes)
         name += self._element(stream).decode(errors="replace")
         if array_class != layout.STRUCTURE_CLASS:
             part_count = 2 if flags & layout.COMPLEX_FLAG else 1
-            parts = (partial(self._line, stream.tell(), shape, index) for index in range(part_count))
-            yield Variable(name, shape, np.dtype(layout.NUMBER_CLASSES[array_class]), tuple(parts))
+            storage = Storage(axes, self._opener, partial(self._locate, stream.tell(), math.prod(axes)))
+            parts = (partial(self._line, storage, index) for index in range(part_count))
+            yield Variable(name, shape, np.dtype(layout.NUMBER_CLASSES[array_class]), tuple(parts), storage)
         elif shape == (1, 1):
             (width,) = struct.unpack(f"{self._order}i", self._element(stream))
             names = self._element(stream)
@@ -97,7 +101,10 @@ class _Matrix:
                 yield from self._walk(stream, f"{name}.{field}") if room else ()
                 stream.seek(following)
 
-    def _line(self, place: int, shape: tuple[int, ...], part: int, axis: int, index: int) -> Iterator[np.ndarray]:
+    def _line(self, storage: Storage, part: int, axis: int, index: int) -> Iterator[np.ndarray]:
+        return stored_line(self._opener, *storage.locate(part), matrix_shape(storage.shape))(axis, index)
+
+    def _locate(self, place: int, count: int, part: int) -> tuple[int, np.dtype]:
         """MATLAB stores each part in the smallest type that holds it, so each has its own."""
         with self._opener() as stream, _naming_damage():
             stream.seek(place)
@@ -107,9 +114,9 @@ class _Matrix:
                 kind, length, room = self._tag(stream)
             offset = stream.tell()
         stored = layout.NUMBER_TYPES.get(kind)
-        if stored is None or length != shape[0] * shape[1] * np.dtype(stored).itemsize:
+        if stored is None or length != count * np.dtype(stored).itemsize:
             raise ValueError(_DAMAGED)
-        return stored_line(self._opener, offset, np.dtype(self._order + stored), shape)(axis, index)
+        return offset, np.dtype(self._order + stored)
 
     def _tag(self, stream: IO[bytes]) -> _Tag:
         """Up to 4 bytes share their 8 with a short tag."""

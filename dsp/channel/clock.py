@@ -13,20 +13,20 @@ from dsp.kernels.simd import LANES, load, total
 _FRACTION_BITS = 40
 _ONE = 1 << _FRACTION_BITS
 """Times are whole numbers of 1/_ONE samples, so they add up exactly however the stream is cut."""
-_PHASE_BITS = 12
+PHASE_BITS = 12
 
 
 @cache
-def _phases() -> FloatArray:
+def interpolator_phases() -> FloatArray:
     """The interpolator's taps for each fraction of a sample, end to end. Each set fills one vector."""
-    fraction = (np.arange(1 << _PHASE_BITS) + 0.5) / (1 << _PHASE_BITS)
+    fraction = (np.arange(1 << PHASE_BITS) + 0.5) / (1 << PHASE_BITS)
     return interpolation.kernel(np.arange(LANES) + 1 - HALF_WIDTH - fraction[:, None]).astype(np.float32).ravel()
 
 
 @kernel
 def _interpolate(held: np.ndarray, out: np.ndarray, time: int, step: int, phases: np.ndarray) -> None:
     for n in range(len(out)):
-        phase = (time & (_ONE - 1)) >> (_FRACTION_BITS - _PHASE_BITS)
+        phase = (time & (_ONE - 1)) >> (_FRACTION_BITS - PHASE_BITS)
         out[n] = total(load(held, (time >> _FRACTION_BITS) + 1 - HALF_WIDTH) * load(phases, phase * LANES))
         time += step
 
@@ -60,7 +60,7 @@ class SampleClock:
             out = np.empty(count, np.complex64)
             missing = end + HALF_WIDTH - self.written
             held = np.pad(self._held, (0, missing)) if missing > 0 else self._held
-            _interpolate(held, out, time, step, _phases())
+            _interpolate(held, out, time, step, interpolator_phases())
         self._time += count * step
         spent = self._time // _ONE - HALF_WIDTH - self._first
         self._held, self._first = self._held[spent:], self._first + spent

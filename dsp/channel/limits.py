@@ -1,6 +1,9 @@
-"""The range check that the channel's settings share."""
+"""The limits that the channel's settings share."""
 
 import math
+
+MAX_TIME_SCALE = 0.1
+"""A speed over the wave's: 150 m/s in water, and 34 m/s in air."""
 
 
 def require_within(name: str, value: float | None, low: float, high: float = math.inf) -> None:

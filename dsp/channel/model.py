@@ -59,6 +59,8 @@ class ChannelModel:
     All that is for `doppler_spectrum = "lines"`. With "jakes" every path, explicit or not, is an independent Rayleigh
     process that runs on across frames. Its spectrum reaches `max_doppler_hz` to each side of the path's own
     `doppler_hz`, and `angles`, `fading` and `phase_deg` play no part. `paths` and `draw` then give its sinusoids.
+
+    With a `wideband_carrier_hz` the paths are to be stretched in time, and their phases run on over a stretched frame.
     """
 
     profile: str = "awgn"
@@ -71,6 +73,7 @@ class ChannelModel:
     delay_spread_s: float = 100e-9
     evolve_frames: float = 100.0
     doppler_spectrum: str = "lines"
+    wideband_carrier_hz: float | None = None
 
     def __post_init__(self) -> None:
         named = {"profile": tuple(PROFILES), "angles": ANGLES, "fading": FADINGS, "doppler_spectrum": DOPPLER_SPECTRA}
@@ -81,6 +84,12 @@ class ChannelModel:
         require_within("max_doppler_hz", self.max_doppler_hz, 0)
         require_within("delay_spread_s", self.delay_spread_s, 0)
         require_within("evolve_frames", self.evolve_frames, 1, 1e9)
+        require_within("wideband_carrier_hz", self.wideband_carrier_hz, 1e-3)
+
+    @property
+    def carrier(self) -> float | None:
+        """A wideband channel's, in cycles a symbol-rate sample."""
+        return self.wideband_carrier_hz and self.wideband_carrier_hz / self.sample_rate_hz
 
     @property
     def is_jakes(self) -> bool:
@@ -112,13 +121,13 @@ class ChannelModel:
     def paths(self, seed: int, number: int, frame_length: int) -> Paths:
         """The paths of frame `number`, with t = 0 at its start. `frame_length` counts symbol-rate samples."""
         if self.is_jakes:
-            return _jakes_run(self, seed).advanced(number * frame_length)
+            return self._after(_jakes_run(self, seed), number * frame_length)
         if not self.is_random:
-            return self._fixed.advanced(number * frame_length)
+            return self._after(self._fixed, number * frame_length)
         if self.fading == "frame":
             return self._drawn(seed, number)
         if self.fading == "hold":
-            return self._drawn(seed, 0).advanced(number * frame_length)
+            return self._after(self._drawn(seed, 0), number * frame_length)
         return self._evolved(np.random.default_rng([seed, _SEED_TAG]), number, frame_length)
 
     def draw(self, rng: np.random.Generator, blocks: int) -> Paths:
@@ -130,6 +139,13 @@ class ChannelModel:
         fixed = self._fixed
         gain = fixed.gain * np.exp(2j * np.pi * (fixed.doppler * rng.uniform(0, 2.0**32, (blocks, 1)) % 1))
         return Paths(gain, np.tile(fixed.delay, (blocks, 1)), np.tile(fixed.doppler, (blocks, 1)))
+
+    def _after(self, paths: Paths, sent: int) -> Paths:
+        """The paths once `sent` samples have gone through them."""
+        if not self.carrier:
+            return paths.advanced(sent)
+        cycles = paths.doppler * sent / (1 + paths.doppler / self.carrier)
+        return Paths(paths.gain * np.exp(2j * np.pi * (cycles % 1)), paths.delay, paths.doppler)
 
     @cached_property
     def _fixed(self) -> Paths:

@@ -123,13 +123,21 @@ def _delay_lines(delays: tuple[float, ...]) -> tuple[IntArray, np.ndarray, Float
     return lag, fractional, taps, int(lag.max(initial=0)) + _TAPS
 
 
+def check_paths(paths: Paths) -> None:
+    if paths.delay.ndim != 1 or not paths.delay.shape == paths.gain.shape == paths.doppler.shape:
+        raise ValueError("the paths' gain, delay and doppler must be one-dimensional and of one length")
+    if not np.isfinite(paths.gain + paths.doppler).all():
+        raise ValueError(f"gains and Doppler shifts must be finite, not {paths.gain} and {paths.doppler}")
+
+
 class Multipath:
     """Each input sample passes through the paths in force when it went in, so a frame's echoes keep its own channel.
 
-    Delays and Dopplers are in samples of this stream.
+    Delays and Dopplers are in samples of this stream. `arrival` is the time of the next input sample.
     """
 
     def __init__(self) -> None:
+        self.arrival = 0
         self._waiting: ComplexArray = np.empty(0, np.complex64)
         # The unfinished output. It starts HALF_WIDTH before the first waiting sample: an interpolator reaches back.
         self._sums: ComplexArray = np.zeros(HALF_WIDTH, np.complex64)
@@ -138,12 +146,14 @@ class Multipath:
         self._lines, self._gain, self._doppler = _delay_lines((0.0,)), np.ones(1, complex), np.zeros(1)
         self._tones: tuple[Signal, ComplexArray] | None = None
 
+    @property
+    def reach(self) -> int:
+        """How much silence must follow for every echo to come out."""
+        return max(self._lines[-1], len(self._sums))
+
     def set(self, paths: Paths) -> ComplexArray:
         """Use `paths` from the next input sample, their t = 0. Returns the output that this completes."""
-        if paths.delay.ndim != 1 or not paths.delay.shape == paths.gain.shape == paths.doppler.shape:
-            raise ValueError("the paths' gain, delay and doppler must be one-dimensional and of one length")
-        if not np.isfinite(paths.gain + paths.doppler).all():
-            raise ValueError(f"gains and Doppler shifts must be finite, not {paths.gain} and {paths.doppler}")
+        check_paths(paths)
         lines = _delay_lines(tuple(paths.delay.tolist()))
         finished = self._convolve_waiting()
         self._lines, self._gain, self._doppler = lines, paths.gain.astype(complex), paths.doppler.astype(float)
@@ -152,6 +162,7 @@ class Multipath:
 
     def push(self, samples: ComplexArray) -> ComplexArray:
         """Take complex64 input, and return the output that no later input can change."""
+        self.arrival += len(samples)
         if len(self._waiting):
             samples = np.concatenate([self._waiting, samples])
         whole = len(samples) - len(samples) % TILE

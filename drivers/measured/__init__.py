@@ -1,0 +1,1 @@
+"""Files of measured channels: reading them in pieces, and writing what a receiver estimated."""

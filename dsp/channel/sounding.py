@@ -1,0 +1,146 @@
+"""From the paths that RX estimated in each frame to one impulse response that varies over a whole run.
+
+Frames are laid end to end on TX's clock, with room for those that were missed, where the response is zero. What all of
+a frame's paths share goes into a phase, so that the rest varies slowly and needs few snapshots. Times count symbols.
+"""
+
+import math
+from array import array
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.channel.interpolation import HALF_WIDTH
+from dsp.channel.measured import tap_matrix
+from dsp.paths import Paths
+
+_WIDEST_WANDER = 64
+"""The first path may move this far along the taps before it is put back, which breaks the channel once."""
+_SNAPSHOTS_A_CYCLE = 6
+"""A cubic spline then follows a tone to −50 dB."""
+_LONGEST_SPACING = 32
+"""A spline rings for a few snapshots about a jump between two frames. This keeps that out of their data."""
+_FAINT = 1e-3
+"""A path with under this share of a frame's power does not set the snapshots' rate."""
+_SNAPSHOT_VALUES, _PHASES_AT_ONCE = 1 << 18, 1 << 16
+
+
+class Sounding(NamedTuple):
+    """A frame of `length` symbols, whose symbol u came on a path at `start` + (delay + u) · `stretch`."""
+
+    number: int
+    start: float
+    length: int
+    stretch: float
+    paths: Paths
+
+
+class _Placed(NamedTuple):
+    """The frame was sent at `time`, after `missing` others that were missed. Its paths lie `delay` further on."""
+
+    frame: Sounding
+    time: int
+    delay: float
+    missing: int
+
+
+def _place(frames: Iterable[Sounding]) -> Iterator[_Placed]:
+    """RX counts each frame's delays from its own first path. Carrying the difference on keeps every path in place."""
+    last = None
+    for frame in frames:
+        time, delay, missing = 0, 0.0, 0
+        if last:
+            before = last.frame
+            late = (frame.start - before.start) / before.stretch - before.length
+            if frame.number != before.number + 1:
+                missing = max(round(late / before.length), 1)
+            elif abs(last.delay + late) <= _WIDEST_WANDER:
+                delay = last.delay + late
+            time = last.time + (1 + missing) * before.length
+        yield (last := _Placed(frame, time, delay, missing))
+
+
+class VaryingResponse:
+    """It goes through `frames()` once when it is made, and again for the snapshots, so it never holds many.
+
+    There are `oversample` taps to a symbol, and a snapshot every `spacing` symbols. With a `carrier`, in cycles a
+    symbol, the phase is that of the frames' stretch, and stands for a drift in delay too. Without one it is their mean
+    Doppler shift, and the stretch is taken for the radios' clocks and left out. `gaps` has the start and the end of
+    each run of missed frames.
+    """
+
+    def __init__(self, frames: Callable[[], Iterable[Sounding]], oversample: int, carrier: float | None) -> None:
+        self._frames, self._oversample = frames, oversample
+        self.gaps: list[tuple[int, int]] = []
+        self.missing = self.length = 0
+        self._knots, self._cycles = array("d", [0]), array("d", [0])
+        earliest, latest, spread, shift, stretch = math.inf, -math.inf, 0.0, 0.0, 1.0
+        lowest, highest = math.inf, -math.inf
+        for frame, time, delay, missing in _place(frames()):
+            if missing:
+                self.gaps.append((self.length, time))
+                self.missing += missing
+                self._turn((time - self.length) * stretch, shift)
+            paths, power = frame.paths, abs(frame.paths.gain) ** 2
+            stretch = frame.stretch if carrier else 1.0
+            shift = carrier * (1 / stretch - 1) if carrier else float(power @ paths.doppler / power.sum())
+            self._turn(frame.length * stretch, shift)
+            self.length = time + frame.length
+            earliest, latest = min(earliest, delay + paths.delay.min()), max(latest, delay + paths.delay.max())
+            spread = max(spread, abs(paths.doppler[power >= _FAINT * power.sum()] - shift).max())
+            lowest, highest = min(lowest, shift), max(highest, shift)
+        # A drift takes a frame's snapshots away from its own part of the phase, to where another's shift holds.
+        spread += highest - lowest if carrier else 0.0
+        self.spacing = max(math.floor(1 / max(_SNAPSHOTS_A_CYCLE * spread, 1 / _LONGEST_SPACING)), 1)
+        self._earliest = earliest
+        self.taps = math.floor((latest - earliest) * oversample) + 2 * HALF_WIDTH + 2
+        self.snapshots = math.ceil((self.length + self.taps / oversample) / self.spacing) + 2
+        end = self.snapshots * self.spacing
+        self._turn(max(end - self._knots[-1], (end - self.length) * stretch), shift)
+        self.phase_samples = math.ceil(self._knots[-1] * oversample)
+
+    def phases(self) -> Iterator[tuple[int, FloatArray]]:
+        """Pieces of the phase in radians, at the taps' rate, each with the index of its first value."""
+        for first in range(0, self.phase_samples, _PHASES_AT_ONCE):
+            places = np.arange(first, min(first + _PHASES_AT_ONCE, self.phase_samples))
+            yield first, self._phase_at(places / self._oversample)
+
+    def responses(self) -> Iterator[tuple[int, ComplexArray]]:
+        """Pieces (snapshots, taps) of the rest, likewise. Those that are left out are zero."""
+        ringing: deque[_Placed] = deque()
+        done, span = 0, self.taps / self._oversample
+        for placed in _place(self._frames()):
+            yield from self._snapshots(ringing, done, until := -(-placed.time // self.spacing))
+            while ringing and ringing[0].time + ringing[0].frame.length + span < placed.time:
+                ringing.popleft()
+            ringing.append(placed)
+            done = until
+        yield from self._snapshots(ringing, done, self.snapshots)
+
+    def _turn(self, duration: float, shift: float) -> None:
+        self._knots.append(self._knots[-1] + duration)
+        self._cycles.append(self._cycles[-1] + duration * shift)
+
+    def _phase_at(self, times: FloatArray) -> FloatArray:
+        return 2 * np.pi * np.interp(times, np.frombuffer(self._knots), np.frombuffer(self._cycles))
+
+    def _snapshots(self, ringing: deque[_Placed], first: int, end: int) -> Iterator[tuple[int, ComplexArray]]:
+        """As in the emulator, a frame's echoes keep its own paths. The run's first and last frames reach outwards."""
+        step = max(_SNAPSHOT_VALUES // max([self.taps, *(len(each.frame.paths) for each in ringing)]), 1)
+        for start in range(first, end, step):
+            times = np.arange(start, min(start + step, end), dtype=float) * self.spacing
+            out = np.zeros((len(times), self.taps), np.complex64)
+            for frame, time, delay, _ in ringing:
+                paths, is_last = frame.paths, time + frame.length == self.length
+                heard = times if is_last else times[times < time + frame.length + self.taps / self._oversample]
+                delays = paths.delay + delay - self._earliest
+                sent = heard[:, None] - time - delays - HALF_WIDTH / self._oversample
+                is_own = ((sent >= 0) | (time == 0)) & ((sent < frame.length) | is_last)
+                turns = np.exp(1j * (2 * np.pi * paths.doppler * sent - self._phase_at(heard)[:, None])) * is_own
+                taps = turns.astype(np.complex64) @ tap_matrix((delays * self._oversample).round(9), paths.gain)
+                out[: len(taps), : taps.shape[1]] += taps
+            if out.any():
+                yield start, out
