@@ -3,13 +3,14 @@
 import signal
 import threading
 from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, stdout, warn
-from testbed.cli.options import Plugins, Receive, parse_option
+from testbed.cli.options import Plugins, Receive, SaveChannel, parse_option
 from testbed.cli.progress import progress_bar
 from testbed.errors import InputError
 
@@ -37,6 +38,7 @@ def command(
     channel: Annotated[int | None, typer.Option(min=0, metavar="N", help="One of several channels, from 0.")] = None,
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="The array in a .mat or .npz file.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder here.")] = None,
+    save_channel: SaveChannel = False,
     receive: Receive = None,
     dump: Annotated[
         Path | None,
@@ -54,6 +56,7 @@ def command(
     from drivers.file.dataset import Choices
     from drivers.file.datatypes import parse_datatype
     from drivers.file.metadata import parse_rate
+    from testbed.channel.saver import check_saving
     from testbed.payload import check_sink, open_sink
     from testbed.recording.dump import choose_dump_target, parse_frame_range
     from testbed.recording.source import Source
@@ -69,6 +72,8 @@ def command(
     numbers = parse_option("--dump-frames", dump_frames, parse_frame_range)
     if numbers and not dump:
         raise InputError("--dump-frames picks the frames of a dump: add --dump FILE.npz or FILE.mat")
+    if save_channel and not out:
+        raise InputError("--save-channel writes channel.mat in a run folder: add --out DIR")
     target = choose_dump_target(dump, file, overwrite=overwrite, numbers=numbers) if dump else None
     if receive is not None:
         check_sink(receive)
@@ -78,15 +83,24 @@ def command(
             raise InputError(
                 f"--overwrite would delete the run in {out}, which holds the recording: name another folder"
             )
+        save_channel |= bool(out) and source.scenario.run.save_channel
+        if save_channel:
+            check_saving()
         sink = None if receive is None else stack.enter_context(open_sink(receive))
-        summary = _decode(source, sink, target, out, overwrite=overwrite)
+        summary = _decode(source, sink, target, out, overwrite=overwrite, save_channel=save_channel)
     _show(summary, json)
     if not summary["expectations_met"]:
         raise typer.Exit(EXIT_EXPECTATION)
 
 
 def _decode(
-    source: "Source", sink: "Sink | None", target: "DumpTarget | None", out: Path | None, *, overwrite: bool
+    source: "Source",
+    sink: "Sink | None",
+    target: "DumpTarget | None",
+    out: Path | None,
+    *,
+    overwrite: bool,
+    save_channel: bool,
 ) -> dict[str, Any]:
     from dsp.kernels.cache import is_cached
 
@@ -107,9 +121,10 @@ def _decode(
         bar = nullcontext(lambda samples: None) if source.plugins else progress_bar("decoding", source.reader.samples)
         progress = stack.enter_context(bar)
         writer = RunWriter(out, source.scenario, overwrite=overwrite) if out else None
+        decoder = partial(Decoder, source, writer, sink=sink, save_channel=save_channel)
         if dump is None:
-            return Decoder(source, writer, sink=sink).run(progress)
-        summary = Decoder(source, writer, sink=sink, keep_blocks=True, on_lost=dump.add_lost).run(progress, dump.add)
+            return decoder().run(progress)
+        summary = decoder(keep_blocks=True, on_lost=dump.add_lost).run(progress, dump.add)
         return summary | {"dump": dump.save(summary)}
 
 

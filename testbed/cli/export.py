@@ -1,6 +1,6 @@
 """`gocdm export`."""
 
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,7 @@ from testbed.cli.progress import progress_bar
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
+    from testbed.channel.stream import ScenarioChannel
     from testbed.payload import Source
     from testbed.recording.export import Exported, Target
     from testbed.scenario import Scenario
@@ -29,10 +30,13 @@ def command(
         str | None, typer.Option(metavar="TYPE", help="The samples' type, such as ci8. Unset: the name's, or cf32_le.")
     ] = None,
     rate: Annotated[str | None, typer.Option(metavar="HZ", help="Resample to the rate that will play it.")] = None,
+    channel: Annotated[
+        bool, typer.Option("--channel", help="Pass the frames through the scenario's channel, noise and impairments.")
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a recording of that name.")] = False,
     json: JsonOption = False,
 ) -> None:
-    """Write run.frames frames as TX makes them, before any channel. Integers and WAV are scaled by radio.backoff_db.
+    """Write run.frames frames as TX makes them, or as RX would hear them. Integers and WAV have radio.backoff_db.
 
     With --send FILE and no run.frames, they hold the whole file once.
     """
@@ -48,6 +52,8 @@ def command(
     scenario = open_scenario(source, overrides, needs=TX_PLUGINS)
     if scenario.sweep.axes or scenario.timeline:
         warn("an export has one configuration: the scenario's sweep or timeline is left out")
+    if not channel and (scenario.is_wideband or scenario.channel.replay):
+        stderr.print("These frames have met no channel: --channel passes them through the scenario's.")
     asked = parse_option("--datatype", datatype, parse_datatype), parse_option("--rate", rate, parse_rate)
     target = choose_target(scenario, file, *asked)
     with nullcontext() if send is None else open_source(send) as payload:
@@ -60,8 +66,9 @@ def command(
         frames = frames_to_export(scenario, payload)
         if payload and (address := payload.report().get("address")):
             stderr.print(f"listening on {address} for {frames * scenario.frame_duration_s:.3g} s")
-        with progress_bar("exporting", frames) as progress:
-            done = export(scenario, target, payload=payload, overwrite=overwrite, progress=progress)
+        opened = closing(_open_channel(scenario, frames, payload is not None)) if channel else nullcontext()
+        with opened as applied, progress_bar("exporting", frames) as progress:
+            done = export(scenario, target, payload=payload, channel=applied, overwrite=overwrite, progress=progress)
     if done.clipped:
         warn(f"{done.clipped} of {done.samples} samples clip at full scale: raise radio.backoff_db")
     if payload:
@@ -72,6 +79,21 @@ def command(
         level = f", {done.backoff_db:g} dB below full scale" if done.backoff_db else ""
         samples = f"{done.samples} samples at {target.rate_hz / 1e6:g} MS/s, as {target.datatype.name}{level}"
         stdout.print(f"{done.path}: {done.frames} frames, {samples}")
+
+
+def _open_channel(scenario: "Scenario", frames: int, has_payload: bool) -> "ScenarioChannel":
+    from msgspec.structs import replace
+
+    from testbed.channel.coverage import check_replays
+    from testbed.channel.stream import ScenarioChannel
+    from testbed.scenario.changes import point_scenario
+
+    exported = point_scenario(replace(scenario, timeline=()), {"run.frames": frames})
+    for message in check_replays(exported):
+        warn(message)
+    channel = ScenarioChannel(exported, warn)
+    channel.configure(exported, has_payload)
+    return channel
 
 
 def _check_free(target: "Target", overwrite: bool, sent: Path | None) -> None:

@@ -44,6 +44,9 @@ Send = Annotated[
     str | None,
     typer.Option("--send", metavar="FILE|udp:PORT", help="Send this file, or datagrams, in place of the seeded bits."),
 ]
+SaveChannel = Annotated[
+    bool, typer.Option("--save-channel", help="Save the channel that RX estimates in the run folder, as channel.mat.")
+]
 Receive = Annotated[
     str | None,
     typer.Option("--receive", metavar="DIR|udp:HOST:PORT", help="Where a received file, or datagrams, should go."),

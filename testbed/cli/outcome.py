@@ -53,6 +53,9 @@ def _lines(summary: dict[str, Any]) -> Lines:
         yield "samples", f"{summary['samples']} in {summary['elapsed_s']:.1f} s, {summary['dropped_samples']} dropped"
     yield from (("passed" if each["passed"] else "FAILED", each["message"]) for each in summary.get("expectations", []))
     yield from (("recording", path) for path in summary.get("recordings", []))
+    if saved := summary.get("channel_saved"):
+        noise = f"channel.ebn0_db = {saved['ebn0_db']:.1f} gives the SNR that RX saw"
+        yield "channel", f"{saved['file']}: {saved['frames']} frames in {saved['duration_s']:.4g} s; {noise}"
     if summary.get("folder"):
         yield "folder", summary["folder"]
     if summary.get("points") and summary.get("state") != "finished":

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import EXIT_EXPECTATION, JsonOption, ScenarioArgument, SetOption, print_json
-from testbed.cli.options import Plugins, Receive, Send
+from testbed.cli.options import Plugins, Receive, SaveChannel, Send
 
 
 def command(
@@ -21,6 +21,7 @@ def command(
     json: JsonOption = False,
     transmit: Annotated[bool, typer.Option("--transmit", help="The go-ahead for a real radio to transmit.")] = False,
     record: Annotated[bool, typer.Option("--record", help="Save what RX hears in the run folder, as SigMF.")] = False,
+    save_channel: SaveChannel = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Carry on the interrupted sweep in --out, or in the folder SCENARIO.")
     ] = False,
@@ -49,7 +50,8 @@ def command(
     from testbed.scenario import load_scenario
 
     with Client.own(controller) as client:
-        loaded = load_scenario(scenario, [*(overrides or ()), *(["run.record=true"] if record else [])])
+        flags = ["run.record=true"] * record + ["run.save_channel=true"] * save_channel
+        loaded = load_scenario(scenario, [*(overrides or ()), *flags])
         if resume and out is None and Path(scenario).is_dir():
             out = Path(scenario)
         client.start(loaded, out, transmit=transmit, overwrite=overwrite, resume=resume)

@@ -132,6 +132,7 @@ def _check(source: str, overrides: list[str]) -> dict[str, Any]:
     from drivers.device import check_settings
     from drivers.errors import RadioSetupError
     from dsp import PluginError
+    from testbed.channel.coverage import check_replays
     from testbed.scenario import load_scenario, scenario_warnings
     from testbed.scenario.checks import states
     from testbed.scenario.model import SIDES
@@ -143,11 +144,12 @@ def _check(source: str, overrides: list[str]) -> dict[str, Any]:
             state.block_waveform().check()
             for side in SIDES:
                 check_settings(side, state.radio_settings(side))
+        warnings = scenario_warnings(scenario) + check_replays(scenario)
     except PluginError as error:
         return {"scenario": source, "ok": False, "error": f"{error}\n{error.user_traceback}".strip()}
     except (InputError, RadioSetupError) as error:
         return {"scenario": source, "ok": False, "error": str(error).removeprefix(f"{source}: ")}
-    return {"scenario": source, "ok": True, "warnings": scenario_warnings(scenario), **_facts(scenario)}
+    return {"scenario": source, "ok": True, "warnings": warnings, **_facts(scenario)}
 
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
@@ -170,10 +172,12 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "delay_spread_samples": delays.max() - delays.min(),
         "max_doppler_hz": scenario.max_doppler_hz,
         "doppler_spectrum": scenario.channel.doppler_spectrum,
+        "wideband": scenario.is_wideband,
+        "replay": scenario.channel.replay,
         "doppler_bin_hz": scenario.waveform.sample_rate_hz / frame.waveform.block_length,
         "sweep_points": sum(1 for _ in sweep_grid(scenario)),
         "timeline_steps": len(scenario.timeline),
-    }
+    } | dict.fromkeys(("paths", "delay_spread_samples", "max_doppler_hz") if scenario.channel.replay else ())
 
 
 def _print_check(result: dict[str, Any]) -> None:
@@ -188,8 +192,10 @@ def _print_check(result: dict[str, Any]) -> None:
         if result["codewords"]
         else "",
         "  payload   {bit_rate_bps:,.0f} bit/s",
-        "  paths     {paths}, spread over {delay_spread_samples:.5g} samples",
-        "  Doppler   up to {max_doppler_hz:.5g} Hz, where a bin is {doppler_bin_hz:.5g} Hz",
+        "  channel   measured, from {replay}" if result["replay"] else "",
+        "" if result["replay"] else "  paths     {paths}, spread over {delay_spread_samples:.5g} samples",
+        "" if result["replay"] else "  Doppler   up to {max_doppler_hz:.5g} Hz, where a bin is {doppler_bin_hz:.5g} Hz",
+        "  wideband  each path is stretched in time" if result["wideband"] else "",
         "  fading    Jakes, on each path" if result["doppler_spectrum"] == "jakes" else "",
         "  sweep     {sweep_points} points" if result["sweep_points"] else "",
         "  timeline  {timeline_steps} steps" if result["timeline_steps"] else "",

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import zmq
+from msgspec.structs import replace
 
 from drivers.radio import Side
 from testbed.errors import InputError
 from testbed.link import handover
-from testbed.link.control.admission import confine
+from testbed.link.control.admission import confine, with_own_replay
 from testbed.link.control.handles import LocalHandle
 from testbed.link.control.plugins import needed_by
 from testbed.link.handover import PayloadOptions
@@ -124,6 +125,8 @@ class Node:
             raise InputError("it is busy with another run: wait for that to end")
         _check(setup.scenario, self._role)
         confine(setup.scenario, self._role, self._folder)
+        if self._role == "tx":
+            setup = replace(setup, scenario=with_own_replay(setup.scenario, self._folder))
         # The emulator stays with the controller, so its IQ needs a port of its own here, under the same keys.
         iq_address = f"tcp://{sockets.host_of(self.address)}:*" if self.address.startswith("tcp://") else None
         return LocalHandle(setup, self._pool, self._scratch, self._folder, iq_address, self._keys, confined=True)

@@ -14,6 +14,8 @@ from dsp.condition.diagnosis import is_real_valued
 from dsp.plugins.errors import PluginError
 from dsp.receive.receiver import warm_up
 from dsp.receive.results import ReceivedFrame
+from testbed.channel.estimates import FrameEstimate
+from testbed.channel.saver import ChannelSaver
 from testbed.experiment import judge
 from testbed.payload import Sink, describe
 from testbed.recording.diagnosis import Diagnosis
@@ -23,7 +25,7 @@ from testbed.recording.source import Source
 from testbed.runlog.accounting import Accounts
 from testbed.runlog.audit import Audit
 from testbed.runlog.causes import tuning_warnings
-from testbed.runlog.records import FrameRow, Level
+from testbed.runlog.records import CHANNEL_FILE, FrameRow, Level
 from testbed.runlog.summary import summarise
 from testbed.runlog.writer import RunWriter
 from testbed.scenario import differences, path_specs
@@ -39,7 +41,8 @@ class Decoder:
     """Decodes one source, once. With a `writer`, it leaves a whole run folder even if it is interrupted.
 
     A payload goes to `sink`, which is closed at the end. `on_lost` is given the row of each frame that was not
-    received, which may be some time after later frames. `keep_blocks` is the `Receiver`'s.
+    received, which may be some time after later frames. `keep_blocks` is the `Receiver`'s. With `save_channel`, the
+    folder also gets the channel that RX estimated.
     """
 
     def __init__(
@@ -49,10 +52,12 @@ class Decoder:
         *,
         sink: Sink | None = None,
         keep_blocks: bool = False,
+        save_channel: bool = False,
         on_lost: Callable[[FrameRow], None] = lambda row: None,
     ) -> None:
         self.summary: dict[str, Any] = {}
         self._source, self._writer, self._sink, self._on_lost = source, writer, sink, on_lost
+        self._saver = ChannelSaver(writer.folder / CHANNEL_FILE, source.scenario) if writer and save_channel else None
         self._accounts = Accounts()
         self._ledger = Ledger(source.sent, source.scenarios)
         self._audit = Audit(source.scenarios, _PATIENCE, hold_start=source.sent is not None)
@@ -147,6 +152,8 @@ class Decoder:
 
     def _take(self, frame: ReceivedFrame) -> None:
         self._latest = frame
+        if self._saver:
+            self._saver.add(FrameEstimate.of(frame))
         self._frame_version = max(self._frame_version, frame.format.version)
         self._lowest_snr_db = min(self._lowest_snr_db, frame.snr_db)
         self._has_payload |= frame.format.has_payload
@@ -249,7 +256,10 @@ class Decoder:
             changes={config: differences(before, after) for (_, before), (config, after) in steps},
         )
         verdicts = judge(source.scenario, self._accounts.total.counts, self._dropped, None)
+        saved = self._saver.save(self._accounts.total.frames) if self._saver else None
+        summary["warnings"] += self._saver.warnings if self._saver else []
         return summary | {
+            "channel_saved": saved,
             "recording": str(source.reader.path),
             "capture": self._capture(),
             "frame_version": self._frame_version if self._accounts.total.received else summary["frame_version"],

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from testbed.payload.udp import UdpSource
 from testbed.recording.recorder import Recorder
 from testbed.runlog.causes import rate_fault
 from testbed.scenario import Scenario
+
+if TYPE_CHECKING:
+    from testbed.channel.stream import ScenarioChannel
 
 _MOST_UPSAMPLING = 1000
 _PIECE = 1 << 12  # samples resampled at a time, which bounds the memory at that ratio
@@ -95,11 +99,13 @@ def export(
     target: Target,
     *,
     payload: Source | None = None,
+    channel: "ScenarioChannel | None" = None,
     overwrite: bool = False,
     progress: Callable[[int], None] = lambda frames: None,
 ) -> Exported:
-    """Write the scenario's frames before any channel: floats at unit mean power, and what a tool plays as it is, which
-    is integers and WAV, at TX's back-off. Frames with a `payload` of datagrams are made in real time, as TX would."""
+    """Write the scenario's frames, after `channel` if there is one: floats at unit mean power, and what a tool plays as
+    it is, which is integers and WAV, at TX's back-off. Frames with a `payload` of datagrams are made in real time, as
+    TX would."""
     frames, format = frames_to_export(scenario, payload), scenario.frame_format(has_payload=payload is not None)
     format.waveform.check()
     if payload:
@@ -116,7 +122,7 @@ def export(
         target.path,
         scenario,
         overwrite=overwrite,
-        origin="tx",
+        origin="rx" if channel else "tx",
         rate_hz=target.rate_hz,
         datatype=target.datatype,
         plain=target.plain,
@@ -129,15 +135,21 @@ def export(
             if isinstance(payload, UdpSource):
                 time.sleep(max(started_s + (number + 1) * scenario.frame_duration_s - time.monotonic(), 0))
             messages = payload.messages(format) if payload else None
-            frame = build_frame(format, scenario.seed, number, messages=messages).samples * scale
-            step = len(frame) if ratio == 1 else _PIECE
+            frame = build_frame(format, scenario.seed, number, messages=messages).samples
+            frame = (channel.pass_frame(number, frame, is_last=number == frames - 1) if channel else frame) * scale
+            step = max(len(frame), 1) if ratio == 1 else _PIECE
             for start in range(0, len(frame), step):
                 is_last = number == frames - 1 and start + step >= len(frame)
                 samples = resampler.push(frame[start : start + step], last=is_last)
                 clipped += count_clipped(samples, 1.0) if is_scaled else 0
                 recorder.write(samples)
             written += 1
-            while marked < written and round((marked + 1) * format.samples * ratio) <= recorder.samples + 1:
+            # A channel moves the frames, so only RX can say where they lie.
+            while (
+                not channel
+                and marked < written
+                and round((marked + 1) * format.samples * ratio) <= recorder.samples + 1
+            ):
                 recorder.mark(marked, 0, marked * format.samples)
                 marked += 1
             progress(written)

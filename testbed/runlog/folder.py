@@ -14,7 +14,7 @@ RUNS = Path("runs")
 RESERVE_FILE = ".reserve"
 _FILES = (
     *(records.SCENARIO_FILE, records.FRAMES_FILE, records.EVENTS_FILE, records.SUMMARY_FILE),
-    *(records.PATHS_FILE, records.PATH_LOG_FILE),
+    *(records.PATHS_FILE, records.PATH_LOG_FILE, records.CHANNEL_FILE),
 )
 _RECORDING = re.compile(r"recording(-\d+)?\.sigmf-(meta|data)")
 

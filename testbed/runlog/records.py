@@ -13,6 +13,7 @@ EVENTS_FILE = "events.jsonl"
 SUMMARY_FILE = "summary.json"
 PATHS_FILE = "paths.csv"
 PATH_LOG_FILE = "path_log.csv"
+CHANNEL_FILE = "channel.mat"
 
 PAPR_BIN_DB = 0.1
 PAPR_BINS = 200

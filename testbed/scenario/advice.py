@@ -29,7 +29,11 @@ def scenario_warnings(scenario: Scenario, *, link: bool = True) -> list[str]:
     """
     found: dict[str, str] = {}
     for where, state in states(scenario):
-        of_link = (*_slow_fading(state), *_reach(state), *motion_advice(state)) if link else ()
+        of_link = (
+            (*_slow_fading(state), *_reach(state), *_wideband(state), *_replay(state), *motion_advice(state))
+            if link
+            else ()
+        )
         for topic, message in (
             *_delays(state),
             *_motion(state),
@@ -86,6 +90,26 @@ def _jakes(scenario: Scenario) -> Advice:
     if keys.profile == "awgn":
         fault = "channel.doppler_spectrum = 'jakes' makes the one path of 'awgn' fade"
         yield "jakes awgn", f"{fault}: for noise alone use 'lines'"
+
+
+def _wideband(scenario: Scenario) -> Advice:
+    if scenario.is_wideband and scenario.waveform.oversample == 1:
+        fault = "channel.wideband moves paths between samples, which costs the band's edges at waveform.oversample = 1"
+        yield "wideband", f"{fault}: use 2 or more"
+
+
+def _replay(scenario: Scenario) -> Advice:
+    keys, defaults = scenario.channel, ChannelSection()
+    if keys.replay and keys.wideband:
+        yield (
+            "replay wideband",
+            "channel.wideband has no effect, because channel.replay has the stretch that was measured",
+        )
+    if keys.replay or any(name == "channel.replay" for name, _ in scenario.planned_changes()):
+        return
+    for name in ("hydrophone", "replay_start_s", "replay_loop"):
+        if getattr(keys, name) != getattr(defaults, name):
+            yield name, f"channel.{name} has no effect, because channel.replay names no file"
 
 
 def _slow_fading(scenario: Scenario) -> Advice:

@@ -21,8 +21,12 @@ _SAME_RATE = 1e-9
 _REPLACES = {
     "run.frames": ("run.duration_s", "run.endless_in_tui"),
     "run.duration_s": ("run.frames", "run.endless_in_tui"),
-    "channel.profile": ("channel.paths",),
-    "channel.paths": ("channel.profile",),
+    "channel.profile": ("channel.paths", "channel.replay"),
+    "channel.paths": ("channel.profile", "channel.replay"),
+    "channel.replay": (
+        *("channel.profile", "channel.paths", "channel.doppler_spectrum", "channel.wideband"),
+        *("channel.speed_kmh", "channel.max_doppler_hz"),
+    ),
     "channel.speed_kmh": ("channel.max_doppler_hz",),
     "channel.max_doppler_hz": ("channel.speed_kmh",),
 }

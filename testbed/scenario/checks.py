@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from drivers.device import EXAMPLES
+from dsp.channel.limits import MAX_TIME_SCALE
 from dsp.detect.advice import check_detector
 from dsp.settings import MOST_SCALE
 from testbed.errors import InputError
@@ -41,6 +42,8 @@ def check_scenario(scenario: Scenario, needs: Collection[str] = ALL_PLUGINS) -> 
             _check_frame(state)
             _check_detector(state, needs)
             _check_channel(state)
+            _check_wideband(state)
+            _check_replay(state)
             _check_speed_search(state)
             _check_devices(state)
 
@@ -82,6 +85,8 @@ def _check_plan(scenario: Scenario) -> None:
         return
     if scenario.timeline:
         raise InputError("a scenario can have a sweep or a timeline, not both: remove one")
+    if scenario.run.save_channel or any(name == "run.save_channel" for name, _ in scenario.planned_changes()):
+        raise InputError("run.save_channel saves the channel of one trial, and a sweep has many: run one point alone")
     swept = Counter(key for axis in axes for key in axis.keys)
     for key, count in swept.items():
         if count > 1:
@@ -189,6 +194,38 @@ def _check_channel(scenario: Scenario) -> None:
         raise InputError(
             f"impairments.carrier_offset_hz = {offset_hz:g} would alias: "
             f"it must be within ±{scenario.radio_rate_hz / 2:g} Hz, half the radio's sample rate"
+        )
+
+
+def _check_wideband(scenario: Scenario) -> None:
+    if not scenario.is_wideband:
+        return
+    carrier_hz, doppler_hz = scenario.carrier_hz, scenario.max_doppler_hz
+    if carrier_hz is None:
+        raise InputError("channel.wideband needs a carrier: set channel.carrier_hz or radio.frequency_hz")
+    if doppler_hz > MAX_TIME_SCALE * carrier_hz:
+        raise InputError(
+            f"channel.wideband: a Doppler shift of {doppler_hz:g} Hz is too much for a carrier of {carrier_hz:g} Hz: "
+            f"it must be at most {MAX_TIME_SCALE * carrier_hz:g} Hz"
+        )
+    if scenario.receiver.csi == "injected":
+        raise InputError(
+            "receiver.csi = 'injected' gives RX paths with fixed delays, and those of channel.wideband drift: "
+            "use 'estimated', or turn channel.wideband off"
+        )
+
+
+def _check_replay(scenario: Scenario) -> None:
+    """What needs no look at the file."""
+    keys = scenario.channel
+    if not keys.replay:
+        return
+    others = {"channel.profile": keys.profile, "channel.paths": keys.paths, "Jakes fading": scenario.is_jakes}
+    if other := next((name for name, value in others.items() if value), None):
+        raise InputError(f"channel.replay and {other} are both given: keep one")
+    if scenario.receiver.csi == "injected":
+        raise InputError(
+            "receiver.csi = 'injected' gives RX the true paths, and channel.replay has none: use 'estimated'"
         )
 
 

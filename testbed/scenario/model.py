@@ -90,7 +90,7 @@ class Scenario(Section, frozen=True):
         """Whether paths, noise or impairments are asked for. Ahead of a real radio, TX applies them."""
         channel = self.channel
         has_paths = bool(channel.paths) or channel.profile not in (None, "none") or self.is_jakes
-        return has_paths or channel.ebn0_db is not None or self.impairments != Impairments()
+        return has_paths or bool(channel.replay) or channel.ebn0_db is not None or self.impairments != Impairments()
 
     @property
     def is_coded(self) -> bool:
@@ -105,6 +105,11 @@ class Scenario(Section, frozen=True):
     @property
     def is_jakes(self) -> bool:
         return self.channel.doppler_spectrum == "jakes"
+
+    @property
+    def is_wideband(self) -> bool:
+        """Whether paths are stretched in time. A measured channel has whatever stretch was measured."""
+        return self.channel.wideband and not self.channel.replay
 
     @property
     def max_doppler_hz(self) -> float:
@@ -138,8 +143,9 @@ class Scenario(Section, frozen=True):
         return self.channel.wave_speed_m_s or (_SOUND_IN_WATER_M_S if self.channel.profile == "uwa" else None)
 
     def for_tui(self) -> "Scenario":
-        """The scenario as the TUI runs it: with no limit if `run.endless_in_tui`, unless a sweep's points need one."""
-        if not self.run.endless_in_tui or self.sweep.axes:
+        """The scenario as the TUI runs it: with no limit if `run.endless_in_tui`, unless a sweep's points or a
+        measured channel need one."""
+        if not self.run.endless_in_tui or self.sweep.axes or (self.channel.replay and not self.channel.replay_loop):
             return self
         return msgspec.structs.replace(self, run=msgspec.structs.replace(self.run, frames=None, duration_s=None))
 
@@ -250,6 +256,7 @@ class Scenario(Section, frozen=True):
             delay_spread_s=keys.delay_spread_s,
             evolve_frames=keys.evolve_frames,
             doppler_spectrum=keys.doppler_spectrum,
+            wideband_carrier_hz=self.carrier_hz if self.is_wideband else None,
         )
 
     def noise_variance(self, has_payload: bool = False) -> float:

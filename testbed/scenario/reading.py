@@ -47,7 +47,10 @@ def _read_key(key: Key, raw: Any, folder: Path | None) -> tuple[str, Any]:
         if folder is None:
             raise InputError("channel.paths_csv cannot be read here: give the paths themselves, as channel.paths")
         return "channel.paths", read_paths_csv(locate(key.read(raw), folder))
-    return key.name, key.read(raw)
+    value = key.read(raw)
+    if key.name == "channel.replay" and value and folder is not None:
+        value = str(locate(value, folder))  # absolute, so that the scenario means the same from any folder
+    return key.name, value
 
 
 def locate(typed: str, folder: Path) -> Path:

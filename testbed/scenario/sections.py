@@ -18,7 +18,6 @@ MAX_FRAME_SAMPLES = 1 << 22
 MAX_PATHS = 256
 MAX_PLANNED_PATHS = 20_000  # keeps a saved scenario within the size that can be read back
 MAX_DELAY_SAMPLES = 65536
-MAX_TIME_SCALE = 0.1  # a speed over the wave's: 150 m/s in water, and 34 m/s in air
 MAX_SWEEP_POINTS = 10_000
 MAX_TIMELINE_STEPS = 1000
 MAX_FRAMES = 4e9
@@ -91,8 +90,17 @@ class ChannelSection(Section, frozen=True):
     ] = None
     paths: Annotated[tuple[PathSpec, ...], Rule("Explicit paths, in place of a profile.")] = ()
     replay: Annotated[
-        str | None, Rule("A file of measured impulse responses (MAT or WAV), in place of a profile or paths.")
+        str | None,
+        Rule("A file of measured impulse responses (MAT or WAV), in place of a profile or paths.", live=False),
     ] = None
+    hydrophone: Annotated[
+        int, Rule("Which of that file's hydrophones or WAV channels, counted from 0.", low=0, high=65535, live=False)
+    ] = 0
+    replay_start_s: Annotated[
+        float,
+        Rule("The time in that file at which the first frame starts.", unit="s", low=0, high=MAX_SECONDS, live=False),
+    ] = 0.0
+    replay_loop: Annotated[bool, Rule("Start that file again when it has no room for a frame.", live=False)] = False
     ebn0_db: Annotated[
         float | None,
         Rule(
@@ -234,6 +242,9 @@ class RunSection(Section, frozen=True):
         str, Rule("Follow the sample clock, or run as fast as RX can.", choices=("realtime", "free"), live=False)
     ] = "realtime"
     record: Annotated[bool, Rule("Save what RX hears in the run folder.", live=False)] = False
+    save_channel: Annotated[
+        bool, Rule("Save the channel that RX estimates in the run folder, for channel.replay.", live=False)
+    ] = False
     keys: Annotated[str | None, Rule("The key file for nodes on other hosts.", live=False)] = None
 
 

@@ -8,6 +8,7 @@ from dsp.channel.model import ChannelModel
 from dsp.frame.layout import FrameFormat
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
+from testbed.errors import InputError
 from testbed.scenario import Scenario
 from testbed.simulation.pilots import PilotPlan
 
@@ -30,6 +31,13 @@ class Setup:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Setup":
+        if scenario.channel.replay:
+            raise InputError("simulate needs the true paths, and channel.replay has none: use `gocdm run`")
+        if scenario.is_wideband:
+            raise InputError(
+                "simulate has paths with fixed delays, and those of channel.wideband drift: use `gocdm run`, or add "
+                "--set channel.wideband=false for the narrowband model"
+            )
         channel = replace(scenario.channel_model(), round_delays=True)
         format, detector = scenario.frame_format(), scenario.receiver_settings().detector
         coded_format = format if scenario.is_coded else None

@@ -45,11 +45,13 @@ class PathEditor(Vertical):
     def follow(self, state: State) -> None:
         channel, frame = state.settings.channel, state.telemetry.view
         self._drawn = frame.true_paths if frame and channel.profile else ()
-        if (channel.paths, channel.profile) != (self._paths, self._profile):
-            self._paths, self._profile = channel.paths, channel.profile
+        if (channel.paths, channel.profile or channel.replay) != (self._paths, self._profile):
+            self._paths, self._profile = channel.paths, channel.profile or channel.replay
             self._table.show(PATH_HEADS, [path_row(path) for path in self._paths])
             note = "No paths are injected. Add one."
-            if channel.profile not in (None, "none"):
+            if channel.replay:
+                note = "A measured channel is replayed. Paths can take its place between runs."
+            elif channel.profile not in (None, "none"):
                 note = (
                     f"The {channel.profile} profile draws the paths. Freeze keeps its latest draw, and Add replaces it."
                 )

@@ -1,5 +1,7 @@
 """The top line: what is running, and for how long."""
 
+from pathlib import PurePath
+
 from textual.content import Content
 
 from testbed.scenario import Scenario
@@ -22,6 +24,8 @@ def summary(scenario: Scenario) -> str:
         "" if channel.ebn0_db is None else f"Eb/N0 {channel.ebn0_db:.4g} dB",
         f"{len(channel.paths)} path{'s' * (len(channel.paths) > 1)}" if channel.paths else "",
         channel.profile.upper() if channel.profile and channel.profile != "none" else "",
+        PurePath(channel.replay).name if channel.replay else "",
+        "wideband" if scenario.is_wideband else "",
         units.quantity(scenario.radio_rate_hz, "S/s", 4),
         " → ".join(dict.fromkeys((scenario.device_kind("tx"), scenario.device_kind("rx")))),
     ]

@@ -1,11 +1,16 @@
 """What is checked before a run may start, and what a peer on another host may not ask for."""
 
+import os
 import re
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+
+from msgspec.structs import replace
 
 from drivers.device import parse_device
 from drivers.errors import RadioSetupError
 from drivers.radio import Side
+from testbed.channel.coverage import check_replays
+from testbed.channel.saver import check_saving
 from testbed.errors import InputError
 from testbed.link.topology import Topology
 from testbed.link.wire.commands import GoAheadNeeded
@@ -28,6 +33,10 @@ def admit(scenario: Scenario, *, transmit: bool) -> None:
         addresses = [check_address(node, load_keys(keys)) for node in nodes if node]
         if len(set(addresses)) < len(addresses):
             raise InputError(f"TX and RX both name the node {addresses[0]}: set radio.tx.node and radio.rx.node apart")
+    if not any(topology.replay for topology in topologies):
+        check_replays(scenario)
+    if scenario.run.save_channel:
+        check_saving()
     radiating = [state for state, topology in zip(states, topologies, strict=True) if topology.radiates]
     if radiating and not transmit:
         raise GoAheadNeeded(
@@ -72,6 +81,27 @@ def confine(scenario: Scenario, side: Side, folder: Path) -> None:
             f"{device} reaches outside the folder {folder}, which a remote command may not: "
             "name a file inside it, or a device whose address holds no path"
         )
+
+
+def confine_replay(scenario: Scenario, folder: Path) -> None:
+    """Refuse a measured channel that lies outside `folder`."""
+    if (name := scenario.channel.replay) and not _stays_inside(name, folder):
+        raise InputError(
+            f"channel.replay = {name} reaches outside the folder {folder}, which a remote command may not: "
+            "name a file inside it"
+        )
+
+
+def with_own_replay(scenario: Scenario, folder: Path) -> Scenario:
+    """For a TX node that applies the channel itself. It takes the file of the same name in its own `folder`."""
+    if not scenario.channel.replay or Topology.of(scenario).emulated:
+        return scenario
+    path = folder / PureWindowsPath(scenario.channel.replay).name  # which takes either kind of slash
+    scenario = replace(scenario, channel=replace(scenario.channel, replay=str(path)))
+    confine_replay(scenario, folder)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
+        raise InputError(f"it applies channel.replay ahead of its radio: copy {path.name} to its folder {folder}")
+    return scenario
 
 
 def _stays_inside(name: str, folder: Path) -> bool:

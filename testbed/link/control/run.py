@@ -14,6 +14,7 @@ import msgspec
 from drivers.radio import Side
 from dsp.frame.layout import FRAME_NUMBERS
 from dsp.plugins.errors import PluginError
+from testbed.channel.coverage import check_replays
 from testbed.errors import InputError, LinkError, describe_plugin_error
 from testbed.experiment import Point, Timeline
 from testbed.link.control.payload import check_payload
@@ -147,7 +148,7 @@ class Run:
         message = f"{verb} {scenario.name} in {run_log.writer.folder}"
         run_log.log("info", "start", message, software=software_versions(), pid=os.getpid())
         try:
-            self._warn((yield from in_background(lambda: scenario_warnings(scenario))))
+            self._warn((yield from in_background(lambda: self._warnings_of(scenario))))
             if scenario.plugins_used():
                 yield from in_background(lambda: check_waveforms(state for _, state in states(scenario)))
             if run_log.sweep.total:
@@ -227,8 +228,9 @@ class Run:
                 raise InputError(f"{name} cannot change while the link runs: start a new run with it")
             if new != old:
                 yield from self._check(new)
+                warnings = self._warnings_of(new)
                 yield from self._switch(new, cause)
-                self._warn(scenario_warnings(new))
+                self._warn(warnings)
         except InputError as error:
             self.run_log.log("warning", "refused", f"a change was refused: {error}", cause=cause)
             raise
@@ -268,7 +270,11 @@ class Run:
         if restart:
             yield from stream.open(record=recording)
         else:
-            stream.workers.send(orders.Configure(segment.config, segment.first, new))
+            stream.workers.send(orders.Configure(segment.config, segment.first, new, starts_point=point is not None))
+
+    def _warnings_of(self, scenario: Scenario) -> list[str]:
+        """Raises InputError if a measured channel does not cover it."""
+        return scenario_warnings(scenario) + ([] if self.stream.topology.replay else check_replays(scenario))
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:

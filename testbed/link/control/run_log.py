@@ -6,6 +6,8 @@ from typing import Any
 
 import msgspec
 
+from testbed.channel.coverage import replayed_files
+from testbed.channel.saver import ChannelSaver
 from testbed.errors import InputError
 from testbed.experiment import Sweep, Timeline, check_resumable, judge
 from testbed.link.control.distributions import Latencies, PaprCounts
@@ -19,7 +21,7 @@ from testbed.runlog.accounting import Accounts, Tally
 from testbed.runlog.cautions import cautions
 from testbed.runlog.events import read_events
 from testbed.runlog.folder import new_folder, run_files
-from testbed.runlog.records import FrameRow
+from testbed.runlog.records import CHANNEL_FILE, FrameRow
 from testbed.runlog.summary import summarise
 from testbed.runlog.writer import RunWriter
 from testbed.scenario import Scenario, describe
@@ -36,6 +38,7 @@ class RunLog:
             raise InputError("--resume needs the folder of the interrupted sweep as --out, and no --overwrite")
         if any(0xD800 <= ord(letter) <= 0xDFFF for letter in str(out or Path.cwd())):
             raise InputError(f"the path {str(out or Path.cwd())!r} is not valid UTF-8: name another folder with --out")
+        self.replayed = {} if scenario.device_kind("rx") == "file" else replayed_files(scenario)
         folder = out or new_folder(scenario.name)
         self.resumed = resume and bool(run_files(folder))
         self.scenario = scenario
@@ -60,6 +63,8 @@ class RunLog:
         self.sweep = Sweep(scenario, reader.read_rows(folder) if self.resumed else ())
         self.writer = RunWriter(folder, scenario, overwrite=overwrite, resume=self.resumed)
         self.log = self.writer.event
+        self.saver = ChannelSaver(folder / CHANNEL_FILE, scenario) if scenario.run.save_channel else None
+        self._log_replayed()
         for record in records(scenario):
             if any(
                 each.hash != record.hash for each in self.writer.plugins if str(each) == str(record) and not each.node
@@ -122,6 +127,9 @@ class RunLog:
         for level, message in self.payload.notices():
             if level == "warning":
                 self.warn("result", message)
+        saved = self.saver.save(self.accounts.total.frames) if self.saver else None
+        for message in self.saver.warnings if self.saver else ():
+            self.warn("result", message)
         histograms = {each["config"]: each.get("papr_histogram") for each in self._earlier.get("configurations", ())}
         histograms |= {config: counts.as_json() for config, counts in self._papr.items()}
         for configuration in summary["configurations"]:
@@ -136,6 +144,8 @@ class RunLog:
             "payload": self.payload.reports.get("rx"),
             "payload_sent": self.payload.reports.get("tx"),
             "radios": self.radios,
+            "channel_saved": saved,
+            "channels_replayed": [{"file": name, "sha256": digest} for name, digest in self.replayed.items()],
             "recordings": self._earlier.get("recordings", []) + self.recordings,
             "points": [
                 {"index": point.index, "values": point.values, "stopped_by": point.stopped_by}
@@ -145,6 +155,14 @@ class RunLog:
             "expectations": verdicts,
             "expectations_met": all(verdict.passed for verdict in verdicts),
         }
+
+    def _log_replayed(self) -> None:
+        events = read_events(self.writer.folder) if self.resumed else ()
+        earlier = {each.data.get("file"): each.data.get("sha256") for each in events if each.kind == "replay"}
+        for name, digest in self.replayed.items():
+            if earlier.get(name, digest) != digest:
+                self.warn("result", f"{name} has changed since the sweep began, so its points mix two channels")
+            self.log("info", "replay", f"the channel is from {name} (SHA-256 {digest[:12]})", file=name, sha256=digest)
 
     def _caution(self, row: FrameRow) -> None:
         """Warn at the first frame that calls for it. The summary has how many there were in the end."""

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from testbed.errors import InputError, LinkError
 from testbed.link import handover
-from testbed.link.control.admission import admit, confine
+from testbed.link.control.admission import admit, confine, confine_replay
 from testbed.link.control.payload import check_payload
 from testbed.link.control.run import Run
 from testbed.link.control.run_log import RunLog
@@ -193,6 +193,7 @@ class Controller:
         for state in [point_scenario(scenario, values) for values in sweep_grid(scenario)] or [scenario]:
             if state.run.keys not in (None, known_keys):
                 raise InputError("a client attached through --listen cannot name another key file in run.keys")
+            confine_replay(state, Path.cwd())
             for side in SIDES:
                 confine(state, side, Path.cwd())
 

@@ -101,6 +101,10 @@ class Stream:
         earlier_samples = self.health_monitor.samples
         self._granted, self._first_config = segment.first, segment.config
         setup = orders.Setup("rx", release(), scenario, segment.config, segment.first, self._transmit, plugins=plugins)
+        if scenario.channel.replay and scenario.radio_side("tx").node and not self.topology.emulated:
+            setup = msgspec.structs.replace(
+                setup, replay_sha256=self._run_log.replayed.get(scenario.channel.replay, "")
+            )
         self.workers.start(setup, self._run_log.writer.folder)
         yield from self.until(lambda: self.workers.ready or self.deadline is not None)
         if scenario.uses_hardware("rx"):  # a radio takes a while to start streaming, and would miss the first frames
@@ -216,6 +220,8 @@ class Stream:
                 self.matcher.add_sent(report, self.health_monitor.rx_clock_s + self.transit.seconds)
             case reports.Heard():
                 self._add_received(report.row)
+            case reports.Estimated() if run_log.saver:
+                run_log.saver.add(report.frame)
             case reports.Passed():
                 self.matcher.add_passed(report)
                 self.replayed = report.frame == FRAME_NUMBERS
@@ -291,7 +297,8 @@ class Stream:
             self.monitor.add_spectrum(report.spectrum, self.health_monitor.clipped_share())
         if view := report.view:
             segment = self.schedule.at(view.frame)
-            self.monitor.add_view(view, segment, injected=self.topology.emulated or segment.scenario.injects_channel)
+            injected = self.topology.emulated or segment.scenario.injects_channel
+            self.monitor.add_view(view, segment, injected=injected and not segment.scenario.channel.replay)
             self._run_log.writer.paths(view.frame, view.paths)
 
     def _count(self, row: FrameRow, sent: Sent | None, *, measured: bool) -> None:

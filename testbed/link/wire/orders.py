@@ -13,7 +13,8 @@ class Setup(Struct, frozen=True, tag=True):
 
     `wired` says that IQ passes through air. `folder`, `iq_address` and `keys` are filled in by whoever starts the
     process, never by a remote controller: where recordings go, where to listen for air, and the key file that guards
-    that address. `plugins` describe the controller's, for a node to compare with its own.
+    that address. `plugins` describe the controller's, for a node to compare with its own, and
+    `replay_sha256` is what a node's copy of `channel.replay` must have.
     """
 
     role: Role
@@ -27,6 +28,7 @@ class Setup(Struct, frozen=True, tag=True):
     iq_address: str = ""
     keys: str | None = None
     plugins: list[PluginRecord] = []
+    replay_sha256: str = ""
 
 
 class Connect(Struct, frozen=True, tag=True):
@@ -38,11 +40,12 @@ class Connect(Struct, frozen=True, tag=True):
 
 
 class Configure(Struct, frozen=True, tag=True):
-    """Configuration `config` starts at `frame`. Answered by `Configured`."""
+    """Configuration `config` starts at `frame`, as may a sweep's point. Answered by `Configured`."""
 
     config: int
     frame: int
     scenario: Scenario
+    starts_point: bool = False
 
 
 class Tune(Struct, frozen=True, tag=True):

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from drivers.radio import Side, Tuning
+from testbed.channel.estimates import FrameEstimate
 from testbed.link.telemetry import FrameView, Health, NoLock, Spectrum
 from testbed.plugins import PluginRecord
 from testbed.runlog.records import FrameRow, Level
@@ -62,6 +63,12 @@ class Sent(Struct, frozen=True, tag=True):
 
 class Heard(Struct, frozen=True, tag=True):
     row: FrameRow
+
+
+class Estimated(Struct, frozen=True, tag=True):
+    """A received frame's channel, in a run that saves it."""
+
+    frame: FrameEstimate
 
 
 class Passed(Struct, frozen=True, tag=True):
@@ -137,6 +144,7 @@ Report = (
     | Recording
     | Sent
     | Heard
+    | Estimated
     | Passed
     | Shown
     | Diagnosed

@@ -48,9 +48,9 @@ def _connect(control: ControlChannel, setup: orders.Setup, order: orders.Connect
 
 
 def _emulate(control: ControlChannel, setup: orders.Setup) -> None:
-    from testbed.link.workers.injector import Injector  # loads Numba, which sharing a radio does without
+    from testbed.link.workers.injector import open_injector  # loads Numba, which sharing a radio does without
 
-    injector = Injector(control, setup)
+    injector = open_injector(control, setup)
     control.status = lambda: control.basic_status(Health(rx_clipped=injector.counters.rx_clipped))
     ends = _await_addresses(control)
     injector.configure(setup.scenario, ends.has_payload)
@@ -67,7 +67,8 @@ def _emulate(control: ControlChannel, setup: orders.Setup) -> None:
             break
         if piece.starts and piece.frame is not None:
             while coming and coming[0].config <= piece.config:
-                injector.configure(coming.popleft().scenario, ends.has_payload)
+                order = coming.popleft()
+                injector.configure(order.scenario, ends.has_payload, rewinds=order.starts_point)
             injector.start_frame(piece.frame)
         heard = injector.push(samples)
         silent_frames = 0 if len(heard) else silent_frames + piece.starts

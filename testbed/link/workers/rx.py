@@ -17,6 +17,7 @@ from dsp.condition.search import Carrier
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
 from dsp.receive.receiver import warm_up
 from dsp.receive.results import ReceivedFrame
+from testbed.channel.estimates import FrameEstimate
 from testbed.link import handover
 from testbed.link.processes import Every
 from testbed.link.telemetry import Health
@@ -263,6 +264,8 @@ class ReceiverWorker:
                 self._unshown = frame
                 if self._sink:
                     self._sink.take(frame)
+                if self._setup.scenario.run.save_channel:
+                    self._control.report(reports.Estimated(FrameEstimate.of(frame)))
                 self._forget_before(frame.config)
             self._no_lock.add_row(row)
             for each in self._replay.push(row) if self._replay else [row]:

@@ -23,7 +23,7 @@ from testbed.runlog.records import PAPR_BIN_DB, PAPR_BINS
 from testbed.scenario import Scenario
 
 if TYPE_CHECKING:
-    from testbed.link.workers.injector import Injector
+    from testbed.channel.stream import ScenarioChannel
 
 _IDLE_S = 0.02
 _TAIL_SAMPLES = 8192
@@ -44,7 +44,7 @@ class TransmitterWorker:
         self._number = self._limit = setup.first_frame
         self._coming: deque[orders.Configure] = deque()
         self._finishing = False
-        self._injector: Injector | None = None
+        self._injector: ScenarioChannel | None = None
         self._switch(setup.config, setup.scenario)
         paced = self._topology.realtime and not self._topology.radiates
         self._pacer = Pacer(control, setup.scenario.radio_rate_hz) if paced else None
@@ -87,7 +87,7 @@ class TransmitterWorker:
             case orders.Finish():
                 self._finishing = True
 
-    def _switch(self, config: int, scenario: Scenario) -> None:
+    def _switch(self, config: int, scenario: Scenario, *, starts_point: bool = False) -> None:
         self._config, self._scenario = config, scenario
         try:
             self._format = scenario.frame_format(has_payload=self._source is not None)
@@ -95,16 +95,16 @@ class TransmitterWorker:
             raise InputError(f"--send: {error}") from None
         self._scale = np.float32(10 ** (-scenario.backoff_db / 20))
         if self._injector is None and scenario.injects_channel and not self._topology.emulated:
-            from testbed.link.workers.injector import Injector  # loads Numba, which a plain TX does without
+            from testbed.link.workers.injector import open_injector  # loads Numba, which a plain TX does without
 
-            self._injector = Injector(self._control, self._setup)
+            self._injector = open_injector(self._control, self._setup)
         if self._injector:
-            self._injector.configure(scenario, self._source is not None)
+            self._injector.configure(scenario, self._source is not None, rewinds=starts_point)
 
     def _send_frame(self) -> None:
         while self._coming and self._coming[0].frame <= self._number:
             order = self._coming.popleft()
-            self._switch(order.config, order.scenario)
+            self._switch(order.config, order.scenario, starts_point=order.starts_point)
         messages = self._source.messages(self._format) if self._source else None
         frame = build_frame(self._format, self._scenario.seed, self._number, self._config % CONFIG_NUMBERS, messages)
         if self._injector:
@@ -132,7 +132,8 @@ class TransmitterWorker:
     def _end(self) -> None:
         if not self._topology.emulated and self._number > self._setup.first_frame:
             self._pacer = None
-            self._send(np.zeros(_TAIL_SAMPLES, np.complex64))  # brings the last frame out of any filter on its way
+            silence = _TAIL_SAMPLES + (self._injector.reach if self._injector else 0)
+            self._send(np.zeros(silence, np.complex64))  # brings the last frame out of any filter on its way
         self._output.end()
         if not isinstance(self._output, IqOutput):
             self._control.report(reports.OffAir())
