@@ -1,7 +1,8 @@
 """Expectation propagation between the time domain, where the channel is sparse, and the symbol domain.
 
 Each iteration equalises with a Gaussian prior, applies the constellation, and divides the equaliser's own evidence out
-of the posterior to get the next prior, which has one variance for the block. One iteration is linear MMSE.
+of the posterior to get the next prior, which has one variance for the block. One iteration is linear MMSE,
+which `uneven` makes exact where the symbols' own priors differ.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from dsp.detect.equaliser import Equaliser, begin, equalise, equaliser
 from dsp.detect.evidence import Evidence
 from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps
+from dsp.detect.uneven import POOLING_STEPS, is_uneven, pooled_variance, solve_uneven
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, first, first_real, read_complex, zeros
 from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
@@ -47,7 +49,7 @@ def expectation_propagation(
     parameters: DetectorParameters,
     out: Beliefs,
 ) -> int:
-    """Fill in the evidence and the posterior of `out`, starting from its prior. Returns the iterations run."""
+    """Fill in the evidence of `out` from its prior, and its posterior unless `is_linear`. Returns the iterations."""
     length, variances, iteration = basis.length, splat(0.0), 0
     tolerance = (
         _EXACT if not parameters.shortcuts else _TIGHT if parameters.is_linear or len(alphabet.points) > 4 else _LOOSE
@@ -58,10 +60,17 @@ def expectation_propagation(
         store(prior, t, load(out.prior_mean, t))
         variances += first_real(load(out.prior_variance, t), length - t)
     variance = max(total(variances) / length, _LEAST_VARIANCE)
+    only_gains = parameters.is_linear and is_uneven(out)
     while True:
-        variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, out)
-        posterior_variance, slope = posterior_moments(alphabet, out)
+        variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, only_gains, out)
         iteration += 1
+        if only_gains:
+            variance = max(pooled_variance(out), _LEAST_VARIANCE)
+            if iteration < POOLING_STEPS:
+                continue
+            solve_uneven(basis, channel, work.krylov, received, noise, tolerance, out)
+            return 1
+        posterior_variance, slope = posterior_moments(alphabet, out)
         if iteration == parameters.iterations or posterior_variance < sure * (_SURER_AT_FIRST if iteration == 1 else 1):
             return iteration
         divergence = min(slope, _MOST_DIVERGENCE)

@@ -242,14 +242,18 @@ def equalise(
     variance: float,
     noise: float,
     tolerance: float,
+    only_gains: bool,
     out: Beliefs,
 ) -> float:
     """Put the evidence in `out`. `tolerance` is the share of the noise that an approximate solve may add to it.
 
     Returns the prior variance used, which is raised if the residual shows the prior to be worse than it claims.
+    With `only_gains` just the precisions are set, which takes no solve.
     """
     length = work.length
-    if variance == 1 and mean_power(prior, length) == 0:  # no prior yet
+    if only_gains:
+        clear(work.error, length)
+    elif variance == 1 and mean_power(prior, length) == 0:  # no prior yet
         copy(received, work.error, length)
     else:
         modulate(basis, prior, work.samples)

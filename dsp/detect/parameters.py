@@ -7,7 +7,7 @@ from dsp.settings import DetectorSettings
 
 
 class DetectorParameters(NamedTuple):
-    """`is_linear` says that no later iteration will make up for a rough linear step."""
+    """`is_linear` asks for linear MMSE, where no later iteration makes up for a rough linear step."""
 
     damping: float
     iterations: int

@@ -77,9 +77,16 @@ class LinearFilter:
 def mmse(
     channel: ComplexArray, observed: ComplexArray, noise: float, points: ComplexArray, prior: Prior | None = None
 ) -> Decision:
-    """Unbiased linear MMSE about the prior's means x̄, with their mean variance v: symbols = x̄ + z/μ, with the
-    variances 1/μ − v, for the z and μ of `LinearFilter`. It is EP's first iteration."""
-    return expectation_propagation(channel, observed, noise, points, prior, iterations=1)
+    """Unbiased linear MMSE. With the prior's means x̄ and variances D, and C = H·D·H^H + σ²·I:
+
+    symbols = x̄ + H^H C⁻¹ (y − H·x̄) / μ,    variances = 1/μ − D,    μ = diag(H^H C⁻¹ H).
+    """
+    prior = prior or Prior(np.zeros(len(observed), complex), np.ones(len(observed)))
+    covariance = (channel * prior.variance) @ channel.conj().T + noise * np.eye(len(observed))
+    filters = np.linalg.solve(covariance, channel).conj()
+    gain = np.sum(filters * channel, axis=0).real
+    symbols, variances = prior.mean + (observed - channel @ prior.mean) @ filters / gain, 1 / gain - prior.variance
+    return Decision(posterior(points, symbols, variances, prior).argmax(axis=1), symbols, variances, 1)
 
 
 def expectation_propagation(
@@ -94,9 +101,10 @@ def expectation_propagation(
 ) -> Decision:
     """EP with one prior variance a block and an exact linear step. If `pooled`, every μ is the block's mean μ.
 
-    An iteration is `mmse`, giving r, and then the posterior's mean x̂ and variance u. With α = mean(u / variances),
-    which is the mean of ∂x̂/∂r, the next prior is x̄ = (x̂ − α·r) / (1 − α) and v = mean(u) / (1 − α), damped. A
-    symbol's α is at most 1 / its variance, so that one which has hardly been heard does not hand on its noise.
+    An iteration is `mmse` with that variance, giving r, and then the posterior's mean x̂ and variance u.
+    With α = mean(u / variances), which is the mean of ∂x̂/∂r, the next prior is x̄ = (x̂ − α·r) / (1 − α) and
+    v = mean(u) / (1 − α), damped. A symbol's α is at most 1 / its variance, so that one which has hardly been heard
+    does not hand on its noise.
     """
     prior = prior or Prior(np.zeros(len(observed), complex), np.ones(len(observed)))
     mean, variance = prior.mean.astype(complex), float(prior.variance.mean(dtype=float))

@@ -85,39 +85,66 @@ def test_mp_gives_the_evidence_of_algorithm_1(kind, known, modulation, ebn0_db):
 @every_waveform
 @every_prior
 @three_constellations
-@pytest.mark.parametrize(("name", "iterations"), [("mmse", 1), ("ep", 3)])
-def test_mmse_and_ep_are_the_dense_ones_on_a_still_channel(kind, known, modulation, ebn0_db, name, iterations):
+def test_ep_is_the_dense_one_on_a_still_channel(kind, known, modulation, ebn0_db):
     """There the kernel's gains μ are exact, except that AFDM's symbols share their mean."""
     waveform = Waveform(kind, 3, 13, 8, modulation)
-    noise, settings = waveform.noise_variance(ebn0_db), DetectorSettings(name, iterations=iterations, shortcuts=False)
+    noise, settings = waveform.noise_variance(ebn0_db), DetectorSettings("ep", iterations=3, shortcuts=False)
     for block in blocks(waveform, noise, 2, 0, known):
         given = *dense(waveform, block), noise, waveform.constellation.points, block.prior
-        if name == "mmse" and kind != "afdm":
-            exact = reference.mmse(*given)
-        else:
-            exact = reference.expectation_propagation(*given, iterations=iterations, pooled=kind == "afdm")
+        exact = reference.expectation_propagation(*given, iterations=3, pooled=kind == "afdm")
         assert_same(detect(waveform, block, noise, settings), exact)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in WAVEFORMS if kind != "afdm"])
+@three_constellations
+def test_mmse_with_no_prior_is_the_dense_one_on_a_still_channel(kind, modulation, ebn0_db):
+    waveform = Waveform(kind, 3, 13, 8, modulation)
+    noise = waveform.noise_variance(ebn0_db)
+    for block in blocks(waveform, noise, 2, 0, "none"):
+        exact = reference.mmse(*dense(waveform, block), noise, waveform.constellation.points)
+        assert_same(detect(waveform, block, noise, DetectorSettings("mmse", shortcuts=False)), exact)
 
 
 @every_waveform
 @every_prior
-@pytest.mark.parametrize(("m", "n"), [(3, 13), (4, 16)])
-def test_mmse_filters_as_the_dense_one_under_doppler(kind, known, m, n):
-    """There μ is estimated. The filter's output z = μ·(symbols − x̄), with 1/μ = variances + v, does not rest on it."""
+@pytest.mark.parametrize(("m", "n", "bins"), [(3, 13, 2), (4, 16, 2), (4, 16, 0)])
+def test_mmse_gives_the_dense_posterior_means(kind, known, m, n, bins):
+    """Each symbol's gain μ is estimated, but the mean of its evidence and its prior together does not rest on that."""
     waveform, noise = Waveform(kind, m, n, 8), 0.1
-    for block in blocks(waveform, noise, 3, 2, known):
-        channel, observed = dense(waveform, block)
-        residual = observed - channel @ block.prior.mean
-        variance = reference.prior_variance(channel, residual, noise, block.prior.variance.mean())
-        filtered, gain = reference.LinearFilter(channel, noise)(residual, variance)
+
+    def means(found, prior):
+        return prior.mean + (found.symbols - prior.mean) * prior.variance / (prior.variance + found.variances)
+
+    for block in blocks(waveform, noise, 3, bins, known):
+        exact = reference.mmse(*dense(waveform, block), noise, waveform.constellation.points, block.prior)
         found = detect(waveform, block, noise, DetectorSettings("mmse", shortcuts=False))
-        own_gain = 1 / (found.variances + variance)
-        error = own_gain * (found.symbols - block.prior.mean) - filtered
-        assert np.mean(abs(error) ** 2) < SOLVED**2 * gain.mean() * (1 - variance * gain.mean())
-        # A trace from random probes has at most this standard error.
-        power = np.linalg.svd(channel, compute_uv=False) ** 2
-        chance = np.std(power / (variance * power + noise)) / np.sqrt(PROBES * m * n)
-        assert own_gain.mean() == pytest.approx(gain.mean(), abs=4 * chance)
+        error = means(found, block.prior) - means(exact, block.prior)
+        assert np.mean(abs(error) ** 2) < SOLVED**2 * exact.variances.mean()
+
+
+@every_waveform
+@pytest.mark.parametrize(("m", "n"), [(3, 13), (4, 16)])
+def test_mmse_finds_its_mean_gain_under_doppler(kind, m, n):
+    waveform, noise = Waveform(kind, m, n, 8), 0.1
+    for block in blocks(waveform, noise, 3, 2, "none"):
+        found = detect(waveform, block, noise, DetectorSettings("mmse", shortcuts=False))
+        power = np.linalg.svd(dense(waveform, block)[0], compute_uv=False) ** 2
+        gains = power / (power + noise)
+        chance = np.std(gains) / np.sqrt(PROBES * m * n)  # the most that a trace from random probes is unsure by
+        assert np.mean(1 / (found.variances + 1)) == pytest.approx(gains.mean(), abs=4 * chance)
+
+
+@every_waveform
+@pytest.mark.parametrize(("modulation", "ebn0_db"), [("qpsk", 8), ("16qam", 14), ("64qam", 24)])
+@pytest.mark.parametrize("bins", [0, 2])
+def test_mmse_with_pilots_and_its_shortcuts_makes_the_errors_of_the_dense_one(kind, modulation, ebn0_db, bins):
+    waveform, ours, exact = Waveform(kind, 4, 16, 8, modulation), 0, 0
+    noise, points = waveform.noise_variance(ebn0_db), waveform.constellation.points
+    for block in blocks(waveform, noise, 100, bins, "pilots"):
+        labels = reference.mmse(*dense(waveform, block), noise, points, block.prior).labels
+        exact += bit_errors(block.labels, labels.astype(np.uint8))
+        ours += bit_errors(block.labels, detect(waveform, block, noise, DetectorSettings("mmse")).labels)
+    assert ours < 1.15 * exact + 2 * np.sqrt(exact) + 3
 
 
 @every_waveform
