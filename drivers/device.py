@@ -2,19 +2,25 @@
 
 import difflib
 import ipaddress
+import re
 from dataclasses import dataclass
 
 from drivers.errors import RadioSetupError
 from drivers.radio import RadioSettings, Side
+from dsp.frame.band import band_fault
 
 EXAMPLES = {
     "emulator": "emulator",
     "pluto": "pluto:ip:192.168.2.1",
     "soapy": "soapy:driver=lime",
+    "audio": "audio:default",
     "file": "file:capture.sigmf-meta",
     "zmq": "zmq:tcp://127.0.0.1:5555",
 }
 ZMQ_OPTIONS = ("push", "pub", "bind", "connect")
+QUIET_GAIN_DB = -20.0
+"""A sound card's TX gain if none is stated. With the usual back-off, that is about 15 dB under streamed music."""
+_SOUND_RATES_HZ = range(1000, 768_001)
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,13 @@ class Device:
 
     @property
     def is_hardware(self) -> bool:
-        """A real radio: it radiates, so it needs a go-ahead, and its own sample clock paces reads and writes."""
-        return self.kind in ("pluto", "soapy")
+        """A real radio or sound card: it radiates, so it needs a go-ahead, and its own clock paces reads and writes."""
+        return self.kind in ("pluto", "soapy", "audio")
+
+    @property
+    def rate_hz(self) -> float | None:
+        """For a sound card: the rate to use in place of its own."""
+        return next((float(each.removeprefix("rate=")) for each in self.options if each.startswith("rate=")), None)
 
     @property
     def is_exclusive(self) -> bool:
@@ -60,12 +71,14 @@ def parse_device(text: str) -> Device:
     if not address:
         raise RadioSetupError(
             f"device {text!r} has no address: name yours, as in --set radio.device={EXAMPLES[kind]}"
-            + (" (`gocdm doctor --scan` lists the radios it can find)" if Device(kind).is_hardware else "")
+            + (" (`gocdm doctor --scan` lists what it can find)" if Device(kind).is_hardware else "")
         )
     if kind == "pluto":
         return _pluto(text, address)
     if kind == "soapy":
         return _soapy(text, address)
+    if kind == "audio":
+        return _audio(text, address)
     return _zmq(text, address) if kind == "zmq" else Device(kind, address)
 
 
@@ -78,7 +91,9 @@ def shares_process(tx: RadioSettings, rx: RadioSettings) -> bool:
 def check_settings(side: Side, settings: RadioSettings) -> Device:
     """Refuse settings that no device could take, such as a real transmitter with no stated frequency or gain."""
     device = parse_device(settings.device)
-    if device.is_hardware:
+    if device.kind == "audio":
+        _check_sound(device, side, settings)
+    elif device.is_hardware:
         if settings.frequency_hz is None:
             raise RadioSetupError(f"{device} needs a frequency: set radio.frequency_hz to one that you may use")
         if side == "tx" and settings.gain_db is None:
@@ -91,6 +106,26 @@ def check_settings(side: Side, settings: RadioSettings) -> Device:
             "or let the flowgraph bind and add ,connect to the address"
         )
     return device
+
+
+def _check_sound(device: Device, side: Side, settings: RadioSettings) -> None:
+    if settings.frequency_hz is None:
+        raise RadioSetupError(f"{device} needs a carrier: set radio.frequency_hz, as in 7 kHz")
+    if fault := band_fault(settings.frequency_hz, settings.signal_hz, device.rate_hz or _SOUND_RATES_HZ[-1]):
+        raise RadioSetupError(f"{device}: {fault}")
+    if side == "tx" and (settings.gain_db or 0) > 0:
+        remedy = "it takes up to 0 dB, so turn up the system's volume"
+        raise RadioSetupError(f"{device} cannot do TX gain_db = {settings.gain_db:g} dB: {remedy}")
+
+
+def _audio(text: str, address: str) -> Device:
+    """A card's own name may have commas in it, as in hw:0,0."""
+    if not (stated := re.fullmatch(r"(?:(.*),)?\s*rate\s*=(.*)", address, re.IGNORECASE)):
+        return Device("audio", address)
+    name, rate = (stated[1] or "").strip(), stated[2].strip()
+    if not (name and re.fullmatch("[0-9]{1,6}", rate) and int(rate) in _SOUND_RATES_HZ):
+        raise RadioSetupError(f"device {text!r} needs a name and a whole rate in S/s, as in audio:default,rate=96000")
+    return Device("audio", name, frozenset({f"rate={int(rate)}"}))
 
 
 def _pluto(text: str, uri: str) -> Device:

@@ -3,12 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from drivers.device import parse_device
+from drivers.audio import library as audio
+from drivers.device import Device, parse_device
 from drivers.errors import RadioError, RadioSetupError
 from drivers.hardware import HardwareRadio
 from drivers.limits import show
@@ -57,6 +59,17 @@ def check_libraries() -> Iterator[Finding]:
             yield Finding(name, "missing", str(error))
 
 
+def check_sound_cards() -> Iterator[Finding]:
+    try:
+        versions, cards = audio.survey()
+    except RadioSetupError as error:
+        yield Finding("audio", "missing", str(error))
+        return
+    yield Finding("audio", "ok", versions) if cards else Finding("audio", "missing", f"{versions} find no sound card")
+    for device, description in cards.items():
+        yield Finding(device, "ok", description)
+
+
 def scan() -> Iterator[Finding]:
     """Search USB and the network with each library that is installed."""
     for name, library in _LIBRARIES.items():
@@ -76,7 +89,9 @@ def scan() -> Iterator[Finding]:
 def probe(text: str, rate_hz: float, duration_s: float, listener: Listener | None = None) -> Iterator[Finding]:
     """Examine one device that is not a file. Raises RadioError, as a run would, if it cannot be used at all."""
     device = parse_device(text)
-    if device.is_hardware:
+    if device.kind == "audio":
+        yield from _probe_card(device, duration_s, listener)
+    elif device.is_hardware:
         with connect_hardware(device, set()) as radio:
             yield from _probe_hardware(radio, rate_hz, duration_s, listener)
     elif device.kind == "zmq":
@@ -89,6 +104,30 @@ def probe(text: str, rate_hz: float, duration_s: float, listener: Listener | Non
             yield Finding("stream", "failed", f"nothing came from {device}: start the flowgraph's ZMQ sink there")
     else:
         yield Finding("device", "ok", "the emulator needs no device")
+
+
+def _probe_card(device: Device, duration_s: float, listener: Listener | None) -> Iterator[Finding]:
+    try:
+        card = audio.find_card(device, "rx")
+    except RadioError as error:
+        with suppress(RadioError):
+            card = audio.find_card(device, "tx")
+            yield Finding("device", "ok", f"{device}: {card.name}, which only plays, at {card.rate_hz:g} S/s")
+            return
+        raise error
+    rate_hz = device.rate_hz or card.rate_hz
+    yield Finding("device", "ok", f"{device}: {card.name}, which records at {rate_hz:g} S/s")
+    settings = listener.settings if listener and listener.settings else RadioSettings(frequency_hz=rate_hz / 4)
+    with open_radio(rx=replace(settings, device=str(device))) as radio:
+        measured_hz, heard = _measure_rate(radio, duration_s)
+    if not measured_hz:
+        raise RadioError(f"{device} opens, but gives no samples: check that this program may use the microphone")
+    lost, clipped = radio.counters.overflows, radio.counters.rx_clipped
+    yield Finding("overflows", "warning", f"{lost}: close other programs") if lost else Finding("overflows", "ok", "0")
+    if clipped:
+        yield Finding("level", "warning", f"{clipped} samples clip: turn down the microphone or the sound")
+    if listener:
+        yield listener.judge(heard, rate_hz)
 
 
 def _probe_hardware(

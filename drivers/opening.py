@@ -20,6 +20,8 @@ def open_radio(tx: RadioSettings | None = None, rx: RadioSettings | None = None,
     if len(devices) != 1:
         raise ValueError("open_radio opens one device: give it TX settings, RX settings, or both for the same device")
     device = devices.pop()
+    if tx and device.kind == "audio" and not transmit:
+        raise RadioSetupError(f"{device} would play aloud: check the volume, then add --transmit")
     if tx and device.is_hardware and not transmit:
         raise RadioSetupError(
             f"{device} is a real transmitter: check the frequency, the gain and the cabling, then add --transmit"
@@ -41,7 +43,7 @@ def silence_device(text: str) -> None:
     crash, so call this in a process that can be spared.
     """
     device = parse_device(text)
-    if device.is_hardware:
+    if device.is_hardware and device.kind != "audio":  # a card falls silent with its process
         with connect_hardware(device, {"tx"}) as radio:
             radio.silence()
 
@@ -58,6 +60,10 @@ def connect_hardware(device: Device, sides: set[Side]) -> HardwareRadio:
 
 
 def _connect(device: Device, sides: dict[Side, RadioSettings]) -> Radio:
+    if device.kind == "audio":
+        from drivers.audio.radio import AudioRadio
+
+        return AudioRadio(device, set(sides))
     if device.is_hardware:
         return connect_hardware(device, set(sides))
     if device.kind == "zmq":

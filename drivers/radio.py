@@ -25,7 +25,8 @@ class RadioSettings:
     `sample_rate_hz` is the radio's rate: the waveform's times its oversampling. `bandwidth_hz` defaults to that rate.
     `agc` is for RX, and defaults to on unless `gain_db` is given. `datatype` is the SigMF type of a raw IQ file, such
     as "ci16_le". With `rate_is_minimum`, a real radio that cannot do `sample_rate_hz` takes the lowest rate above it
-    that it can, and `Tuning.actual["sample_rate_hz"]` says which.
+    that it can, and `Tuning.actual["sample_rate_hz"]` says which. `signal_hz` is the width of the signal's band, which
+    a sound card must have room for.
     """
 
     device: str = "emulator"
@@ -37,6 +38,7 @@ class RadioSettings:
     antenna: str | None = None
     datatype: str | None = None
     rate_is_minimum: bool = False
+    signal_hz: float = 0.0
 
     @property
     def wants_agc(self) -> bool:

@@ -3,11 +3,18 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
+
+# No test may reach this machine's speakers, microphone or sound servers.
+_SIMULATED = Path(__file__).with_name("simulated")
+os.environ["ALSA_CONFIG_PATH"] = str(_SIMULATED / "alsa.conf")
+os.environ["PULSE_SERVER"] = f"unix:{_SIMULATED / 'no-server'}"
+os.environ["JACK_DEFAULT_SERVER"] = "gocdm-tests"
 
 _WARM_UPS = (
     "from dsp.receive.receiver import warm_up; warm_up()",

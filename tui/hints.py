@@ -153,7 +153,7 @@ def _troubles(state: State) -> Iterator[Hint]:
         return
     frames = state.history.frames
     beyond = float(np.mean([frame.beyond_prefix for frame in frames])) if frames else 0.0
-    if beyond > _BEYOND_PREFIX_SHARE:
+    if beyond > _BEYOND_PREFIX_SHARE and scenario.receiver.estimator != "dense":  # that one cancels late echoes
         late = f"{beyond:.0%} of the power comes after the prefix of {scenario.waveform.cp} samples"
         yield Hint("warning", "Delay beyond the prefix", f"{late}. Lengthen it.")
     if (telemetry.counts.ber or 0) > _GUESSING_BER and not telemetry.counts.frames_other_seed:

@@ -23,13 +23,16 @@ BLOCK_BYTES = 1 << 20
 @dataclass(frozen=True)
 class Choices:
     """What the user says of a file. `datatype` and `rate_hz` override what it says itself, and `raw_datatype` is only
-    for a file that says nothing. `variable` picks one of several arrays, and `channel` counts from 0."""
+    for a file that says nothing. `variable` picks one of several arrays, and `channel` counts from 0.
+
+    With `carrier_hz`, real samples are read about that frequency, and a WAV file's channels are each real."""
 
     datatype: Datatype | None = None
     rate_hz: float | None = None
     raw_datatype: Datatype | None = None
     variable: str | None = None
     channel: int | None = None
+    carrier_hz: float | None = None
 
 
 class Dataset(Protocol):

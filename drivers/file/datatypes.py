@@ -1,4 +1,4 @@
-"""Complex sample types, by their SigMF names."""
+"""Sample types, by their SigMF names."""
 
 import re
 from dataclasses import dataclass
@@ -14,30 +14,42 @@ _PACKED = np.dtype("V3")
 
 @dataclass(frozen=True)
 class Datatype:
-    """A sample type, and the type of its I and of its Q. NumPy has no 24-bit integer, so that is three plain bytes."""
+    """A sample type, and the type of its I and of its Q. NumPy has no 24-bit integer, so that is three plain bytes.
+
+    A real type, as sound has, is one with no Q.
+    """
 
     name: str
     component: np.dtype
 
     @property
     def sample_bytes(self) -> int:
-        return 2 * self.component.itemsize
+        return (1 if self.is_real else 2) * self.component.itemsize
+
+    @property
+    def is_real(self) -> bool:
+        return self.name.startswith("r")
 
     @property
     def is_integer(self) -> bool:
         return self.component.kind != "f"
 
     def to_complex(self, data: bytes | bytearray) -> ComplexArray:
+        parts = full_scale(self._unpacked(data))
+        return parts.astype(np.complex64) if self.is_real else parts.view(np.complex64)
+
+    def _unpacked(self, data: bytes | bytearray) -> np.ndarray:
         if self.component != _PACKED:
-            return full_scale(np.frombuffer(data, self.component)).view(np.complex64)
+            return np.frombuffer(data, self.component)
         triples = np.frombuffer(data, np.uint8).reshape(-1, 3)
         widened = np.zeros((len(triples), 4), np.uint8)
         widened[:, 1:] = triples[:, ::-1] if self.name.endswith("be") else triples
-        return full_scale(widened.view("<i4").ravel()).view(np.complex64)
+        return widened.view("<i4").ravel()
 
     def from_complex(self, samples: ComplexArray) -> np.ndarray:
         """I and Q in turn, rounded, and clipped at full scale if they are integers."""
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        parts = parts[::2].copy() if self.is_real else parts
         if not self.is_integer:
             return parts.astype(self.component, copy=False)
         limits = np.iinfo(self.component)
@@ -78,11 +90,10 @@ def parse_datatype(text: object) -> Datatype:
             f"datatype {text!r} is unknown: use cf32, cf64, ci32, ci16, cu32 or cu16 with _le or _be, or ci8 or cu8"
         )
     kind, component, order = match.groups(default="le")
-    if kind == "r":
-        raise real_valued(f"datatype {text}")
     if component == "i24":
-        return Datatype(f"ci24_{order}", _PACKED)
-    return datatype_of(np.dtype(f"{'>' if order == 'be' else '<'}{component[0]}{int(component[1:]) // 8}"))
+        return Datatype(f"{kind}i24_{order}", _PACKED)
+    pair = datatype_of(np.dtype(f"{'>' if order == 'be' else '<'}{component[0]}{int(component[1:]) // 8}"))
+    return Datatype(kind + pair.name[1:], pair.component)
 
 
 def real_valued(what: str, otherwise: str = "") -> ValueError:

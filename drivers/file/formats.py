@@ -1,6 +1,7 @@
 """Telling a file's format from its content. Only a file with no header that is known here is taken for raw IQ."""
 
 import re
+import shlex
 import zipfile
 from contextlib import ExitStack
 from dataclasses import replace
@@ -17,8 +18,11 @@ _HEAD_BYTES = 1024
 """Enough for every signature. The farthest is HDF5's, 512 bytes into a MATLAB file."""
 _TAR_NAMES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".tar", ".tar.gz", ".tgz")
 _TAR = re.compile(rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|BZh[1-9]1AY&SY|.{257}ustar", re.DOTALL)
+_OTHER_AUDIO = re.compile(
+    rb"fLaC|OggS|ID3[\x02-\x04]\0|riff\x2e\x91|FORM.{4}AIF|caff\x00\x01|\.snd\0|.{4}ftyp|#!AMR|\x1aE\xdf\xa3", re.DOTALL
+)
+_AUDIO_WITH_NO_HEADER = (".mp3", ".aac")
 _UNSUPPORTED = {
-    rb"fLaC|OggS|ID3[\x02-\x04]\0|riff\x2e\x91|FORM.{4}AIF|caff\x00\x01|\.snd\0": "other audio: convert it to WAV",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|ZIQ_": "compressed: unpack it",
     rb"BLUE(?:EEEI|IEEE)": "a Midas BLUE file: convert it to SigMF",
     rb"# Created by Octave|Octave-1-[LB]": "in Octave's own format: save it with -v7",
@@ -109,6 +113,10 @@ def _open_by_header(path: Path, choices: Choices, files: ExitStack) -> Dataset |
     if meta_sink.is_meta_sink(head) or is_detached:
         headers = None if meta_sink.is_meta_sink(head) else files.enter_context(detached.open("rb"))
         return meta_sink.open_meta_sink(files.enter_context(path.open("rb")), size_bytes, choices, headers)
+    if _OTHER_AUDIO.match(head) or path.suffix.lower() in _AUDIO_WITH_NO_HEADER:
+        converted = path.with_name(f"{path.stem}{'-pcm' * (path.suffix.lower() == '.wav')}.wav")
+        command = shlex.join(["ffmpeg", "-i", str(path), str(converted)])
+        raise ValueError(f"it is other audio: convert it to WAV, as with `{command}`, or set the recorder to save WAV")
     for pattern, what in _UNSUPPORTED.items():
         if re.match(pattern, head, re.DOTALL):
             raise ValueError(f"it is {what}")

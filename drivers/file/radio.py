@@ -4,10 +4,12 @@ from pathlib import Path
 
 from drivers.device import Device
 from drivers.errors import RadioSetupError
+from drivers.file.dataset import Choices
 from drivers.file.reader import IqReader
 from drivers.file.writer import SigmfWriter
 from drivers.radio import Chunk, Radio, RadioSettings, Side, Tuning
 from dsp.arrays import ComplexArray
+from dsp.frame.band import band_fault
 
 
 class FileRadio(Radio):
@@ -22,6 +24,12 @@ class FileRadio(Radio):
             self._file = SigmfWriter(Path(device.address), settings.sample_rate_hz, frequency_hz=settings.frequency_hz)
             return
         self._file = reader = IqReader(Path(device.address), settings.datatype)
+        if reader.is_sound:
+            reader.close()
+            if fault := band_fault(settings.frequency_hz or 0, settings.signal_hz, reader.rate_hz or 0):
+                raise RadioSetupError(f"{device} is real-valued, and cannot hold the scenario's band: {fault}")
+            choices = Choices(carrier_hz=settings.frequency_hz)
+            self._file = reader = IqReader(Path(device.address), settings.datatype, choices)
         self._chunks = reader.chunks()
         actual: dict[str, float | bool | str] = {"datatype": reader.metadata.datatype.name}
         actual["sample_rate_hz"] = reader.rate_or(settings.sample_rate_hz)

@@ -14,6 +14,7 @@ from drivers.errors import RadioSetupError
 from drivers.file.dataset import MAX_CHANNELS, Choices, Interleaved
 from drivers.file.datatypes import Datatype, parse_datatype
 from drivers.file.formats import open_dataset
+from drivers.file.sound import Sound
 from drivers.limits import show
 from drivers.radio import Chunk
 from dsp.arrays import ComplexArray
@@ -24,6 +25,7 @@ _ARCHIVE_DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, NotImplemente
 class IqReader:
     """A file of any format that is known here, or a raw one of the given `datatype`, read as the `choices` say.
 
+    Real samples come out as complex ones: about `choices.carrier_hz`, or else about the middle of their band.
     `rate_hz` is None if neither the file nor the choices state it. Any fault in the file raises RadioSetupError.
     """
 
@@ -44,13 +46,31 @@ class IqReader:
             self.samples = self._dataset.count_samples()
             if self.samples <= 0:
                 raise ValueError("it holds no samples")
-        self.rate_hz = choices.rate_hz or self.metadata.sample_rate_hz
+            self.rate_hz = choices.rate_hz or self.metadata.sample_rate_hz
+            if choices.datatype and choices.datatype.is_real and not self.is_interleaved:
+                raise ValueError(
+                    f"it is {self.metadata.format}, and real-valued samples are read from WAV, SigMF or raw"
+                )
+            if self.is_sound:
+                if not self.rate_hz:
+                    raise ValueError("it is real-valued, and does not state its sample rate: add decode's --rate")
+                self._dataset = Sound(self._dataset, self.rate_hz, choices.carrier_hz or self.rate_hz / 4)
+                self.metadata = self._dataset.metadata
         self.warnings = [f"{self.path} {warning}" for warning in (*self.metadata.warnings, *self._warnings_on(choices))]
 
     @property
     def is_interleaved(self) -> bool:
         """Whether its bytes could be samples of another type. An array's cannot."""
         return isinstance(self._dataset, Interleaved)
+
+    @property
+    def is_sound(self) -> bool:
+        return self.metadata.datatype.is_real
+
+    @property
+    def sound_clipped(self) -> int | None:
+        """Of real samples, which no longer show it once they are complex: how many so far were at full scale."""
+        return self._dataset.clipped if isinstance(self._dataset, Sound) else None
 
     def rate_or(self, scenario_hz: float) -> float:
         """The file's rate, or with a warning the scenario's."""

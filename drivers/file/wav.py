@@ -1,4 +1,4 @@
-"""WAV and RF64, with I on the left and Q on the right.
+"""WAV and RF64, with I on the left and Q on the right, or with sound on each channel.
 
 Audio libraries do not give the centre frequency that SDR programs add, nor the place of the samples, which is needed
 to read them as another type. So the chunks are walked here.
@@ -9,22 +9,22 @@ import struct
 from typing import IO
 
 from drivers.file.dataset import Choices, Interleaved
-from drivers.file.datatypes import Datatype, parse_datatype, real_valued
+from drivers.file.datatypes import Datatype, parse_datatype
 from drivers.file.metadata import Capture, Metadata, overridden
 
 HEADER_BYTES = 44
 MAX_BYTES = 2**32 - 1 - HEADER_BYTES
 """Of the samples in a plain WAV file, whose sizes have 32 bits."""
-WRITABLE = ("ci16_le", "cu8", "cf32_le")
+WRITABLE = ("ci16_le", "cu8", "cf32_le", "ri16_le", "ru8", "rf32_le")
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _TYPES = {
-    (_PCM, 1): "cu8",
-    (_PCM, 2): "ci16",
-    (_PCM, 3): "ci24",
-    (_PCM, 4): "ci32",
-    (_FLOAT, 4): "cf32",
-    (_FLOAT, 8): "cf64",
+    (_PCM, 1): "u8",
+    (_PCM, 2): "i16",
+    (_PCM, 3): "i24",
+    (_PCM, 4): "i32",
+    (_FLOAT, 4): "f32",
+    (_FLOAT, 8): "f64",
 }
 """By coding and bytes in a sample."""
 _CHUNK_NAME = re.compile(rb"[ -~]{4}")
@@ -51,7 +51,7 @@ def open_wav(stream: IO[bytes], size_bytes: int, choices: Choices) -> Interleave
         start, stated = stream.tell(), header[1]
         if stated == _SIZE_IS_IN_DS64 and b"ds64" in chunks:
             (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], _DS64_DATA_SIZE)
-        stated_type, channels, rate_hz = _read_format(chunks[b"fmt "], order)
+        stated_type, channels, rate_hz = _read_format(chunks[b"fmt "], order, choices)
     except (struct.error, KeyError):
         raise ValueError("its WAV header is damaged or cut short") from None
     datatype, warnings = overridden(stated_type, choices.datatype)
@@ -78,7 +78,7 @@ def open_wav(stream: IO[bytes], size_bytes: int, choices: Choices) -> Interleave
 
 def wav_header(datatype: Datatype, rate_hz: float, samples: int) -> bytes:
     data_bytes, rate = samples * datatype.sample_bytes, round(rate_hz)
-    coding, channels = _PCM if datatype.is_integer else _FLOAT, 2
+    coding, channels = _PCM if datatype.is_integer else _FLOAT, 1 if datatype.is_real else 2
     bytes_per_s, bits = rate * datatype.sample_bytes % 2**32, 8 * datatype.component.itemsize
     format = struct.pack("<HHIIHH", coding, channels, rate, bytes_per_s, datatype.sample_bytes, bits)
     body = b"WAVE" + _chunk_header(b"fmt ", len(format)) + format + _chunk_header(b"data", data_bytes)
@@ -89,18 +89,19 @@ def _chunk_header(name: bytes, length: int) -> bytes:
     return struct.pack("<4sI", name, length)
 
 
-def _read_format(chunk: bytes, order: str) -> tuple[Datatype, int, float | None]:
-    """The type, the number of I and Q pairs, and the rate."""
+def _read_format(chunk: bytes, order: str, choices: Choices) -> tuple[Datatype, int, float | None]:
+    """The type, the number of I and Q pairs or of real channels, and the rate."""
     coding, channels, rate_hz, _, _, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
     if coding == _EXTENSIBLE:
         (coding,) = struct.unpack_from(f"{order}I", chunk, _SUBFORMAT)
-    if channels == 1:
-        raise real_valued("a WAV file of one channel", ", or as WAV with two")
-    if not channels or channels % 2:
-        raise ValueError(f"it is a WAV file of {channels} channels, and I and Q come in pairs")
+    if not channels:
+        raise ValueError("it is a WAV file of no channels")
     if not (name := _TYPES.get((coding, -(-bits // 8)))):
         raise ValueError(f"it is a WAV file in coding {coding}, of {bits} bits: save it as PCM or floating point")
-    return parse_datatype(f"{name}_{'be' if order == '>' else 'le'}"), channels // 2, float(rate_hz) or None
+    is_real = channels % 2 or choices.carrier_hz is not None or channels // 2 <= (choices.channel or 0) < channels
+    is_real = choices.datatype.is_real if choices.datatype and not channels % 2 else is_real
+    datatype = parse_datatype(f"{'r' if is_real else 'c'}{name}_{'be' if order == '>' else 'le'}")
+    return datatype, channels if is_real else channels // 2, float(rate_hz) or None
 
 
 def _only_chunks_follow(stream: IO[bytes], position: int, size_bytes: int, order: str) -> bool:

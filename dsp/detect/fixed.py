@@ -49,11 +49,11 @@ class FixedChannel(Channel):
         return np.broadcast_to(self.impulse[self.delays, None], shape)
 
     @cached_property
-    def planes(self) -> Signal:  # type: ignore[override]
+    def planes(self) -> Signal:
         return planes(self.gains)
 
     @cached_property
-    def doppler_bins(self) -> IntArray:  # type: ignore[override]
+    def doppler_bins(self) -> IntArray:
         return np.zeros((len(self.noise_variance), len(self.delays), 2), np.int64)
 
     def matrix(self, block: int) -> ComplexArray:
@@ -92,9 +92,10 @@ def _by_symbol(values: FloatArray, waveform: Waveform) -> FloatArray:
 def detect(
     blocks: ComplexArray, channel: FixedChannel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
-    response, heard = fft.fft(channel.impulse), fft.fft(blocks, norm="ortho")
-    energy, level = abs(response) ** 2, channel.noise_variance[:, None].astype(np.float32)
-    noise, power = level if channel.colour is None else level * channel.colour, float(energy.mean()) + 1e-30
+    whitener = np.float32(1) if channel.colour is None else channel.colour**-0.5
+    response, heard = fft.fft(channel.impulse) * whitener, fft.fft(blocks, norm="ortho") * whitener
+    energy, noise = abs(response) ** 2, channel.noise_variance[:, None].astype(np.float32)
+    power = float(energy.mean()) + 1e-30
     iterations, damping = (
         1 if settings.kind == "mmse" else settings.iterations or ITERATIONS,
         settings.damping or DAMPING,
@@ -104,7 +105,7 @@ def detect(
     posterior, moments = np.empty_like(out.symbols), np.empty((2, len(blocks)), np.float32)
     for iteration in range(1, iterations + 1):
         residual = heard - response * fft.fft(waveform.modulate(mean), norm="ortho")
-        excess = np.mean(abs(residual) ** 2, axis=1, keepdims=True) - level * (1 + _DEVIATIONS / channel.length**0.5)
+        excess = np.mean(abs(residual) ** 2, axis=1, keepdims=True) - noise * (1 + _DEVIATIONS / channel.length**0.5)
         variance = np.maximum(variance, np.minimum(excess / power, 1))
         inverse = 1 / (variance * energy + noise)
         gain = np.maximum(_by_symbol(energy * inverse, waveform), _LEAST_GAIN)

@@ -238,10 +238,14 @@ class Acquisition:
     ) -> tuple[bool | None, bool, Head]:
         """`_check_end` behind an equaliser. That times the postamble so well that each frame keeps its own clock."""
         head = replace(head, sync=centred(raw, head.sync, format))
-        lag = postamble_lag(raw, head.sync, format, head.number, drift)
-        if lag is None or self._oversample == 1:
-            return None if lag is None else True, abs(lag or 0) > _MOVED, head
+        lag = postamble_lag(raw, head.sync, format, head.number, drift + reach(head.training))
+        if lag is None or abs(lag) > drift:
+            return None if lag is None else False, False, head
+        if self._oversample == 1:
+            return True, abs(lag) > _OUT_OF_PLACE, head
         sync = retimed(head.sync, format, lag)
+        if head.warp:
+            return True, abs(lag) > _OUT_OF_PLACE, replace(head, sync=sync)
         slipped = self._clock.is_outlier(offset := sync.step / self._oversample - 1, format.length)
         self._clock.add(offset, format.length)
         return True, slipped, replace(head, sync=sync)

@@ -12,7 +12,7 @@ from dsp.frame.sequences import postamble, training_samples
 from dsp.sync.sampler import SyncState, at_symbol_rate
 
 _HEIGHT = 18.0
-"""The correlation's power over that of unrelated symbols. They pass it once in a million frames, over all delays."""
+"""The correlation's power over that of unrelated symbols. They pass it once in 65 million delays."""
 _FINER = 64
 """Delays tried for each symbol, and carriers for each turn over the pilot."""
 _ROUNDS = 3
@@ -27,8 +27,8 @@ def centred(raw: ComplexArray, sync: SyncState, format: FrameFormat) -> SyncStat
     return sync._replace(carrier=sync.carrier + float(fft.fftfreq(len(spectrum))[abs(spectrum).argmax()]))
 
 
-def postamble_lag(raw: ComplexArray, sync: SyncState, format: FrameFormat, number: int, drift: int) -> float | None:
-    """How many symbols after its time the postamble of frame `number` comes. None if it is not within `drift`."""
+def postamble_lag(raw: ComplexArray, sync: SyncState, format: FrameFormat, number: int, reach: int) -> float | None:
+    """How many symbols after its time the postamble of frame `number` comes. None if it is not within `reach`."""
     training, lead = format.training, trainer(format.training).lead
     length, known = training.header_start + 2 * lead, slice(lead + PILOT_START, lead + training.header_start)
     heard = joined(at_symbol_rate(raw, sync, format.oversample, training.header_start, lead), length)
@@ -39,12 +39,12 @@ def postamble_lag(raw: ComplexArray, sync: SyncState, format: FrameFormat, numbe
     for _ in range(FIRST_FITS):
         residual = heard - response.output(sent)
         response.refit(sent, residual, weights_of(residual, known))
-    size, margin = fft.next_fast_len(2 * len(response.delays) + POSTAMBLE + 2 * drift), lead + drift
+    size, margin = fft.next_fast_len(2 * len(response.delays) + POSTAMBLE + 2 * reach), lead + reach
     impulse = np.zeros(size, np.complex64)
     impulse[response.delays] = response.taps
     spectrum = fft.fft(impulse)
     equaliser = spectrum.conj() / (abs(spectrum) ** 2 + np.mean(abs(residual[known]) ** 2) + 1e-20)
-    trials, lag = np.arange(-drift * _FINER, drift * _FINER + 1), 0.0
+    trials, lag = np.arange(-reach * _FINER, reach * _FINER + 1), 0.0
     for _ in range(_ROUNDS if format.oversample > 1 else 1):
         moved = sync._replace(start=sync.start + (format.postamble_start + lag) * sync.step)
         heard = joined(at_symbol_rate(raw, moved, format.oversample, POSTAMBLE, margin), POSTAMBLE + 2 * margin)

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="SigMF, WAV, .npy, .mat, GNU Radio's File Meta Sink or raw IQ.")],
+    file: Annotated[
+        Path, typer.Argument(help="SigMF, WAV of IQ or sound, .npy, .mat, GNU Radio's File Meta Sink or raw IQ.")
+    ],
     scenario: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="How it was sent. Our own recordings say so themselves.")
     ] = None,
@@ -160,4 +162,7 @@ def _how_it_is_read(source: "Source") -> str | None:
     reading = (
         f"{source.reader.path}: {metadata.format}, {metadata.datatype.name} at {show('sample_rate_hz', source.rate_hz)}"
     )
+    if source.reader.is_sound:
+        carrier = show("frequency_hz", metadata.captures[0].frequency_hz or 0)
+        return f"{reading}, as sound on {carrier}" + f", from channel {source.reader.channel}" * (metadata.channels > 1)
     return reading + (f", for a link at {show('sample_rate_hz', link_hz)}" if source.rate_hz != link_hz else "")

@@ -20,7 +20,7 @@ _STYLES = {"ok": "green", "missing": "yellow", "warning": "yellow", "failed": "r
 
 
 def command(
-    device: Annotated[str | None, typer.Argument(help="A device to probe, such as pluto:ip:192.168.2.1.")] = None,
+    device: Annotated[str | None, typer.Argument(help="A device to probe, as in pluto:usb:1.2.5 or audio:0.")] = None,
     rate: Annotated[
         str | None,
         typer.Option(metavar="HZ", help="The sample rate to try it at.", show_default="2 MS/s, or the scenario's"),
@@ -33,7 +33,7 @@ def command(
     scan: Annotated[bool, typer.Option("--scan", help="Search USB and the network for radios.")] = False,
     json: JsonOption = False,
 ) -> None:
-    """Check the libraries, probe a device, and say what it hears. It never transmits."""
+    """Check the libraries, list the sound cards, probe a device, and say what it hears. It never transmits."""
     from drivers import RadioError, diagnosis
     from drivers.file.metadata import parse_rate
 
@@ -50,6 +50,8 @@ def command(
     try:
         report(_check_software())
         report(diagnosis.check_libraries())
+        if device is None:
+            report(diagnosis.check_sound_cards())
         if scan:
             report(diagnosis.scan())
         if device is not None:
@@ -75,11 +77,13 @@ def _probe(
 
     if (device := parse_device(text)).kind == "file":
         return check_file(Path(device.address), name, overrides)
+    if device.kind == "audio" and rate_hz:
+        raise InputError(f"--rate is for radios: write {device.kind}:{device.address},rate={rate_hz:.0f}")
     if overrides and not name:
         raise InputError("--set changes a scenario: name one with --scenario")
     scenario = load_scenario(name, [*overrides, f"radio.rx.device={text}"]) if name else None
     listener = diagnosis.Listener(
-        lambda samples, rate_hz: check_samples(samples, rate_hz, scenario),
+        lambda samples, rate_hz: check_samples(samples, rate_hz, scenario, is_sound=device.kind == "audio"),
         scenario.radio_settings("rx") if scenario else None,
     )
     return diagnosis.probe(

@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Write run.frames frames as TX makes them, or as RX would hear them. Integers and WAV have radio.backoff_db.
 
-    With --send FILE and no run.frames, they hold the whole file once.
+    With --send FILE and no run.frames, they hold the whole file once. On a carrier under 96 kHz, WAV is mono sound.
     """
     from drivers.file.datatypes import parse_datatype
     from drivers.file.metadata import parse_rate
@@ -77,7 +77,10 @@ def command(
         _print_as_json(done, target, payload)
     else:
         level = f", {done.backoff_db:g} dB below full scale" if done.backoff_db else ""
-        samples = f"{done.samples} samples at {target.rate_hz / 1e6:g} MS/s, as {target.datatype.name}{level}"
+        length = f"{done.samples} samples at {target.rate_hz / 1e6:g} MS/s"
+        if target.datatype.is_real:
+            length = f"{done.samples / target.rate_hz:.1f} s of mono sound at {target.rate_hz / 1e3:g} kS/s"
+        samples = f"{length}, as {target.datatype.name}{level}"
         stdout.print(f"{done.path}: {done.frames} frames, {samples}")
 
 

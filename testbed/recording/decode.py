@@ -212,11 +212,16 @@ class Decoder:
         elif fault := self._misreading():
             warnings.append(f"these figures are wrong: {fault}")
         elif not self._accounts.total.received or self._lowest_snr_db < _UNDISTORTED_SNR_DB:
-            warnings += self._audit.clipping(self._clipping.clipped, self._samples, source.rate_hz)
+            warnings += self._audit.clipping(self._clipped, self._samples, source.rate_hz)
         duration_s, sent_known = (self._samples + self._gap_samples) / source.rate_hz, self._ledger.sent_known
         warnings += self._audit.warnings(duration_s, dropped=bool(self._dropped), sent_known=sent_known)
         if source.sent is not None and not sent_known:
             warnings.append("the file holds frames that its metadata does not list, so the number sent is unknown")
+
+    @property
+    def _clipped(self) -> int:
+        in_sound = self._source.reader.sound_clipped
+        return self._clipping.clipped if in_sound is None else in_sound
 
     def _misreading(self) -> str | None:
         """Signed integers read as unsigned, and the like, keep enough of the signal for frames to be found."""
@@ -240,7 +245,7 @@ class Decoder:
             "frequency_hz": reader.metadata.captures[0].frequency_hz,
             "offset_hz": found.offset_hz if found else None,
             "iq_swapped": found.swapped if found else None,
-            "clipped_samples": self._clipping.clipped,
+            "clipped_samples": self._clipped,
         }
 
     def _summary(self, elapsed_s: float) -> dict[str, Any]:

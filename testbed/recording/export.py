@@ -15,7 +15,9 @@ from drivers.file.datatypes import CF32, Datatype, parse_datatype
 from drivers.file.names import datatype_by_suffix
 from drivers.file.sigmf_files import DATA, META
 from drivers.radio import count_clipped
+from dsp.condition.passband import Upconverter
 from dsp.condition.resampler import Resampler, resampling_ratio
+from dsp.frame.band import band_fault
 from dsp.frame.build import build_frame
 from testbed.errors import InputError
 from testbed.payload.file_source import FileSource
@@ -31,6 +33,11 @@ if TYPE_CHECKING:
 _MOST_UPSAMPLING = 1000
 _PIECE = 1 << 12  # samples resampled at a time, which bounds the memory at that ratio
 _WRITABLE = ("f32", "f64", "i8", "u8", "i16", "u16", "i32", "u32")
+_SOUND_RATES_HZ = (48e3, 96e3, 192e3)
+_PLAYED_SHARE = 0.9
+"""Of a player's band: its own filter takes off the rest."""
+_SILENCE_S = 0.5
+"""At each end of sound. Players fade in, and stop early."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,10 @@ def choose_target(scenario: Scenario, path: Path, datatype: Datatype | None, rat
     if named and datatype and named != datatype:
         raise InputError(f"{path.name} is a name for {named.name}, not for {datatype.name}: change one of them")
     plain = bool(named or suffix == ".wav" or (datatype and suffix not in ("", META, DATA, ".sigmf")))
-    datatype = datatype or named or (parse_datatype("ci16_le") if suffix == ".wav" else CF32)
-    target = Target(path.expanduser(), datatype, rate_hz or scenario.radio_rate_hz, plain)
+    in_wav = parse_datatype("ri16_le" if scenario.is_sound else "ci16_le")
+    datatype = datatype or named or (in_wav if suffix == ".wav" else CF32)
+    rate_hz = _sound_rate_hz(scenario, rate_hz) if datatype.is_real else rate_hz or scenario.radio_rate_hz
+    target = Target(path.expanduser(), datatype, rate_hz, plain)
     if target.is_wav and datatype.name not in wav.WRITABLE:
         raise InputError(f"WAV cannot hold {datatype.name}: use {', '.join(wav.WRITABLE)}")
     if datatype.name[1:].partition("_")[0] not in _WRITABLE:
@@ -77,6 +86,19 @@ def choose_target(scenario: Scenario, path: Path, datatype: Datatype | None, rat
     if target.rate_hz > _MOST_UPSAMPLING * scenario.radio_rate_hz:
         raise InputError(f"--rate {target.rate_hz:g} is more than {_MOST_UPSAMPLING} times the scenario's rate")
     return target
+
+
+def _sound_rate_hz(scenario: Scenario, asked_hz: float | None) -> float:
+    """The rate that is asked for, or else the lowest usual one that holds the band."""
+    settings = scenario.radio_settings("tx")
+    if not settings.frequency_hz:
+        raise InputError("real samples need a carrier: set radio.frequency_hz, as in 7 kHz")
+    band = settings.frequency_hz, settings.signal_hz
+    usual = (each for each in _SOUND_RATES_HZ if not band_fault(*band, _PLAYED_SHARE * each))
+    rate_hz = asked_hz or next(usual, _SOUND_RATES_HZ[-1])
+    if fault := band_fault(*band, rate_hz):
+        raise InputError(f"cannot export as sound: {fault}. For I and Q, add --datatype ci16_le")
+    return rate_hz
 
 
 def frames_to_export(scenario: Scenario, payload: Source | None = None) -> int:
@@ -111,7 +133,8 @@ def export(
     if payload:
         payload.check(format)
     ratio = 1 / resampling_ratio(target.rate_hz, scenario.radio_rate_hz)
-    size_bytes = round(frames * format.samples * ratio) * target.datatype.sample_bytes
+    silence = round(_SILENCE_S * scenario.radio_rate_hz) * target.datatype.is_real
+    size_bytes = round((frames * format.samples + 2 * silence) * ratio) * target.datatype.sample_bytes
     if target.is_wav and size_bytes > wav.MAX_BYTES:
         raise InputError(f"{target.path} would pass the 4 GB that WAV can hold: lower run.frames, or write .cs16")
     _check_room(target.path, size_bytes)
@@ -129,6 +152,7 @@ def export(
         has_payload=format.has_payload,
     )
     resampler, written, marked, clipped = Resampler(ratio), 0, 0, 0
+    carrier = Upconverter(target.rate_hz, scenario.radio_side("tx").frequency_hz or 0.0)
     started_s = time.monotonic()
     try:
         for number in range(frames):
@@ -137,10 +161,12 @@ def export(
             messages = payload.messages(format) if payload else None
             frame = build_frame(format, scenario.seed, number, messages=messages).samples
             frame = (channel.pass_frame(number, frame, is_last=number == frames - 1) if channel else frame) * scale
+            frame = np.pad(frame, (silence * (number == 0), silence * (number == frames - 1))) if silence else frame
             step = max(len(frame), 1) if ratio == 1 else _PIECE
             for start in range(0, len(frame), step):
                 is_last = number == frames - 1 and start + step >= len(frame)
                 samples = resampler.push(frame[start : start + step], last=is_last)
+                samples = carrier.push(samples).astype(np.complex64) if target.datatype.is_real else samples
                 clipped += count_clipped(samples, 1.0) if is_scaled else 0
                 recorder.write(samples)
             written += 1
@@ -148,9 +174,9 @@ def export(
             while (
                 not channel
                 and marked < written
-                and round((marked + 1) * format.samples * ratio) <= recorder.samples + 1
+                and round((silence + (marked + 1) * format.samples) * ratio) <= recorder.samples + 1
             ):
-                recorder.mark(marked, 0, marked * format.samples)
+                recorder.mark(marked, 0, silence + marked * format.samples)
                 marked += 1
             progress(written)
     finally:

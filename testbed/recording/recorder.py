@@ -45,7 +45,7 @@ class Recorder:
             path,
             rate_hz or scenario.radio_rate_hz,
             description | self._notes.as_fields(),
-            frequency_hz=scenario.radio_settings(origin).frequency_hz,
+            frequency_hz=None if datatype.is_real else scenario.radio_settings(origin).frequency_hz,
             overwrite=overwrite,
             datatype=datatype,
             plain=plain,

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from drivers.diagnosis import Finding
 from drivers.file.reader import IqReader
 from drivers.limits import show
 from dsp.arrays import ComplexArray
 from dsp.condition.diagnosis import Cause, diagnose
 from testbed.recording.diagnosis import Diagnosis
+from testbed.recording.sound import USUAL_SCENARIO, is_from_a_phone
 from testbed.recording.source import Source
 from testbed.runlog.causes import explain, hertz, rate_fault
 from testbed.scenario import Scenario, load_scenario
@@ -19,8 +22,15 @@ _USUAL = "pluto"
 _USUAL_RATE_HZ = 2e6
 
 
-def check_samples(samples: ComplexArray, rate_hz: float, scenario: Scenario | None) -> Finding:
+def check_samples(
+    samples: ComplexArray, rate_hz: float, scenario: Scenario | None, *, is_sound: bool = False
+) -> Finding:
     """A device that was not tuned to a scenario's link is expected to hear noise."""
+    if is_sound and not scenario and samples.any():
+        level = f"{10 * np.log10(np.mean(abs(samples) ** 2)):.0f} dBFS"
+        return Finding("signal", "ok", f"sound at {level}. To listen for a link, add --scenario {USUAL_SCENARIO}")
+    if is_sound and not scenario:
+        scenario = load_scenario(USUAL_SCENARIO, _at_rate(rate_hz / 4))
     assumed = scenario or load_scenario(_USUAL, _at_rate(rate_hz))
     if fault := rate_fault(rate_hz, assumed):
         return Finding("signal", "warning", f"the device {fault}")
@@ -35,7 +45,7 @@ def check_samples(samples: ComplexArray, rate_hz: float, scenario: Scenario | No
 
 def check_file(path: Path, name: str | None, overrides: list[str]) -> Iterator[Finding]:
     with IqReader(path, load_scenario(name or _USUAL, overrides, needs=()).radio_settings("rx").datatype) as reader:
-        is_assumed = not name and "gocdm:configurations" not in reader.metadata.fields
+        is_assumed = not name and "gocdm:configurations" not in reader.metadata.fields and not is_from_a_phone(reader)
         rate = show("sample_rate_hz", reader.rate_hz) if reader.rate_hz else "no stated rate"
         form = f"{reader.metadata.datatype.name} at {rate}, in {reader.metadata.format}"
         yield Finding("recording", "ok", f"{reader.samples} samples of {form}")

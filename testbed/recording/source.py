@@ -14,6 +14,7 @@ from drivers.radio import Chunk
 from testbed.errors import InputError
 from testbed.plugins import records
 from testbed.recording.notes import PluginNote, read_notes
+from testbed.recording.sound import USUAL_SCENARIO, as_sent, is_from_a_phone
 from testbed.runlog.accounting import LONGEST_GAP
 from testbed.runlog.causes import hertz, rate_fault, resampling_warnings, signal_offset_hz
 from testbed.scenario import Scenario, differences, from_toml, load_scenario, with_changes
@@ -54,8 +55,14 @@ class Source:
             given = load_scenario(scenario, overrides, needs=needs) if scenario else None
         self.reader = IqReader(path, given.radio_settings("rx").datatype if given else None, choices)
         self.offset_hz = offset_hz
-        self.warnings = self.reader.warnings
+        self.warnings: list[str] = []
         try:
+            if given is None and is_from_a_phone(self.reader):
+                given = load_scenario(USUAL_SCENARIO, overrides, needs=needs)
+                self.warnings.append(
+                    f"{path} does not say how it was sent, so it is taken for `{USUAL_SCENARIO}`: "
+                    "name any other scenario with --scenario"
+                )
             notes = read_notes(self.reader.metadata.fields, path)
             self.sent = notes.sent
             self.scenarios = self._resolve(notes.scenarios, given, overrides)
@@ -68,7 +75,9 @@ class Source:
                 each.block_waveform().check()
             if len({(later.radio_rate_hz, later.waveform.oversample) for later in self.scenarios.values()}) > 1:
                 raise InputError(f"the scenarios stored in {path} are damaged: they differ in their sample rates")
+            self.reader = as_sent(self.reader, self.scenario, choices or Choices())
             self.rate_hz = self.reader.rate_or(self.scenario.radio_rate_hz)
+            self.warnings[:0] = self.reader.warnings
             self._check_band()
             self._gaps_hold = self._check_length()
         except BaseException:

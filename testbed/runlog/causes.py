@@ -18,6 +18,16 @@ _SAME_RATE = 1e-4  # rates this near differ only as crystals do, which the recei
 _SAME_WIDTH = 0.2  # fading moves the edges of a spectrum by less than this share of its width
 
 
+_NO_SOUND = {
+    "silence": "the sound is digital silence: unmute the microphone, and let the program that records use it",
+    **dict.fromkeys(
+        ("noise", "tone", "other signal"),  # a room's noise is no more flat than a signal is
+        "the sound, at {level}, holds no frames: turn up the volume or radio.tx.gain_db, move closer, "
+        "and turn off any echo cancellation or noise suppression",
+    ),
+}
+
+
 class Explanation(NamedTuple):
     """A title of a few words, and a sentence that ends with what to do."""
 
@@ -49,6 +59,8 @@ def explain(
     is_emulated = source == "live" and scenario.device_kind("rx") == "emulator"
     louder = "raise Eb/N0" if is_emulated else "check the cable or antennas, both frequencies and the gains"
     place = f"{hertz(cause.carrier.offset_hz)} from the centre"
+    if scenario.is_sound and not is_emulated and cause.kind in _NO_SOUND:
+        return Explanation("No signal", _NO_SOUND[cause.kind].format(level=level))
     match cause.kind:
         case "silence":
             return Explanation("No signal", "every sample has the same value: check that their source was running")

@@ -94,6 +94,8 @@ def _remedy(kind: str, scenario: Scenario) -> str:
             return "use receiver.detector = 'ep'"
     if scenario.receiver.csi == "injected":
         return "it was given the paths, so look to the front end, an interferer or too short a prefix"
+    if scenario.receiver.estimator == "dense":
+        return "keep both ends still, raise the level, or use a smaller constellation or a lower coding.rate"
     if share >= MOST_PILOT_FRACTION:
         return f"use {shorter}"
     more = min(max(2 * share, FIRST_PILOT_FRACTION), MOST_PILOT_FRACTION)

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import msgspec
 
-from drivers.device import Device
+from drivers.device import QUIET_GAIN_DB, Device
 from drivers.radio import RadioSettings, Side
 from dsp.channel.impairments import Impairments
 from dsp.channel.model import ChannelModel
 from dsp.channel.profiles import PROFILES, RADIO_WAVE_SPEED_M_S, max_doppler_hz
 from dsp.coding.settings import NO_CODE, Coding
+from dsp.frame.band import signal_width_hz
 from dsp.frame.layout import FrameFormat
 from dsp.registry import Entry, Options
 from dsp.settings import DetectorSettings, EstimatorSettings, ReceiverSettings
@@ -37,6 +38,9 @@ from testbed.scenario.slots import OPTION_SECTIONS, OPTIONS, SLOTS
 SIDES: tuple[Side, Side] = ("tx", "rx")
 DEFAULT_BACKOFF_DB = 12.0
 """It leaves room for all but about one in ten million of OFDM's samples, whose power is exponential."""
+
+_SOUND_HZ = 96e3
+"""The Nyquist frequency of the fastest common sound cards."""
 
 # The paper's two set-ups.
 _RADIO_SPEED_KMH, _RADIO_CARRIER_HZ = 500.0, 5e9
@@ -271,20 +275,27 @@ class Scenario(Section, frozen=True):
 
     def radio_settings(self, side: Side) -> RadioSettings:
         keys = self.radio_side(side)
+        is_quiet = side == "tx" and keys.gain_db is None and self.device_kind(side) == "audio"
         return RadioSettings(
             device=keys.device or "emulator",
             sample_rate_hz=self.radio_rate_hz,
             frequency_hz=keys.frequency_hz,
-            gain_db=keys.gain_db,
+            gain_db=QUIET_GAIN_DB if is_quiet else keys.gain_db,
             bandwidth_hz=keys.bandwidth_hz,
             agc=keys.agc,
             antenna=keys.antenna,
             datatype=keys.datatype,
+            signal_hz=signal_width_hz(self.waveform.sample_rate_hz, self.waveform.oversample),
         )
 
     def device_kind(self, side: Side) -> str:
         """ "emulator", "pluto", …: known even while the device's address is still to be given."""
-        return self.radio_settings(side).device.partition(":")[0].strip().lower()
+        return (self.radio_side(side).device or "emulator").partition(":")[0].strip().lower()
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether a sound card is at either end, or could be: the carrier is then one that real samples hold."""
+        return "audio" in map(self.device_kind, SIDES) or 0 < (self.radio_side("tx").frequency_hz or 0) < _SOUND_HZ
 
     def uses_hardware(self, side: Side) -> bool:
         return Device(self.device_kind(side)).is_hardware

@@ -198,7 +198,8 @@ class ReceiverSection(PluginSection, frozen=True):
 
 class RadioSide(Section, frozen=True):
     device: Annotated[
-        str | None, Rule("emulator (if unset), pluto:URI, soapy:ARGS, file:PATH or zmq:ADDRESS.", live=False)
+        str | None,
+        Rule("emulator (if unset), pluto:URI, soapy:ARGS, audio:NAME, file:PATH or zmq:ADDRESS.", live=False),
     ] = None
     frequency_hz: Annotated[float | None, Rule("The centre frequency.", unit="Hz", low=0, high=MAX_HERTZ)] = None
     gain_db: Annotated[float | None, Rule("The gain, on the device's own scale.", unit="dB", low=-200, high=200)] = None

@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ _IS_INSTALLED = {
     "libsoapysdr-dev": lambda: _has_soapy_headers(),
     "soapysdr0.8-module-hackrf": lambda: "libHackRFSupport.so" in soapy.modules(),
     "soapysdr0.8-module-rtlsdr": lambda: "librtlsdrSupport.so" in soapy.modules(),
+    "sounddevice": lambda: importlib.util.find_spec("sounddevice"),
+    "libportaudio2": lambda: ctypes.util.find_library("portaudio"),
+    "libasound2-plugins": lambda: any(Path("/usr/lib").glob("*/alsa-lib/libasound_module_pcm_pulse.so")),
+    "pulseaudio": lambda: shutil.which("pulseaudio") and shutil.which("pactl"),
     "g++": lambda: shutil.which("c++"),
 }
 

@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg
-from scipy.ndimage import uniform_filter1d
 
 from dsp.arrays import ComplexArray, FloatArray
+from dsp.estimate.dense.response import moving_mean
 from dsp.frame.pulse import ROLLOFF
 
 _MOST_SEGMENTS, _SHORTEST_SEGMENT = 96, 64
@@ -20,8 +20,10 @@ _POOLED, _CLEAR = 5, 12.0
 """The phase is unwrapped over sums of this many segments, where those have this SNR and so cannot slip."""
 _PADDING = 32
 """Of the FFT that finds the carrier, which is then out by under 1/64 of a turn over the frame."""
-_STIFFNESSES = 10.0 ** np.arange(8, -3, -1)
+_STIFFNESSES = 10.0 ** np.arange(8, -5, -1)
 """Times the mean precision: from a straight line to a curve that follows every segment."""
+_MOST_WEIGHT = 1e3
+"""An SNR of 30 dB. Beside a start that is known still better, the rest of the frame would be lost to rounding."""
 _MOST_LEVEL = 2.3
 """In nepers, 20 dB: what is fainter than that is silence."""
 _REACH, _PHASES, _BETA = 6, 512, 6.5
@@ -60,6 +62,12 @@ def smoothed(values: FloatArray, precisions: FloatArray) -> FloatArray:
     return min(fits, key=lambda fit: fit[0])[1]
 
 
+def _corrected(track: FloatArray, errors: FloatArray, energies: FloatArray) -> FloatArray:
+    """Each segment says that the track is off by its `errors` / `energies`. Of some, nothing is known."""
+    energies = energies + 1e-7 * energies.mean() + 1e-20
+    return smoothed(track + errors / energies, 2 * energies)
+
+
 class Drift:
     """Follows a `signal` at the symbol rate over `span`. Its delay needs the samples `between`, half a symbol later."""
 
@@ -91,39 +99,34 @@ class Drift:
             signal = np.einsum("tk,tk->t", near, _interpolator()[np.rint(fraction * _PHASES).astype(int)])
         return signal * np.exp(-self._at_samples(self._level + 1j * self._carrier_phase)).astype(np.complex64)
 
-    def refit(self, expected: ComplexArray, residual: ComplexArray, weights: FloatArray) -> None:
-        """From the `residual` that h ∗ x, which is `expected`, leaves of `undone`."""
-        heard = expected + residual
-        energies = self._energies(expected, weights)
-        products = self._sums(weights * heard * expected.conj())
+    def refit(self, expected: ComplexArray, residual: ComplexArray, weights: FloatArray, *, level: bool) -> None:
+        """From the `residual` that h ∗ x, which is `expected`, leaves of `undone`. Without `level`, that stays."""
+        heard, weights = expected + residual, np.minimum(weights, _MOST_WEIGHT)
+        energies, products = self._sums(weights * abs(expected) ** 2), self._sums(weights * heard * expected.conj())
         turn = self._unwrapped(products, energies)
-        gains = products / energies * np.exp(-1j * turn) - 1
-        self._phase, before = smoothed(self._phase + turn + gains.imag, 2 * energies), self._phase
-        level = smoothed(self._level + gains.real, 2 * energies)
-        self._level = (level - np.average(level, weights=energies)).clip(-_MOST_LEVEL, _MOST_LEVEL)
-        if self._halves is not None:
-            slope, left = _slope(expected), heard * np.exp(-1j * self._at_samples(self._phase - before)) - expected
-            if not self._delay.any():
-                self._centre = float(np.vdot(weights * expected, slope).imag / energies.sum())
-            slope -= 1j * self._centre * expected
-            energies = self._energies(slope, weights)
-            late = -self._sums(weights * (left * slope.conj()).real) / energies
-            self._delay = smoothed(self._delay + late, 2 * energies)
+        errors = products * np.exp(-1j * turn) - energies
+        self._phase, before = _corrected(self._phase + turn, errors.imag, energies), self._phase
+        if level:
+            levels = _corrected(self._level, errors.real, energies)
+            self._level = (levels - np.average(levels, weights=energies + 1e-20)).clip(-_MOST_LEVEL, _MOST_LEVEL)
+        if self._halves is None:
+            return
+        slope, left = _slope(expected), heard * np.exp(-1j * self._at_samples(self._phase - before)) - expected
+        if not self._delay.any():
+            self._centre = float(np.vdot(weights * expected, slope).imag / (energies.sum() + 1e-20))
+        slope -= 1j * self._centre * expected
+        errors = -self._sums(weights * (left * slope.conj()).real)
+        self._delay = _corrected(self._delay, errors, self._sums(weights * abs(slope) ** 2))
 
     def _unwrapped(self, products: ComplexArray, energies: FloatArray) -> FloatArray:
         """A phase near each product's own, with no jumps of a turn."""
         segments, size = np.arange(len(products)), _PADDING * len(products)
         line = 2 * np.pi * fft.fftfreq(size)[abs(fft.fft(products, size)).argmax()] * segments
-        pooled = np.convolve(products * np.exp(-1j * line), np.ones(_POOLED), "same")
-        is_clear = abs(pooled) ** 2 >= _CLEAR * _POOLED * uniform_filter1d(energies, _POOLED, mode="constant") + 1e-9
+        pooled = moving_mean(products * np.exp(-1j * line), _POOLED)
+        is_clear = _POOLED * abs(pooled) ** 2 > _CLEAR * np.maximum(moving_mean(energies, _POOLED), 1 / _POOLED)
         if not is_clear.any():
             return np.zeros(len(products))
         return line + np.interp(segments, segments[is_clear], np.unwrap(np.angle(pooled[is_clear])))
-
-    def _energies(self, signal: ComplexArray, weights: FloatArray) -> FloatArray:
-        """By segment. None is quite 0, though nothing be known of it, so that it can be divided by."""
-        energies = self._sums(weights * abs(signal) ** 2)
-        return energies + 1e-6 * energies.mean() + 1e-20
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[self._span], self._starts, dtype=np.result_type(values, float))

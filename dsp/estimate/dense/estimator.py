@@ -13,6 +13,7 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.detect.evidence import Evidence
 from dsp.detect.fixed import FixedChannel
+from dsp.estimate.dense.colour import Colour
 from dsp.estimate.dense.drift import Drift
 from dsp.estimate.dense.response import Response, weights_of
 from dsp.estimate.estimator import Estimator, estimated_span
@@ -31,11 +32,8 @@ _PILOTS_A_TAP = 4
 """Echoes are followed for as long as this share of the pilot."""
 FIRST_FITS = 3
 """To the frame's start. The first finds the strong paths, and the next the tail that their sidelobes hid."""
-_BANDS, _DEVIATIONS = 64, 4.0
-"""The noise's spectrum is measured in this many bands, and counts as white unless one is off by this many standard
-errors."""
-_QUIETEST = 0.03
-"""No band is trusted to have less than this share of the median band's noise."""
+_SURE = 0.25
+"""With a greater ᾱ, soft symbols grow and shrink with the level that they were found at, and cannot measure it."""
 _REPORTED_GRID = Grid(0, 64, 30)
 """Any will do for taps that do not change."""
 
@@ -63,6 +61,7 @@ class DenseEstimator(Estimator):
         self._heard, self._drift = heard, Drift(heard, between, self._span)
         self._correction = np.zeros(length, np.complex64)  # ȳ − y
         self._subtract()
+        self._colour = Colour(self._residual[self._known])
         for _ in range(FIRST_FITS):
             self._fit_response(self._known)
         for span in (self._known, self._span):
@@ -101,7 +100,7 @@ class DenseEstimator(Estimator):
         self._measure()
 
     def block_channel(self, blocks: IntArray) -> Channel:
-        return FixedChannel(self._impulse, self.noise_variance[blocks], self._colour)
+        return FixedChannel(self._impulse, self.noise_variance[blocks], self._colour.at(len(self._impulse)))
 
     def _subtract(self) -> None:
         self._sent = joined(self.soft.sent, self._length)
@@ -109,11 +108,15 @@ class DenseEstimator(Estimator):
         self._residual = self._heard + self._correction - self._expected
 
     def _fit_response(self, span: slice) -> None:
-        self._response.refit(self._sent, self._residual, weights_of(self._residual, span))
+        sent, residual = self._colour.whitened(self._sent, self._residual)
+        self._response.refit(sent, residual, weights_of(residual, span))
         self._subtract()
+        self._colour = Colour(self._residual[self._known])
 
     def _fit_drift(self) -> None:
-        self._drift.refit(self._expected, self._residual, weights_of(self._residual, self._span))
+        expected, residual = self._colour.whitened(self._expected, self._residual)
+        is_sure = bool(self.soft.divergence.mean() < _SURE)
+        self._drift.refit(expected, residual, weights_of(residual, self._span), level=is_sure)
         self._heard = self._drift.undone()
         self._residual = self._heard + self._correction - self._expected
 
@@ -147,7 +150,6 @@ class DenseEstimator(Estimator):
         cleaned = self._heard.copy()
         cleaned[self._times] += self._through_channel(self._sent[self._times - origin]) - self._expected[self._times]
         self.frame = replace(self.frame, signal=planes(cleaned))
-        self._colour = _colour(self._residual[self._known], length)
         self.channel = self._strongest_taps()
 
     def _strongest_taps(self) -> FrameChannel:
@@ -163,17 +165,6 @@ def _best_origin(delays: IntArray, powers: FloatArray, cp: int, length: int, far
     shares = 2 * np.clip(np.maximum(-lags, lags - cp), 0, length) / length
     spills = sliding_window_view(shares, len(delays))[::-1] @ powers.astype(float)
     return int(spills.argmin()) - farthest, float(spills.min())
-
-
-def _colour(residual: ComplexArray, length: int) -> FloatArray | None:
-    """The noise's spectrum over its mean, at a block's frequencies, or None if it may be white."""
-    windows = sliding_window_view(residual, _BANDS)[:: _BANDS // 2] * np.hanning(_BANDS)
-    spectrum = np.mean(abs(fft.fft(windows)) ** 2, axis=0)
-    spectrum = np.maximum(spectrum, _QUIETEST * np.median(spectrum) + 1e-30)
-    spectrum /= spectrum.mean()
-    if abs(np.log(spectrum)).max() < _DEVIATIONS * (_BANDS / (2 * len(residual))) ** 0.5:
-        return None
-    return np.interp(fft.fftfreq(length), fft.fftfreq(_BANDS), spectrum, period=1).astype(np.float32)
 
 
 estimate = DenseEstimator

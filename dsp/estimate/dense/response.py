@@ -7,7 +7,6 @@ With X the convolution by x, w each sample's weight and P the profile, conjugate
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from dsp.arrays import ComplexArray, FloatArray
 
@@ -27,10 +26,17 @@ _LEAST_MISFIT = 1e-6
 """Beside a signal of unit power: what float32 resolves."""
 
 
+def moving_mean(values: np.ndarray, count: int) -> np.ndarray:
+    sums = np.cumsum(
+        np.pad(values, (count // 2 + 1, (count - 1) // 2), "symmetric"), dtype=np.result_type(values, float)
+    )
+    return ((sums[count:] - sums[:-count]) / count).astype(values.dtype)
+
+
 def weights_of(residual: ComplexArray, span: slice) -> FloatArray:
     """The inverse of the local misfit within `span`, and 0 elsewhere. Unknown data and bursts so count for little."""
     weights = np.zeros(len(residual), np.float32)
-    weights[span] = 1 / np.maximum(uniform_filter1d(abs(residual[span]) ** 2, _STRETCH), _LEAST_MISFIT)
+    weights[span] = 1 / np.maximum(moving_mean(abs(residual[span]) ** 2, _STRETCH), _LEAST_MISFIT)
     return weights
 
 
@@ -81,6 +87,6 @@ class Response:
 
 def _profile(powers: FloatArray) -> FloatArray:
     """Each tap's expected power, from measured `powers`. Both are in units of a measurement's variance."""
-    diffuse = uniform_filter1d(np.minimum(powers, _PROMINENT * uniform_filter1d(powers, _NEIGHBOURS)), _NEIGHBOURS)
+    diffuse = moving_mean(np.minimum(powers, _PROMINENT * moving_mean(powers, _NEIGHBOURS)), _NEIGHBOURS)
     is_path = powers > _PROMINENT * np.maximum(diffuse, 1)
     return np.maximum(np.where(is_path, powers, diffuse) - _CHANCE, _LEAST_PROFILE)

@@ -39,20 +39,25 @@ def admit(scenario: Scenario, *, transmit: bool) -> None:
         check_saving()
     radiating = [state for state, topology in zip(states, topologies, strict=True) if topology.radiates]
     if radiating and not transmit:
-        raise GoAheadNeeded(
-            f"{_emission(radiating, scenario)}: check that you may, and what is on its port, then add --transmit"
+        is_sound = all(state.device_kind("tx") == "audio" for state in radiating)
+        care = (
+            "check the volume, and take off any headphones"
+            if is_sound
+            else "check that you may, and what is on its port"
         )
+        raise GoAheadNeeded(f"{_emission(radiating, scenario, is_sound)}: {care}, then add --transmit")
 
 
-def _emission(states: list[Scenario], scenario: Scenario) -> str:
+def _emission(states: list[Scenario], scenario: Scenario, is_sound: bool) -> str:
     settings = [state.radio_settings("tx") for state in states]
 
     def span(values: list[float]) -> str:
         return f"{min(values):.10g}" + (f" to {max(values):.10g}" if max(values) > min(values) else "")
 
     devices = " and ".join(sorted({each.device for each in settings}))
-    megahertz = span([(each.frequency_hz or 0.0) / 1e6 for each in settings])
-    text = f"{devices} would transmit at {megahertz} MHz with a gain of {span([e.gain_db or 0.0 for e in settings])} dB"
+    verb, scale, unit = ("play aloud", 1e3, "kHz") if is_sound else ("transmit", 1e6, "MHz")
+    carriers = span([(each.frequency_hz or 0.0) / scale for each in settings])
+    text = f"{devices} would {verb} at {carriers} {unit} with a gain of {span([e.gain_db or 0.0 for e in settings])} dB"
     later = [
         describe({name: value})
         for step in scenario.timeline

@@ -2,6 +2,7 @@
 
 import time
 
+from drivers.audio.streams import TRANSIT_S
 from drivers.soapy.pacing import usual_transit_s
 from testbed.scenario import Scenario
 
@@ -17,6 +18,7 @@ class Transit:
         kinds = {scenario.device_kind("tx"), scenario.device_kind("rx")}
         self._measures = scenario.uses_hardware("tx")
         self._least_s = min(usual_transit_s(scenario.radio_rate_hz), LONGEST_S) if "soapy" in kinds else 0.0
+        self._least_s += TRANSIT_S * ("audio" in kinds)
         self._seen_s = 0.0
         self._sent_s: dict[int, float] = {}
 

@@ -106,7 +106,7 @@ def test_a_choice_among_a_wav_files_channels(tmp_path):
     wavfile.write(path := tmp_path / "a.wav", 48_000, np.c_[PAIRS[::-1], PAIRS].astype(np.float32))
     check(path, OTHER, 48e3, warning="has 2 channels")
     check(path, rate_hz=48e3, channel=1)
-    refused(path, "no channel 2", channel=2)
+    refused(path, "no channel 4", channel=4)
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,7 @@ def test_a_header_is_not_read_as_samples_even_if_the_metadata_forgets_it(tmp_pat
 
 def test_options_stand_in_for_metadata_that_is_wrong(tmp_path):
     CODES.astype("i1").tofile(tmp_path / "a.sigmf-data")
-    write_meta(tmp_path / "a.sigmf-meta", datatype="ri8", sample_rate=0)
+    write_meta(tmp_path / "a.sigmf-meta", datatype="ci7", sample_rate=0)
     with IqReader(tmp_path / "a", choices=Choices(parse_datatype("ci8"), 2e6)) as reader:
         np.testing.assert_array_equal(joined(reader.chunks()), SAMPLES)
         assert [each.partition(": ")[2] for each in reader.warnings] == [
@@ -262,7 +262,6 @@ def test_options_stand_in_for_metadata_that_is_wrong(tmp_path):
 @pytest.mark.parametrize(
     ("name", "write", "cause"),
     [
-        ("a.wav", lambda path: wavfile.write(path, 48_000, PAIRS[:, 0]), "one channel is real-valued"),
         ("a.wav", lambda path: soundfile.write(path, PAIRS, 8000, "ULAW"), "save it as PCM"),
         ("a.wav", lambda path: path.write_bytes(b"RIFF\0\0\0\0WAVEfmt "), "header is damaged"),
         ("a.flac", lambda path: soundfile.write(path, PAIRS, 8000), "convert it to WAV"),

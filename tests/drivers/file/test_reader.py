@@ -101,7 +101,6 @@ def test_metadata_that_breaks_the_schema_harmlessly_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"datatype": "rf32_le"}, "real-valued"),
         ({"datatype": "ci12_le"}, "'ci12_le' is unknown"),
         ({"datatype": None}, "no core:datatype"),
         ({"data": bytes(36)}, "36 bytes are not a whole number of cf32_le samples.*cut it to 32 bytes"),

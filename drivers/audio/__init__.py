@@ -1,0 +1,1 @@
+"""A sound card as a radio, through PortAudio."""

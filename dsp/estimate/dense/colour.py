@@ -1,0 +1,36 @@
+"""The noise's spectrum. A room's is far from flat: it rumbles, and has whistles in it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from dsp.arrays import ComplexArray, FloatArray
+
+_BANDS, _DEVIATIONS = 64, 4.0
+"""It is measured in this many bands, and counts as white unless one is off by this many standard errors."""
+_QUIETEST = 0.03
+"""No band is trusted to have less than this share of the median band's noise."""
+
+
+class Colour:
+    """Measured on a `residual` that holds nothing but noise."""
+
+    def __init__(self, residual: ComplexArray) -> None:
+        windows = sliding_window_view(residual, _BANDS)[:: _BANDS // 2] * np.hanning(_BANDS)
+        spectrum = np.mean(abs(fft.fft(windows)) ** 2, axis=0)
+        spectrum = np.maximum(spectrum, _QUIETEST * np.median(spectrum) + 1e-30)
+        self._spectrum = spectrum / spectrum.mean()
+        self._is_white = abs(np.log(self._spectrum)).max() < _DEVIATIONS / len(windows) ** 0.5
+
+    def at(self, length: int) -> FloatArray | None:
+        """Over its mean, at the frequencies of an FFT of this length. None if it may be white."""
+        if self._is_white:
+            return None
+        return np.interp(fft.fftfreq(length), fft.fftfreq(_BANDS), self._spectrum, period=1).astype(np.float32)
+
+    def whitened(self, *signals: ComplexArray) -> list[ComplexArray]:
+        """Signals of one length, through the filter that makes the noise flat."""
+        length = len(signals[0])
+        if (spectrum := self.at(fft.next_fast_len(length))) is None:
+            return list(signals)
+        return [fft.ifft(fft.fft(each, len(spectrum)) * spectrum**-0.5)[:length] for each in signals]
