@@ -114,7 +114,7 @@ class Response:
         if self.order < 4:
             return np.array([rest, fraction] if self.order == 2 else [np.ones_like(rest)], np.float32)
         inner = (4 - 3 * each * each * (2 - each) for each in (fraction, rest))
-        return np.array([rest**3, *inner, fraction**3], np.float32) / 6
+        return np.array([rest * rest * rest, *inner, fraction * fraction * fraction], np.float32) / 6
 
     def level(self, spectrum: Callable[[FloatArray], FloatArray]) -> Level:
         """Over the whole measurement, for a signal whose power at each frequency, in cycles a sample, is `spectrum`."""

@@ -4,20 +4,20 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.channel.clock import PHASE_BITS, interpolator_phases
 from dsp.channel.interpolation import HALF_WIDTH
 from dsp.channel.limits import MAX_TIME_SCALE
 from dsp.channel.measured import Phase, Response
+from dsp.kernels.compile import kernel
+from dsp.kernels.functions import Signal, planes
+from dsp.kernels.simd import LANES, fma, load, splat, total
 
-_SHORTEST_TILE, _LONGEST_TILE = 512, 8192
-"""Output is made in tiles at fixed places, so every sum is the same under any chunking. A quarter of the filter's
-length keeps the FFTs cheap, and holds the stream back by less than the echoes do."""
-_INTERVALS_IN_TILE = 64
-"""Each takes an FFT of its own, so this bounds the memory."""
-_WARP_TILE = 256
+_INTERVALS_AT_ONCE = 64
+"""Their coefficients are held together, so this bounds the memory."""
+_PLANNED = 4096
+"""Output samples whose places in the input are worked out together."""
 _PHASE_BLOCK = 1 << 16
 _BACKLOG = 1024
 """Samples kept behind the drift, since a measured one has noise that may step back."""
@@ -25,42 +25,61 @@ _INVERSIONS = 12
 """Each makes the error of an arrival time smaller by the time scale."""
 
 
+@kernel
+def _convolve(held: Signal, out: np.ndarray, taps: Signal, length: int, rows: np.ndarray, weights: np.ndarray) -> None:
+    """out[n] = Σ_i weights[i, n] · Σ_m taps[(rows[n] + i) · length + m] · held[n + m]."""
+    for n in range(len(out)):
+        value = splat(0j)
+        for spline in range(len(weights)):
+            first, filtered = (rows[n] + spline) * length, splat(0j)
+            for m in range(0, length, LANES):
+                filtered = fma(load(held, n + m), load(taps, first + m), filtered)
+            value = fma(filtered, weights[spline, n], value)
+        out[n] = total(value)
+
+
+@kernel
+def _read_and_turn(
+    held: np.ndarray, first: int, out: np.ndarray, places: np.ndarray, radians: np.ndarray, phases: np.ndarray
+) -> None:
+    for n in range(len(out)):
+        place = math.floor(places[n] * (1 << PHASE_BITS))
+        oldest = max((place >> PHASE_BITS) + 1 - HALF_WIDTH - first, 0)
+        taps = load(phases, (place & ((1 << PHASE_BITS) - 1)) * LANES)
+        out[n] = total(load(held, oldest) * taps) * complex(math.cos(radians[n]), math.sin(radians[n]))
+
+
 class _Filter:
-    """The response from `start_s` on, by overlap and save."""
+    """The response from `start_s` on. Each output sample is a sum of its own, so chunks do not matter."""
 
     def __init__(self, response: Response, start_s: float, gain: float) -> None:
         self._response, self._gain = response, np.float32(gain)
         snapshot_rate_hz = response.measurement.snapshot_rate_hz if response.order > 1 else 0.0
         self._start, self._step = start_s * snapshot_rate_hz, snapshot_rate_hz / response.rate_hz
-        self._tile = min(max(response.taps // 4, _SHORTEST_TILE), _LONGEST_TILE)
-        if self._step * self._tile > _INTERVALS_IN_TILE:
-            self._tile = math.ceil(_INTERVALS_IN_TILE / self._step)
-        self._window = self._tile + response.taps - 1
-        self._size = fft.next_fast_len(self._window)
-        self._held: ComplexArray = np.zeros(response.taps - 1 - HALF_WIDTH, np.complex64)
+        self._length = -(-response.taps // LANES) * LANES
+        self._held: ComplexArray = np.zeros(self._length - 1 - HALF_WIDTH, np.complex64)
         self._emitted = 0
-        self._spectra = lru_cache(maxsize=1)(self._transform)
+        self._taps = lru_cache(maxsize=1)(self._reversed_taps)
 
     def push(self, samples: ComplexArray) -> ComplexArray:
-        held = np.concatenate([self._held, samples])
-        out = np.empty((max(len(held) - self._window + self._tile, 0) // self._tile, self._tile), np.complex64)
-        for index in range(len(out)):
-            out[index] = self._next_tile(held[index * self._tile :][: self._window])
-        self._held = held[out.size :].copy()
-        return out.ravel()
+        response, held = self._response, np.concatenate([self._held, samples])
+        out = np.empty(max(len(held) + 1 - self._length, 0), np.complex64)
+        piece = math.ceil(_INTERVALS_AT_ONCE / self._step) if self._step else len(held)
+        for first in range(0, len(out), piece):
+            part = out[first : first + piece]
+            places = self._emitted + first + np.arange(len(part))
+            time = np.minimum(self._start + places * self._step, response.intervals)
+            interval = np.minimum(time.astype(np.int64), response.intervals - 1)
+            taps, window = self._taps(interval[0], interval[-1]), held[first:][: len(part) + self._length]
+            _convolve(
+                planes(window), part, taps, self._length, interval - interval[0], response.weights(time - interval)
+            )
+        self._held, self._emitted = held[len(out) :].copy(), self._emitted + len(out)
+        return out
 
-    def _transform(self, first: int, last: int) -> ComplexArray:
-        return fft.fft(self._response.coefficients(first, last) * self._gain, self._size)
-
-    def _next_tile(self, window: ComplexArray) -> ComplexArray:
-        response, places = self._response, np.arange(self._tile)
-        time = np.minimum(self._start + (self._emitted + places) * self._step, response.intervals)
-        interval = np.minimum(time.astype(int), response.intervals - 1)
-        self._emitted += self._tile
-        spectra = self._spectra(int(interval[0]), int(interval[-1]))
-        filtered = fft.ifft(spectra * fft.fft(window, self._size), overwrite_x=True)
-        rows = interval - interval[0] + np.arange(response.order)[:, None]
-        return (filtered[rows, places + response.taps - 1] * response.weights(time - interval)).sum(axis=0)
+    def _reversed_taps(self, first: int, last: int) -> Signal:
+        taps = self._response.coefficients(first, last)[:, ::-1] * self._gain
+        return planes(np.pad(taps, ((0, 0), (self._length - taps.shape[1], 0))).ravel())
 
 
 class _PhaseReader:
@@ -100,7 +119,7 @@ class _Warp:
         self._drifts = bool(phase and phase.drifts)
         self._held: ComplexArray = np.zeros(_BACKLOG, np.complex64)
         self._first, self._emitted = -_BACKLOG, 0
-        self._plan_tile()
+        self._plan()
 
     def arrival(self, place: int) -> int:
         """The output time that reads the input at `place`."""
@@ -110,31 +129,31 @@ class _Warp:
         return max(math.ceil(round(time_s[0] * self._stretch * self._rate_hz, 6)), self._emitted)
 
     def push(self, samples: ComplexArray) -> ComplexArray:
-        self._held, tiles = np.concatenate([self._held, samples]), [np.empty(0, np.complex64)]
-        while self._places.max() + HALF_WIDTH + 1 < self._first + len(self._held):
-            tiles.append(self._read_tile() * self._turns)
-            spent = max(math.floor(self._places.min()) - _BACKLOG - self._first, 0)
-            self._held, self._first, self._emitted = self._held[spent:], self._first + spent, self._emitted + _WARP_TILE
-            self._plan_tile()
-        return np.concatenate(tiles)
+        held, pieces = np.concatenate([self._held, samples]), []
+        while True:
+            count = int(np.searchsorted(self._reached, self._first + len(held) - HALF_WIDTH - 1))
+            pieces.append(np.empty(count, np.complex64))
+            _read_and_turn(held, self._first, pieces[-1], self._places, self._radians, interpolator_phases())
+            self._emitted += count
+            if count < len(self._places):
+                break
+            self._plan()
+        self._places, self._reached, self._radians = self._places[count:], self._reached[count:], self._radians[count:]
+        spent = min(max(math.floor(self._places[0]) - _BACKLOG - self._first, 0), len(held) - _BACKLOG)
+        self._held, self._first = held[spent:], self._first + spent
+        return np.concatenate(pieces)
 
     def _drift_s(self, times_s: FloatArray) -> FloatArray:
         return self._phase(times_s) / (2 * np.pi * self._carrier_hz) if self._drifts else np.zeros_like(times_s)
 
-    def _plan_tile(self) -> None:
-        times_s = (self._emitted + np.arange(_WARP_TILE)) / self._rate_hz
+    def _plan(self) -> None:
+        times_s = (self._emitted + np.arange(_PLANNED)) / self._rate_hz
         unstretched_s = times_s / self._stretch
         sources_s = unstretched_s + self._drift_s(unstretched_s)
         cycles = self._carrier_hz * (unstretched_s - times_s) + self._offset_hz * (sources_s - times_s)
-        self._turns = np.exp(1j * (self._phase(sources_s) + 2 * np.pi * cycles)).astype(np.complex64)
+        self._radians = self._phase(sources_s) + 2 * np.pi * cycles
         self._places = sources_s * self._rate_hz
-
-    def _read_tile(self) -> ComplexArray:
-        if not self._drifts and self._stretch == 1:
-            return self._held[self._emitted - self._first :][:_WARP_TILE]
-        below, fraction = np.divmod(np.maximum(self._places - self._first, HALF_WIDTH), 1)
-        taps = interpolator_phases().reshape(-1, 2 * HALF_WIDTH)[(fraction * (1 << PHASE_BITS)).astype(int)]
-        return (self._held[below.astype(int)[:, None] + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)] * taps).sum(axis=1)
+        self._reached = np.maximum.accumulate(self._places)
 
 
 class Replay:

@@ -17,6 +17,7 @@ from testbed.errors import InputError
 from testbed.scenario import Scenario
 
 _PHASES_AT_ONCE = 1 << 18
+_WARM_UP_SAMPLES = 64
 
 
 def _signal_spectrum(oversample: int, frequency: FloatArray) -> FloatArray:
@@ -40,6 +41,8 @@ class Player:
         self._gains: dict[float, float] = {}
         self._tuning: tuple[float, float] | None = None
         self._replay: Replay | None = None
+        self.configure(scenario, rewinds=True)
+        Replay(self._response).push(np.zeros(_WARM_UP_SAMPLES, np.complex64))  # so that no frame waits for the kernels
 
     def configure(self, scenario: Scenario, *, rewinds: bool) -> None:
         self._scenario = scenario

@@ -18,11 +18,11 @@ _LOWEST_CARRIER = 0.5
 def _scales(scenario: "Scenario") -> list[float]:
     """The least and the greatest time scale of the channel's paths."""
     keys, carrier_hz = scenario.channel, scenario.carrier_hz
-    if not keys.wideband or keys.replay or not carrier_hz:
+    if not scenario.is_wideband or not carrier_hz:
         return [0.0, 0.0]
     shifts_hz, fading_hz = [path.doppler_hz for path in keys.paths] or [0.0], scenario.fading_doppler_hz
     return [
-        (min(shifts_hz) - fading_hz * (keys.angles == "full")) / carrier_hz,
+        (min(shifts_hz) - fading_hz * (keys.angles == "full" or scenario.is_jakes)) / carrier_hz,
         (max(shifts_hz) + fading_hz) / carrier_hz,
     ]
 

@@ -16,8 +16,6 @@ _FREE_WINDOW_SAMPLES, _LEAST_FREE_FRAMES = 700_000, 16
 _SPARE_FRAMES = 4
 """A margin for the frames that filters and queues hold, beside those that the receiver is working on."""
 _MOST_FRAMES = 4096
-_REPLAY_HOLD, _REPLAY_TILES = 0.25, 800
-"""A measured channel holds the stream back by up to this share of its length, and this many symbols more."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Segment:
         scenario = self.scenario
         delay = scenario.channel_model().delays.max() + scenario.impairments.timing_offset_samples
         if measurement := checked_measurement(scenario):
-            delay += (1 + _REPLAY_HOLD) * measurement.span_s * scenario.waveform.sample_rate_hz + _REPLAY_TILES
+            delay += measurement.span_s * scenario.waveform.sample_rate_hz
         return math.floor(delay / scenario.frame_format().length + 0.25)
 
     @cached_property
