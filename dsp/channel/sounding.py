@@ -8,13 +8,16 @@ import math
 from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
+from dsp.channel.bridge import Bridge
 from dsp.channel.interpolation import HALF_WIDTH
 from dsp.channel.measured import tap_matrix
+from dsp.frame.layout import GUARD, PILOT_START
 from dsp.paths import Paths
 
 _WIDEST_WANDER = 64
@@ -25,6 +28,10 @@ _LONGEST_SPACING = 32
 """A spline rings for a few snapshots about a jump between two frames. This keeps that out of their data."""
 _FAINT = 1e-3
 """A path with under this share of a frame's power does not set the snapshots' rate."""
+_BRIDGED = 0.1
+"""A bridge covers the preamble on each path with this share of the strongest one's amplitude."""
+_EDGE = 48
+"""It also covers this much of the estimates on each side, where lines that are fitted to fading ripple."""
 _SNAPSHOT_VALUES, _PHASES_AT_ONCE = 1 << 18, 1 << 16
 
 
@@ -111,14 +118,16 @@ class VaryingResponse:
     def responses(self) -> Iterator[tuple[int, ComplexArray]]:
         """Pieces (snapshots, taps) of the rest, likewise. Those that are left out are zero."""
         ringing: deque[_Placed] = deque()
-        done, span = 0, self.taps / self._oversample
+        done, bridge = 0, None
         for placed in _place(self._frames()):
-            yield from self._snapshots(ringing, done, until := -(-placed.time // self.spacing))
-            while ringing and ringing[0].time + ringing[0].frame.length + span < placed.time:
+            until = max((placed.time - GUARD - _EDGE) // self.spacing, 0)  # as far as no bridge to this frame reaches
+            yield from self._snapshots(ringing, bridge, done, until)
+            bridge = self._bridge(ringing[-1], placed) if ringing and not placed.missing else None
+            while ringing and self._last_echo(ringing[0]) < until * self.spacing:
                 ringing.popleft()
             ringing.append(placed)
             done = until
-        yield from self._snapshots(ringing, done, self.snapshots)
+        yield from self._snapshots(ringing, bridge, done, self.snapshots)
 
     def _turn(self, duration: float, shift: float) -> None:
         self._knots.append(self._knots[-1] + duration)
@@ -127,20 +136,49 @@ class VaryingResponse:
     def _phase_at(self, times: FloatArray) -> FloatArray:
         return 2 * np.pi * np.interp(times, np.frombuffer(self._knots), np.frombuffer(self._cycles))
 
-    def _snapshots(self, ringing: deque[_Placed], first: int, end: int) -> Iterator[tuple[int, ComplexArray]]:
-        """As in the emulator, a frame's echoes keep its own paths. The run's first and last frames reach outwards."""
+    def _taps(self, placed: _Placed, times: FloatArray, *, is_cut: bool = False) -> ComplexArray:
+        """One frame's paths at any times or, if it `is_cut`, only for what was sent in it, as the emulator has them.
+
+        The run's first and last frames reach outwards.
+        """
+        frame, paths = placed.frame, placed.frame.paths
+        delays = paths.delay + placed.delay - self._earliest
+        sent = times[:, None] - placed.time - delays - HALF_WIDTH / self._oversample
+        turns = np.exp(2j * np.pi * paths.doppler * sent).astype(np.complex64)
+        if is_cut:
+            is_first, is_last = placed.time == 0, placed.time + frame.length == self.length
+            turns *= ((sent >= 0) | is_first) & ((sent < frame.length) | is_last)
+        taps = turns @ tap_matrix((delays * self._oversample).round(9), paths.gain)
+        return np.pad(taps, ((0, 0), (0, self.taps - taps.shape[1])))
+
+    def _bridge(self, before: _Placed, after: _Placed) -> Bridge | None:
+        """RX estimates nothing during a preamble, and lines that it fits to fading hold only within their span."""
+        both = before.frame.paths, after.frame.paths
+        power, doppler = np.hstack([(abs(paths.gain) ** 2, paths.doppler) for paths in both])
+        shift = float(np.average(doppler, weights=power))
+        spread = math.sqrt(np.average((doppler - shift) ** 2, weights=power))
+        delays = both[1].delay[abs(both[1].gain) >= _BRIDGED * abs(both[1].gain).max()]
+        arrival = after.time + after.delay - self._earliest + HALF_WIDTH / self._oversample
+        span = arrival + delays.min() - GUARD - _EDGE, arrival + delays.max() + PILOT_START + _EDGE
+        bridge = Bridge(partial(self._taps, before), partial(self._taps, after), *span, shift, spread)
+        return bridge if bridge.is_better else None
+
+    def _snapshots(
+        self, ringing: deque[_Placed], bridge: Bridge | None, first: int, end: int
+    ) -> Iterator[tuple[int, ComplexArray]]:
         step = max(_SNAPSHOT_VALUES // max([self.taps, *(len(each.frame.paths) for each in ringing)]), 1)
         for start in range(first, end, step):
             times = np.arange(start, min(start + step, end), dtype=float) * self.spacing
             out = np.zeros((len(times), self.taps), np.complex64)
-            for frame, time, delay, _ in ringing:
-                paths, is_last = frame.paths, time + frame.length == self.length
-                heard = times if is_last else times[times < time + frame.length + self.taps / self._oversample]
-                delays = paths.delay + delay - self._earliest
-                sent = heard[:, None] - time - delays - HALF_WIDTH / self._oversample
-                is_own = ((sent >= 0) | (time == 0)) & ((sent < frame.length) | is_last)
-                turns = np.exp(1j * (2 * np.pi * paths.doppler * sent - self._phase_at(heard)[:, None])) * is_own
-                taps = turns.astype(np.complex64) @ tap_matrix((delays * self._oversample).round(9), paths.gain)
-                out[: len(taps), : taps.shape[1]] += taps
+            for placed in ringing:
+                count = np.searchsorted(times, self._last_echo(placed))
+                out[:count] += self._taps(placed, times[:count], is_cut=True)
+            if bridge:
+                inside = (times > bridge.start) & (times < bridge.end)
+                out[inside] = bridge(times[inside])
             if out.any():
-                yield start, out
+                yield start, out * np.exp(-1j * self._phase_at(times)).astype(np.complex64)[:, None]
+
+    def _last_echo(self, placed: _Placed) -> float:
+        end = placed.time + placed.frame.length
+        return math.inf if end == self.length else end + self.taps / self._oversample
