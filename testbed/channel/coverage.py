@@ -52,17 +52,17 @@ _outlines: dict[tuple[str | None, int], _Outline] = {}
 """A compressed file takes seconds to open, and a sweep asks about it at every point."""
 
 
-def check_replays(scenario: Scenario) -> list[str]:
+def check_replays(scenario: Scenario, *, is_running: bool = False) -> list[str]:
     """Raise InputError unless each file that the scenario, its sweep or its timeline replays can be read and covers it.
 
-    Returns the warnings.
+    Returns the warnings. For a change to a run that `is_running`, as for a timeline's step, only a frame has to fit.
     """
     found: dict[str, str] = {}
     for where, state in _replaying(scenario):
         try:
             outline = _outline(state)
             _check_band(outline, state)
-            _check_duration(outline.measurement, state, whole_run=not scenario.timeline or not where)
+            _check_duration(outline.measurement, state, whole_run=not is_running and not (scenario.timeline and where))
         except (InputError, RadioSetupError) as error:
             raise InputError(f"{where}{error}") from None
         for topic, message in _advice(outline, state):
@@ -165,7 +165,6 @@ def _check_band(outline: _Outline, scenario: Scenario) -> None:
 
 
 def _check_duration(measurement: "Measurement", scenario: Scenario, *, whole_run: bool) -> None:
-    """A timeline's later steps need only a frame to fit."""
     keys, run, frame_s = scenario.channel, scenario.run, scenario.frame_duration_s
     if (symbols := measurement.span_s * scenario.waveform.sample_rate_hz) > MAX_DELAY_SAMPLES:
         raise InputError(

@@ -63,8 +63,8 @@ class ChannelSaver:
             if self._waiting and not self._fault:
                 entry = self._write(draft, frames_in_run)
                 draft.replace(self._path)
-        except OSError as error:
-            self._fault, entry = error.strerror or str(error), None
+        except (OSError, RuntimeError, MemoryError) as error:  # HDF5 gives the second on a full disk
+            self._fault, entry = getattr(error, "strerror", None) or str(error), None
         finally:
             draft.unlink(missing_ok=True)
             if self._waiting:

@@ -274,7 +274,8 @@ class Run:
 
     def _warnings_of(self, scenario: Scenario) -> list[str]:
         """Raises InputError if a measured channel does not cover it."""
-        return scenario_warnings(scenario) + ([] if self.stream.topology.replay else check_replays(scenario))
+        of_files = [] if self.stream.topology.replay else check_replays(scenario, is_running=True)
+        return scenario_warnings(scenario) + of_files
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:

@@ -116,6 +116,8 @@ def test_a_controller_that_listens_with_keys_admits_only_their_holders(keys, tmp
             Client.attach(address)
         with Client.attach(address, keys) as guest, pytest.raises(InputError, match="cannot choose the run folder"):
             guest.start(load_scenario("awgn"), tmp_path / "elsewhere")
+        with Client.attach(address, keys) as guest, pytest.raises(InputError, match="outside the folder"):
+            guest.start(load_scenario("awgn", {"channel.replay": tmp_path / "sea.mat"}))
 
 
 def test_a_node_says_why_it_refuses(gocdm, tmp_path):
