@@ -114,7 +114,11 @@ def step_changes(scenario: Scenario, step: Step) -> dict[str, Any]:
 
 def describe(values: Mapping[str, Any]) -> str:
     """Keys and values on one line, for people."""
-    return ", ".join(f"{name} = {show_value(value)}" for name, value in values.items())
+    return ", ".join(f"{name} = {_show_setting(name, value)}" for name, value in values.items())
+
+
+def _show_setting(name: str, value: Any) -> str:
+    return show_rate(value) if name == "coding.rate" and isinstance(value, float) else show_value(value)
 
 
 def show_rate(rate: float) -> str:

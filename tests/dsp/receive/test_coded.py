@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 from dsp import DetectorSettings, Paths, Waveform
+from dsp.coding.frame_decoder import FrameDecoder
 from dsp.coding.settings import Coding
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
-from dsp.frame.payload import payload
+from dsp.frame.payload import code_of, payload, seeded_messages
+from dsp.frame.pilots import pilots
 from dsp.receive.receiver import Receiver
 from dsp.receive.scoring import score
 from dsp.settings import ReceiverSettings
 from dsp.waveforms import WAVEFORMS
+from tests.dsp.coding.test_calibration import assert_calibrated
 from tests.dsp.receive.link import Link, numbers, received
 from tests.dsp.receive.test_fading import FOUR_TAPS, through_jakes_fading
 
@@ -113,3 +116,16 @@ def test_the_decoders_feedback_improves_the_estimate_of_a_fast_channel():
         misfits[passes] = np.array([misfit(frame) for frame in frames])
     was_fed_back = np.array([frame.decoded.passes > 1 for frame in frames])
     assert was_fed_back.sum() > 10 and np.mean((misfits[3] < misfits[1])[was_fed_back]) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("kind", "modulation", "detector", "ebn0_db"),
+    [("gocdm", "qpsk", "mp", 0.5), ("ofdm", "qpsk", "mmse", 0.5), ("otfs", "16qam", "ep", 5)],
+)
+def test_llrs_are_calibrated_on_an_estimated_channel_too(kind, modulation, detector, ebn0_db):
+    format = FrameFormat(Waveform(kind, modulation=modulation), pilot_fraction=0.125, coding=Coding("ldpc", passes=1))
+    frames = received(Link(format).receive(through_jakes_fading(format, 8, FOUR_TAPS, 1100, ebn0_db), detector))
+    code, places = code_of(format), pilots(format).data_places
+    llrs = [FrameDecoder(code).llrs(frame.symbols.take(places), frame.variances.take(places)) for frame in frames]
+    bits = [code.codewords(seeded_messages(format, 1, frame.number)) for frame in frames]
+    assert_calibrated(np.concatenate(llrs), np.concatenate(bits))
