@@ -25,7 +25,7 @@ KEYS = {"coding.kind": "ldpc", "coding.rate": 0.5, "receiver.detector": "ep", "w
 KEYS |= {"waveform.pilot_fraction": 0.125}
 WAVEFORMS = {"GOCDM": "gocdm", "OFDM": "ofdm", "OTFS": "otfs", "AFDM": "afdm"}
 BACKOFFS_DB = {"No amplifier": None, "Amplifier at 3 dB back-off": 3.0}
-EBN0S_DB = {"eva": (3, 4.5, 6, 7.5, 9), "uwa": (4, 5, 6, 7, 8), "train": (3, 3.75, 4.5, 5.25, 6)}
+EBN0S_DB = {"eva": (3, 4.5, 6, 7.5, 9), "uwa": (4, 5, 6, 7, 8, 9), "train": (3, 3.75, 4.5, 5.25, 6)}
 QUOTED_RATE = 0.1
 """What cellular links aim for, and high enough that a few hundred frames can place it."""
 
@@ -56,7 +56,9 @@ def main() -> None:
     with figure(arguments.figure, len(EBN0S_DB), len(BACKOFFS_DB), panel_inches=(3.3, 2.7)) as panels:
         for axes, (amplifier, channel) in zip(panels, product(BACKOFFS_DB, EBN0S_DB), strict=True):
             for colour, waveform in enumerate(WAVEFORMS):
-                draw(axes, curves[amplifier, channel, waveform], label=waveform, **line_style(colour))
+                # Hollow and ever smaller, since the curves lie on one another.
+                style = line_style(colour) | {"markerfacecolor": "none", "markersize": 9 - 2 * colour}
+                draw(axes, curves[amplifier, channel, waveform], label=waveform, **style)
             levels = EBN0S_DB[channel]
             axes.set(title=f"{channel}. {amplifier}", ylim=(0.7 / arguments.frames, 1.3))
             axes.set_xlim(levels[0] - 0.3, levels[-1] + 0.3)
