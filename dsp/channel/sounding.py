@@ -26,6 +26,8 @@ _SNAPSHOTS_A_CYCLE = 6
 """A cubic spline then follows a tone to −50 dB."""
 _LONGEST_SPACING = 32
 """A spline rings for a few snapshots about a jump between two frames. This keeps that out of their data."""
+_SNAPSHOTS_A_RESPONSE = 8
+"""A room's long response has a longer pilot to ring in, and would make a huge file at that spacing."""
 _FAINT = 1e-3
 """A path with under this share of a frame's power does not set the snapshots' rate."""
 _BRIDGED = 0.1
@@ -101,7 +103,8 @@ class VaryingResponse:
             lowest, highest = min(lowest, shift), max(highest, shift)
         # A drift takes a frame's snapshots away from its own part of the phase, to where another's shift holds.
         spread += highest - lowest if carrier else 0.0
-        self.spacing = max(math.floor(1 / max(_SNAPSHOTS_A_CYCLE * spread, 1 / _LONGEST_SPACING)), 1)
+        longest = max(_LONGEST_SPACING, (latest - earliest) / _SNAPSHOTS_A_RESPONSE)
+        self.spacing = max(math.floor(1 / max(_SNAPSHOTS_A_CYCLE * spread, 1 / longest)), 1)
         self._earliest = earliest
         self.taps = math.floor((latest - earliest) * oversample) + 2 * HALF_WIDTH + 2
         self.snapshots = math.ceil((self.length + self.taps / oversample) / self.spacing) + 2

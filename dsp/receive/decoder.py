@@ -135,9 +135,10 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
 
-    report = channel_report(
-        estimator, sync._replace(carrier=sync.carrier + head.mean_shift(format)) if head.warp else sync
-    )
+    carrier = sync.carrier + head.mean_shift(format) if head.warp else sync.carrier
+    report, taps = channel_report(estimator, sync._replace(carrier=carrier)), None
+    if isinstance(estimator, DenseEstimator):
+        taps = estimator.every_tap(carrier, 1 / sync.gain, report.first_delay)
     stretch, first_sample = head.stretch(format, sync), head.place(report.first_delay, sync)
     return ReceivedFrame(
         number=head.number,
@@ -154,6 +155,7 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
         clock_offset_ppm=(stretch - 1) * 1e6,
         time_scale=1 / stretch - 1 if head.warp else 0.0,
         paths=report.paths,
+        taps=taps,
         beyond_prefix=estimator.beyond_prefix,
         lost_blocks=verdict.lost_blocks,
         unconverged_blocks=unconverged,

@@ -32,7 +32,8 @@ class ReceivedFrame:
 
     `variances` are those of the errors in `symbols`. A receiver that keeps blocks also gives the synchronised `blocks`
     (data_blocks, K) and their `channel`, as a detector takes them. A frame with codewords has them in `decoded`;
-    its `labels` and `symbols` are still the detector's own, from before any feedback.
+    its `labels` and `symbols` are still the detector's own, from before any feedback. The dense estimator has
+    more `taps` than `paths` can list, and gives them all.
 
     `time_scale` is the sender's mean closing speed over the wave's, if the receiver searched for one. The frame was
     resampled by it, and `paths`, `blocks` and `channel` count time in the sender's symbols. No receiver can tell a
@@ -60,6 +61,7 @@ class ReceivedFrame:
     decoded: Decoded | None = None
     time_scale: float = 0.0
     start_fraction: float = 0.0
+    taps: Paths | None = None
 
 
 @dataclass(frozen=True)

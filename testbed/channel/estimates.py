@@ -27,7 +27,7 @@ class FrameEstimate(Struct, frozen=True):
 
     @classmethod
     def of(cls, frame: ReceivedFrame) -> Self:
-        paths, oversample = frame.paths, frame.format.oversample
+        paths, oversample = frame.taps or frame.paths, frame.format.oversample
         return cls(
             number=int(frame.number),
             start=float(frame.start + frame.start_fraction) / oversample,

@@ -9,6 +9,7 @@ import psutil
 from dsp.channel.jakes import SINUSOIDS
 from testbed.link.client import Client
 from testbed.scenario import PathSpec, load_scenario
+from tests.drivers.measured.files import save, watermark
 from tests.drivers.support import require
 from tests.simulated.pluto import SimulatedPluto
 from tests.tui.support import (
@@ -211,3 +212,12 @@ async def test_a_radio_transmits_only_after_a_yes_and_one_key_silences_it():
             await until(pilot, lambda: "ON AIR" not in screen_text(pilot.app))
             folder = Path(pilot.app.state.telemetry.folder)
             assert any("silenced" in event["message"] for event in events_in(folder))
+
+
+async def test_a_measured_channel_is_named_and_shown_without_true_paths(tmp_path):
+    keys = {"channel.replay": save(tmp_path / "sea.mat", watermark()), "channel.replay_loop": True}
+    async with live(keys | {"run.frames": None}, name="underwater", size=(160, 40)) as pilot:
+        await until_shown(pilot, "sea.mat")
+        await until(pilot, lambda: pilot.app.state.telemetry.view)
+        view = pilot.app.state.telemetry.view
+        assert view.paths and not view.true_paths

@@ -26,6 +26,7 @@ from dsp.estimate.training import reach
 from dsp.frame.layout import PILOT_START, Training
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import Signal, planes
+from dsp.paths import Paths
 from dsp.prior import Prior
 
 _PILOTS_A_TAP = 4
@@ -101,6 +102,13 @@ class DenseEstimator(Estimator):
 
     def block_channel(self, blocks: IntArray) -> Channel:
         return FixedChannel(self._impulse, self.noise_variance[blocks], self._colour.at(len(self._impulse)))
+
+    def every_tap(self, carrier: float, scale: float, first_delay: float) -> Paths:
+        """All of the response, in the terms in which its strongest taps are reported: with the `carrier` and the
+        `scale` of the samples put back, and with delays from `first_delay`."""
+        delays, (doppler, phase) = self._response.delays, self._drift.carrier
+        turns = np.exp(1j * (phase + 2 * np.pi * (doppler * (self.frame.lead + delays) + carrier * delays)))
+        return Paths(scale * self._response.taps * turns, delays - first_delay, np.full(len(delays), doppler + carrier))
 
     def _subtract(self) -> None:
         self._sent = joined(self.soft.sent, self._length)

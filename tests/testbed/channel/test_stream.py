@@ -6,6 +6,7 @@ from contextlib import closing
 import h5py
 import numpy as np
 import pytest
+import soundfile
 import uwa_channels as peer
 from typer.testing import CliRunner
 
@@ -14,7 +15,7 @@ from testbed.channel.stream import ScenarioChannel
 from testbed.cli import app
 from testbed.scenario import load_scenario, with_changes
 from tests.drivers.measured.files import fading_taps, save, watermark
-from tests.dsp.channel.streams import power_db
+from tests.dsp.channel.streams import power_db, white
 from tests.testbed.link.support import sets
 
 SHORT = "waveform.data_blocks=8"
@@ -85,6 +86,21 @@ def test_a_saved_channel_is_the_true_one_to_another_waveform(tmp_path, name, key
     assert direct["bit_errors"] > 200 and replayed["frames_received"] == 4
     assert replayed["ber"] == pytest.approx(direct["ber"], rel=0.25)
     assert replayed["speed_m_s"] == pytest.approx(direct["speed_m_s"], abs=0.01)
+
+
+def test_a_saved_room_has_all_its_echoes(tmp_path):
+    echoes = white(6000).real * np.exp(-np.arange(6000) / 2000)
+    soundfile.write(
+        tmp_path / "room.wav", np.r_[np.zeros(100), 1, echoes / np.linalg.norm(echoes)] / 2, 48_000, "FLOAT"
+    )
+    keys = ["waveform.data_blocks=3", "run.frames=3", f"channel.replay={tmp_path / 'room.wav'}"]
+    saved = through(tmp_path / "a", "audio", *keys, "channel.ebn0_db=25", options=["--save-channel"])["channel_saved"]
+    shorter = ["waveform.data_blocks=2", "waveform.cp=64", "coding.kind=none", "waveform.modulation=qpsk"]
+    shorter += ["receiver.estimator=wiener"]
+    direct = through(tmp_path / "b", "audio", *keys, *shorter)
+    replayed = through(tmp_path / "c", "audio", *keys, *shorter, f"channel.replay={saved['file']}")
+    # With no noise and this prefix, all errors come from the late echoes.
+    assert direct["ber"] > 0.01 and replayed["ber"] == pytest.approx(direct["ber"], rel=0.25)
 
 
 def test_the_package_replays_a_saved_channel_as_we_do(tmp_path):

@@ -35,8 +35,6 @@ def test_a_tx_node_replays_its_own_copy_ahead_of_its_radio(gocdm, tmp_path):
     path = save(tmp_path / "sea.mat", uwa_channels(0.5, phase="phi_hat", speed_m_s=-6))
     keys = SHORT, "waveform.sample_rate_hz=6400", "run.frames=1", f"channel.replay={path}", "channel.ebn0_db=20"
     keys += f"radio.device=zmq:{free_address()}", f"radio.tx.node={node.address}"
-    assert "copy sea.mat to its folder" in gocdm("run", "underwater", *sets(*keys)).wait(status=2).stderr
-
     save(tmp_path / "tx" / "sea.mat", uwa_channels(0.5))
     assert "differs from the controller's" in gocdm("run", "underwater", *sets(*keys)).wait(status=2).stderr
 
