@@ -53,10 +53,10 @@ def write(path, sound):
 
 class Testbed:
     def __init__(self, *keys):
-        self.name = " ".join(key.partition("=")[2] for key in keys[-3:]) or "as bundled"
+        self.name = " ".join(key.partition("=")[2] for key in keys[-3:]) if len(keys) > 2 else "as bundled"
         self.options, self.cpu_share = [f"--set={key}" for key in keys], 0.0
-        frames = 1 if keys else 2
-        self.size = int(0.99 * frames * load_scenario("audio", keys).frame_format().information_bits / 8) - 64
+        frames = 1 if len(keys) > 2 else 2
+        self.size = int(0.98 * frames * load_scenario("audio", keys).frame_format().information_bits / 8) - 64
 
     def send(self, data, folder):
         (folder / "file").write_bytes(data)
@@ -158,7 +158,7 @@ def main():
     print("| Channel | `audio` | Testbed at its fastest | minimodem | amodem |\n|---|---|---|---|---|")
     for name, (response, band_hz, fastest) in rows.items():
         if arguments.only in (None, name):
-            bundled = Testbed(*LAKE[:2], *coded("gocdm", "8psk", "2/3")) if name == "water" else Testbed()
+            bundled = Testbed(*LAKE[:2] * (name == "water"))
             cells = (
                 best(each, response, band_hz, arguments.trials) for each in ([bundled], fastest, minimodems, amodems)
             )

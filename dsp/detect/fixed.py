@@ -1,6 +1,6 @@
 """EP and MMSE on a channel that does not change. It is diagonal in frequency, so its taps may be as many as they like.
 
-The steps are those of `ep` and `equaliser`, on all the blocks at once.
+The steps are those of `ep`, `equaliser` and `uneven`, on all the blocks at once.
 """
 
 from functools import cached_property
@@ -11,9 +11,11 @@ from scipy import fft
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_evidence, read_prior
 from dsp.detect.channel import Channel
-from dsp.detect.ep import DAMPING, ITERATIONS
+from dsp.detect.ep import _LEAST_VARIANCE, _MOST_DIVERGENCE, DAMPING, ITERATIONS
+from dsp.detect.equaliser import _DEVIATIONS
 from dsp.detect.evidence import Evidence
 from dsp.detect.general import footprints
+from dsp.detect.uneven import POOLING_STEPS
 from dsp.kernels.compile import fixed_kernel
 from dsp.kernels.functions import Signal, planes, write_complex
 from dsp.prior import Prior
@@ -22,8 +24,8 @@ from dsp.waveforms import Waveform
 from dsp.waveforms.structure import OFDM, OTFS
 
 DETECTORS = ("ep", "mmse")
-_MOST_DIVERGENCE, _LEAST_VARIANCE, _DEVIATIONS = 0.9, 1e-7, 3
-"""As in `ep` and `equaliser`."""
+_MOST_STEPS, _UNSOLVED = 100, 1e-4
+"""Of MMSE's conjugate gradients, and the share of the noise that they may leave, or less at a high SNR."""
 _SETTLED = 0.02
 """EP stops once no block's SNR has changed by this share, about 0.1 dB, in an iteration."""
 _LEAST_GAIN = 1e-10
@@ -89,28 +91,78 @@ def _by_symbol(values: FloatArray, waveform: Waveform) -> FloatArray:
     return np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape)
 
 
+class _Equaliser:
+    """The linear step, by frequency, on blocks whose noise has been made white."""
+
+    def __init__(self, blocks: ComplexArray, channel: FixedChannel, waveform: Waveform) -> None:
+        whitener = np.float32(1) if channel.colour is None else channel.colour**-0.5
+        self._response, self._heard = fft.fft(channel.impulse) * whitener, fft.fft(blocks, norm="ortho") * whitener
+        self._energy, self._noise = abs(self._response) ** 2, channel.noise_variance[:, None].astype(np.float32)
+        self._waveform = waveform
+
+    def equalise(self, mean: ComplexArray, variance: FloatArray, out: Evidence) -> FloatArray:
+        """Set `out` for a prior with one `variance` a block. Returns that, raised if the residual shows it to be
+        worse."""
+        residual = self._heard - self._forward(mean)
+        excess = _mean_product(residual, residual) - self._noise * (1 + _DEVIATIONS / len(self._energy) ** 0.5)
+        variance = np.maximum(variance, np.minimum(excess / (self._energy.mean() + 1e-30), 1))
+        inverse, gain = self._filter(variance, out)
+        out.symbols[:] = mean + self._matched(residual * inverse) / gain
+        return variance
+
+    def equalise_exactly(self, prior: Prior, out: Evidence) -> None:
+        """For a prior in which each symbol has its own variance, as `uneven` does."""
+        out.variances.fill(np.inf)
+        for _ in range(POOLING_STEPS):
+            weights = 1 / (1 + prior.variance / out.variances)
+            pooled = (weights * prior.variance).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+            inverse, _ = self._filter(pooled, out)
+        left, filtered = self._heard - self._forward(prior.mean), np.zeros_like(out.symbols)
+        direction = inverse * left  # conjugate gradients, with the one-variance filter as their preconditioner
+        size = _mean_product(left, direction)
+        for _ in range(_MOST_STEPS):
+            matched = self._matched(direction)
+            image = self._forward(prior.variance * matched) + self._noise * direction
+            step = size / (_mean_product(direction, image) + 1e-30)
+            filtered, left = filtered + step * matched, left - step * image
+            before, size = size, _mean_product(left, inverse * left)
+            if (_mean_product(left, left) <= _UNSOLVED * self._noise * np.minimum(self._noise, 1)).all():
+                break
+            direction = inverse * left + size / (before + 1e-30) * direction
+        out.symbols[:] = prior.mean + filtered * (out.variances + prior.variance)
+
+    def _filter(self, variance: FloatArray, out: Evidence) -> tuple[FloatArray, FloatArray]:
+        """Set the variances of `out`. Returns C⁻¹ by frequency, and each symbol's gain μ."""
+        inverse = 1 / (variance * self._energy + self._noise)
+        gain = np.maximum(_by_symbol(self._energy * inverse, self._waveform), _LEAST_GAIN)
+        out.variances[:] = _by_symbol(self._noise * inverse, self._waveform) / gain
+        return inverse, gain
+
+    def _forward(self, symbols: ComplexArray) -> ComplexArray:
+        return self._response * fft.fft(self._waveform.modulate(symbols), norm="ortho")
+
+    def _matched(self, spectrum: ComplexArray) -> ComplexArray:
+        return self._waveform.demodulate(fft.ifft(spectrum * self._response.conj(), norm="ortho"))
+
+
+def _mean_product(one: ComplexArray, other: ComplexArray) -> FloatArray:
+    return np.mean((one.conj() * other).real, axis=1, keepdims=True)
+
+
 def detect(
     blocks: ComplexArray, channel: FixedChannel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
-    whitener = np.float32(1) if channel.colour is None else channel.colour**-0.5
-    response, heard = fft.fft(channel.impulse) * whitener, fft.fft(blocks, norm="ortho") * whitener
-    energy, noise = abs(response) ** 2, channel.noise_variance[:, None].astype(np.float32)
-    power = float(energy.mean()) + 1e-30
-    iterations, damping = (
-        1 if settings.kind == "mmse" else settings.iterations or ITERATIONS,
-        settings.damping or DAMPING,
-    )
+    equaliser, out = _Equaliser(blocks, channel, waveform), Evidence.empty(*blocks.shape)
+    if settings.kind == "mmse":
+        out.iterations.fill(1)
+        equaliser.equalise_exactly(prior, out)
+        return out
+    iterations, damping = settings.iterations or ITERATIONS, settings.damping or DAMPING
     mean, variance = prior.mean, np.maximum(prior.variance.mean(axis=1, keepdims=True), _LEAST_VARIANCE)
-    out, work, snr = Evidence.empty(*blocks.shape), beliefs(channel.length), np.zeros(len(blocks))
+    work, snr = beliefs(channel.length), np.zeros(len(blocks))
     posterior, moments = np.empty_like(out.symbols), np.empty((2, len(blocks)), np.float32)
     for iteration in range(1, iterations + 1):
-        residual = heard - response * fft.fft(waveform.modulate(mean), norm="ortho")
-        excess = np.mean(abs(residual) ** 2, axis=1, keepdims=True) - noise * (1 + _DEVIATIONS / channel.length**0.5)
-        variance = np.maximum(variance, np.minimum(excess / power, 1))
-        inverse = 1 / (variance * energy + noise)
-        gain = np.maximum(_by_symbol(energy * inverse, waveform), _LEAST_GAIN)
-        out.symbols[:] = mean + waveform.demodulate(fft.ifft(residual * response.conj() * inverse, norm="ortho")) / gain
-        out.variances[:], out.iterations[:] = _by_symbol(noise * inverse, waveform) / gain, iteration
+        variance, out.iterations[:] = equaliser.equalise(mean, variance, out), iteration
         before, snr = snr, np.mean(1 / out.variances, axis=1)
         if iteration == iterations or (settings.shortcuts and (abs(snr - before) < _SETTLED * snr).all()):
             break

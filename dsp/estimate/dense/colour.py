@@ -13,18 +13,20 @@ _QUIETEST = 0.03
 
 
 class Colour:
-    """Measured on a `residual` that holds nothing but noise."""
+    """Measured on a `residual` that holds nothing but noise. With none, it is white."""
 
-    def __init__(self, residual: ComplexArray) -> None:
-        windows = sliding_window_view(residual, _BANDS)[:: _BANDS // 2] * np.hanning(_BANDS)
-        spectrum = np.mean(abs(fft.fft(windows)) ** 2, axis=0)
-        spectrum = np.maximum(spectrum, _QUIETEST * np.median(spectrum) + 1e-30)
-        self._spectrum = spectrum / spectrum.mean()
-        self._is_white = abs(np.log(self._spectrum)).max() < _DEVIATIONS / len(windows) ** 0.5
+    def __init__(self, residual: ComplexArray | None = None) -> None:
+        self._spectrum: FloatArray | None = None
+        if residual is not None:
+            windows = sliding_window_view(residual, _BANDS)[:: _BANDS // 2] * np.hanning(_BANDS)
+            spectrum = np.mean(abs(fft.fft(windows)) ** 2, axis=0)
+            spectrum = np.maximum(spectrum, _QUIETEST * np.median(spectrum) + 1e-30)
+            if abs(np.log(spectrum / spectrum.mean())).max() > _DEVIATIONS / len(windows) ** 0.5:
+                self._spectrum = spectrum / spectrum.mean()
 
     def at(self, length: int) -> FloatArray | None:
         """Over its mean, at the frequencies of an FFT of this length. None if it may be white."""
-        if self._is_white:
+        if self._spectrum is None:
             return None
         return np.interp(fft.fftfreq(length), fft.fftfreq(_BANDS), self._spectrum, period=1).astype(np.float32)
 

@@ -35,6 +35,8 @@ FIRST_FITS = 3
 """To the frame's start. The first finds the strong paths, and the next the tail that their sidelobes hid."""
 _SURE = 0.25
 """With a greater ᾱ, soft symbols grow and shrink with the level that they were found at, and cannot measure it."""
+_NEGLIGIBLE = 0.01
+"""A detector is spared the taps that have less than this share of a measurement's variance."""
 _REPORTED_GRID = Grid(0, 64, 30)
 """Any will do for taps that do not change."""
 
@@ -62,7 +64,7 @@ class DenseEstimator(Estimator):
         self._heard, self._drift = heard, Drift(heard, between, self._span)
         self._correction = np.zeros(length, np.complex64)  # ȳ − y
         self._subtract()
-        self._colour = Colour(self._residual[self._known])
+        self._colour = Colour()  # until the response is known, the signal's own colour would pass for the noise's
         for _ in range(FIRST_FITS):
             self._fit_response(self._known)
         for span in (self._known, self._span):
@@ -119,7 +121,6 @@ class DenseEstimator(Estimator):
         sent, residual = self._colour.whitened(self._sent, self._residual)
         self._response.refit(sent, residual, weights_of(residual, span))
         self._subtract()
-        self._colour = Colour(self._residual[self._known])
 
     def _fit_drift(self) -> None:
         expected, residual = self._colour.whitened(self._expected, self._residual)
@@ -154,11 +155,12 @@ class DenseEstimator(Estimator):
         self.beyond_prefix = float(powers[is_outside].sum() / (powers.sum() + 1e-30))
         self.power, self.spill = np.full(len(self.starts), powers.sum()), spill * self._doubt()
         self._impulse = np.zeros(length, np.complex64)
-        np.add.at(self._impulse, (response.delays - origin) % length, response.taps)
+        kept = powers * response.freedom > _NEGLIGIBLE * response.error
+        np.add.at(self._impulse, (response.delays[kept] - origin) % length, response.taps[kept])
         cleaned = self._heard.copy()
         cleaned[self._times] += self._through_channel(self._sent[self._times - origin]) - self._expected[self._times]
         self.frame = replace(self.frame, signal=planes(cleaned))
-        self.channel = self._strongest_taps()
+        self._colour, self.channel = Colour(self._residual[self._known]), self._strongest_taps()
 
     def _strongest_taps(self) -> FrameChannel:
         kept = np.sort(np.argsort(-self._response.powers)[:MOST_PATHS])

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import dsp
+from dsp.detect.channel import Channel
 from dsp.detect.detector import detect
 from dsp.detect.fixed import FixedChannel
-from dsp.reference.detect import expectation_propagation
+from dsp.reference.detect import expectation_propagation, mmse
 from dsp.waveforms import WAVEFORMS
 
 LENGTH, NOISE = 64, 0.05
@@ -38,6 +39,16 @@ def test_they_give_the_dense_versions_evidence(own_plugins, kind, detector, iter
         whiten @ channel.matrix(0) @ waveform.modulate(np.eye(LENGTH) + 0j).T,
         waveform.constellation.points,
     )
+    if detector == "mmse":
+        exact, is_data = mmse(matrix, whiten @ block, NOISE, points, prior[0]), ~prior.known[0]
+        # The posterior means are exact. The variances are those of a mean symbol, as on a channel that changes.
+        means = [(each.symbols / (1 + each.variances)).ravel()[is_data] for each in (found, exact)]
+        np.testing.assert_allclose(*means, atol=2e-3)
+        if not is_coloured:
+            varying = Channel.of_gains(channel.delays, channel.gains, channel.noise_variance)
+            usual = detect(block[None].astype(np.complex64), varying, waveform, prior, settings)
+            np.testing.assert_allclose(found.variances, usual.variances, rtol=0.03)
+        return
     # An AFDM symbol has an even spectrum only nearly, so it is given the block's mean gain.
     dense = expectation_propagation(
         matrix, whiten @ block, NOISE, points, prior[0], iterations=iterations, pooled=kind == "afdm"
@@ -48,4 +59,4 @@ def test_they_give_the_dense_versions_evidence(own_plugins, kind, detector, iter
 
 def test_the_gains_of_each_sample_are_the_same_channel():
     channel = FixedChannel(np.array([0, 1, 0, 0.5j, *[0] * 12], np.complex64), np.ones(2))
-    np.testing.assert_array_equal(dsp.detect.channel.Channel.matrix(channel, 1), channel.matrix(1))
+    np.testing.assert_array_equal(Channel.matrix(channel, 1), channel.matrix(1))

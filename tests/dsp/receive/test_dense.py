@@ -71,6 +71,15 @@ def test_a_clean_cable_makes_no_errors(detector, oversample, pilot_fraction):
     assert ber([frame]) == 0 and frame.snr_db > 40 and not frame.lost_blocks
 
 
+def test_a_resonance_is_not_taken_for_coloured_noise():
+    """Most of the power lies in a fifth of the band, far from its centre, as a phone under water has it."""
+    format = frame_format()
+    sound = signal.lfilter([1], [1, -0.85 * np.exp(-1j)], heard(format, snr_db=100))
+    noise = np.random.default_rng(0).normal(size=(len(sound), 2)) @ [1, 1j] * 0.1 * sound[3000:-3000].std()
+    (frame,) = receive(format, sound + noise)
+    assert frame.snr_db > 18.5 and ber([frame]) < 1e-2
+
+
 def test_a_gain_control_and_a_wandering_phase_are_followed():
     format = frame_format()
     samples = heard(format)
