@@ -111,6 +111,11 @@ class _PhaseReader:
 class _Warp:
     """The measurement's phase, drift and stretch. A change in a passband signal's time also turns its carrier."""
 
+    # For the output samples that are planned: where each is read, the furthest place so far, and its turn.
+    _places: FloatArray
+    _reached: FloatArray
+    _radians: FloatArray
+
     def __init__(self, response: Response, start_s: float) -> None:
         measurement, phase = response.measurement, response.measurement.phase
         self._rate_hz, self._offset_hz, self._stretch = response.rate_hz, response.offset_hz, measurement.stretch

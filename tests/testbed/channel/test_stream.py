@@ -51,6 +51,20 @@ def test_ebn0_refers_to_the_mean_power_that_the_signal_arrives_with(tmp_path, sc
     assert power_db(signal) - power_db(noise / np.sqrt(2)) + 10 * np.log10(176 / 128 / 2) == pytest.approx(5, abs=0.15)
 
 
+def test_a_live_change_of_carrier_or_timing_carries_on_at_the_same_place_in_the_file(tmp_path):
+    keys = {"channel.replay": save(tmp_path / "c.mat", watermark(6)), "channel.ebn0_db": None}
+    before = load_scenario("underwater", keys)
+    after = with_changes(before, {"radio.frequency_hz": 25e3, "impairments.timing_offset_samples": 3.25})
+    sent = build_frame(before.frame_format(), 1, 0).samples
+    with closing(ScenarioChannel(before, print)) as channel:
+        first = channel.pass_frame(0, sent, is_last=False)
+        channel.configure(after)
+        changed = np.concatenate([first, channel.pass_frame(1, sent, is_last=True)])
+    second = slice(len(sent) + 100, 2 * len(sent))
+    assert power_db(changed[second] - heard_frames(after, 2)[second]) < -80
+    assert power_db(changed[second] - heard_frames(before, 2)[second]) > -10
+
+
 @pytest.mark.parametrize("loops", [True, False])
 def test_a_file_that_runs_out_starts_again_between_frames_and_never_silently(tmp_path, loops):
     keys = {"channel.replay": save(tmp_path / "c.mat", watermark(6)), "channel.replay_start_s": 1}
