@@ -53,4 +53,4 @@ class Bridge:
 
     def _correlation(self, times: FloatArray) -> ComplexArray:
         lags = times[:, None] - self._times
-        return np.sinc(self._width * lags) * np.exp(2j * np.pi * self._shift * lags)
+        return np.asarray(np.sinc(self._width * lags) * np.exp(2j * np.pi * self._shift * lags), complex)

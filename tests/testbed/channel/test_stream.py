@@ -61,7 +61,7 @@ def test_a_live_change_of_carrier_or_timing_carries_on_at_the_same_place_in_the_
         channel.configure(after)
         changed = np.concatenate([first, channel.pass_frame(1, sent, is_last=True)])
     second = slice(len(sent) + 100, 2 * len(sent))
-    assert power_db(changed[second] - heard_frames(after, 2)[second]) < -80
+    assert np.allclose(changed[second], heard_frames(after, 2)[second], atol=1e-4)
     assert power_db(changed[second] - heard_frames(before, 2)[second]) > -10
 
 
