@@ -23,14 +23,14 @@ SUREST_LLR = 40
 MP_DAMPING, MP_ITERATIONS, GAMMA, EPSILON = 0.6, 20, 0.99, 0.2
 EP_DAMPING, EP_ITERATIONS, MOST_DIVERGENCE = 0.7, 10, 0.9
 
-EVERY_LEVEL, TWO_LEVELS = (6.0, 8.0, 10.0, 12.0, 14.0), (6.0, 10.0)
 CURVES = {
-    "gocdm": dict.fromkeys(("mmse", "mp", "ep", "bound"), EVERY_LEVEL),
-    "ocdm": dict.fromkeys(("mmse", "mp", "ep", "bound"), TWO_LEVELS),
-    "ofdm": {"mmse": EVERY_LEVEL, "ep": TWO_LEVELS, "bound": TWO_LEVELS},
-    "otfs": dict.fromkeys(("mmse", "ep", "bound"), TWO_LEVELS),
-    "afdm": dict.fromkeys(("mmse", "ep", "bound"), TWO_LEVELS),
+    "gocdm": {"mmse": (6.0, 10.0, 14.0), "mp": (6.0, 10.0), "ep": (6.0, 10.0), "bound": (6.0, 10.0)},
+    "ocdm": {"mp": (10.0,), "ep": (10.0,), "bound": (6.0, 10.0)},
+    "ofdm": {"mmse": (6.0, 10.0, 14.0), "ep": (10.0,)},
+    "otfs": {"ep": (10.0,), "bound": (10.0,)},
+    "afdm": {"ep": (10.0,), "bound": (10.0,)},
 }
+"""For each waveform and detector, the Eb/N0s in dB."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import pytest
 from fairness import faults, measure
 
 import testbed
+from tests.testbed.simulation.test_reference import REFERENCE_BER
 
 # Each waveform meets each channel, and each detector and constellation, at least once.
 ROWS = [
@@ -52,7 +53,6 @@ def test_the_grid_would_notice_a_wrong_figure():
 def test_the_bundled_sweep_draws_true_curves(tmp_path):
     """MMSE's BER at 6, 10 and 14 dB is from the dense reference in reference_ber.csv. 200 fades are good to about
     10%."""
-    reference = {"ofdm": [5.99e-2, 2.67e-2, 1.12e-2], "gocdm": [4.55e-2, 1.11e-2, 1.30e-3]}
     summary, curves = testbed.run("sweep", {"run.frames": 200}, out=tmp_path / "sweep").summary, {}
     for point in summary["points"]:
         keys = point["values"]
@@ -61,6 +61,7 @@ def test_the_bundled_sweep_draws_true_curves(tmp_path):
     assert len(curves) == 4 and all(
         later < earlier / 1.7 for bers in curves.values() for earlier, later in pairwise(bers)
     )
-    for kind, bers in reference.items():
+    for kind in ("ofdm", "gocdm"):
+        bers = [float(REFERENCE_BER["eva", kind, "mmse", ebn0_db]["ber"]) for ebn0_db in (6, 10, 14)]
         assert curves[kind, "mmse"][:3] == pytest.approx(bers, rel=0.3)
     assert curves["ofdm", "mp"] == pytest.approx(curves["ofdm", "mmse"], rel=0.3)

@@ -1,7 +1,7 @@
 """Our results against theory, and against a separate dense float64 implementation of the paper's definitions.
 
-reference_ber.csv and REFERENCE_PAPR_DB are that implementation's figures: QPSK with known paths, MMSE and EP on the
-exact matrix, MP on the truncated one.
+`benchmarks/dense_reference.py` is that implementation, and makes reference_ber.csv: QPSK with known paths, MMSE and EP
+on the exact matrix, MP on the truncated one.
 """
 
 import csv
@@ -22,7 +22,8 @@ with Path(__file__).with_name("reference_ber.csv").open() as file:
     REFERENCE_BER = {
         (row["channel"], row["waveform"], row["detector"], float(row["ebn0_db"])): row for row in csv.DictReader(file)
     }
-# The level that one block in 1000 exceeds: at the symbol rate (10^6 blocks), and oversampled (good to about 0.1 dB).
+# The level that one block in 1000 exceeds, by dense transforms: at the symbol rate (10^6 blocks), and oversampled (good
+# to about 0.1 dB).
 REFERENCE_PAPR_DB = {
     "OFDM": (10.63, 11.01),
     "OCDM": (10.64, 11.02),
@@ -59,30 +60,14 @@ def test_every_waveform_is_on_that_curve(kind):
     assert_on_the_awgn_curve({"waveform.kind": kind}, 4)
 
 
-@pytest.mark.parametrize("ebn0_db", [6.0, 10.0])
-@pytest.mark.parametrize(
-    "case",
-    [
-        *((channel, "gocdm", detector) for channel in ("uwa", "eva") for detector in ("mmse", "mp", "ep")),
-        *(("uwa", "ocdm", "mp"), ("uwa", "ofdm", "mmse"), ("eva", "ofdm", "mmse")),
-    ],
-    ids="-".join,
-)
-def test_ber_matches_the_reference(case, ebn0_db):
-    channel, kind, detector = case
-    point = point_of(channel, ebn0_db, 3000, {"waveform.kind": kind, "receiver.detector": detector})
-    row = REFERENCE_BER[*case, ebn0_db]
-    spread = np.hypot(float(row["standard_error"]), point.standard_error)
-    assert point.ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
-
-
-@pytest.mark.parametrize("ebn0_db", [6.0, 10.0])
-@pytest.mark.parametrize("case", [("uwa", "gocdm"), ("uwa", "ocdm"), ("eva", "gocdm")], ids="-".join)
-def test_the_bound_matches_the_reference(case, ebn0_db):
-    point = point_of(case[0], ebn0_db, 3000, {"waveform.kind": case[1], "receiver.detector": "mmse"})
-    row = REFERENCE_BER[*case, "bound", ebn0_db]
-    spread = float(row["standard_error"]) * np.sqrt(1 + int(row["blocks"]) / point.blocks)
-    assert point.bound_ber == pytest.approx(float(row["ber"]), abs=3.5 * spread)
+@pytest.mark.parametrize(("channel", "kind", "detector", "ebn0_db"), REFERENCE_BER)
+def test_the_ber_and_its_bound_match_the_reference(channel, kind, detector, ebn0_db):
+    row, is_bound = REFERENCE_BER[channel, kind, detector, ebn0_db], detector == "bound"
+    changes = {"waveform.kind": kind, "receiver.detector": "mmse" if is_bound else detector}
+    point, error = point_of(channel, ebn0_db, 3000 if kind == "gocdm" else 1000, changes), float(row["standard_error"])
+    own_error = error * np.sqrt(int(row["blocks"]) / point.blocks) if is_bound else point.standard_error
+    ber = point.bound_ber if is_bound else point.ber
+    assert ber == pytest.approx(float(row["ber"]), abs=3.5 * np.hypot(error, own_error))
 
 
 @pytest.mark.parametrize("name", REFERENCE_PAPR_DB)
