@@ -74,3 +74,10 @@ def test_least_squares_comes_near_the_built_in_estimator(load):
         assert numbers(frames) == [0, 1, 2, 3]
         rates[kind] = ber(frames)
     assert rates["wiener"] < rates["least-squares"] < 3 * rates["wiener"]
+
+
+def test_the_manuals_plug_ins_register(own_plugins):
+    for page in ("README.md", "docs/plugins.md"):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)), {})
+    link = Link(FrameFormat(dsp.Waveform("walsh", 4, 16, 24), 4), ebn0_db=25)
+    assert ber(link.receive(link.samples(1), "lmmse")) == 0
