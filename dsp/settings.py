@@ -21,8 +21,8 @@ class DetectorSettings:
     `damping` (the paper's Δ) is the weight of the new message; it and `iterations` default to 0.6 and 20 for MP and to
     0.7 and 10 for EP. MP alone reads `gamma`, `epsilon`, `doppler_taps` (the paper's B) and `prune`: the share of the
     noise power that the weakest diagonals, which are then treated as noise, may add up to. `shortcuts = False` turns
-    off pruning, MP's rational tanh, early stops, approximate linear solves and the receiver's skipped updates.
-    `options` are a plug-in's own settings.
+    off pruning, MP's rational tanh and shared messages, early stops, approximate linear solves and the receiver's
+    skipped updates. `options` are a plug-in's own settings.
     """
 
     kind: str = "mp"

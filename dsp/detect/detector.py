@@ -108,7 +108,7 @@ def detect_symbols(
 
 @kernel
 def _sparse_channel(transform: Basis, taps: Taps, doppler_taps: int, out: Diagonals) -> float:
-    return build(transform, taps, doppler_taps, 0.0, out)
+    return build(transform, taps, doppler_taps, 0.0, 0.0, out)
 
 
 def sparse_channel(waveform: Waveform, paths: Paths, doppler_taps: int = 5) -> SparseChannel:

@@ -33,7 +33,8 @@ _NOTHING = 1e-11
 
 
 class Diagonals(NamedTuple):
-    """`values[d]` is the diagonal with cyclic shift `shift[d]`, by column. The rest is working space."""
+    """`values[d]` is the diagonal with cyclic shift `shift[d]`, by column. `size` is their number, and that of the
+    strong ones, which come first. The rest is working space."""
 
     size: IntArray
     shift: IntArray
@@ -50,7 +51,7 @@ def diagonals(length: int, taps: int) -> Diagonals:
     """Room for the diagonals of a channel with up to `taps` taps."""
     capacity, virtual = max(1, min(length, _MOST_EDGES // length)), 2 * length * max(1, min(taps, length))
     return Diagonals(
-        np.zeros(1, np.int64),
+        np.zeros(2, np.int64),
         np.zeros(capacity, np.int64),
         zeros(capacity, 2, length),
         np.zeros((virtual, 4), np.int32),
@@ -144,21 +145,27 @@ def _add_tone(phase: float, frequency: float, strength: complex, length: int, va
 
 
 @routine
-def build(basis: Basis, taps: Taps, reach: int, budget: float, out: Diagonals) -> float:
+def build(basis: Basis, taps: Taps, reach: int, budget: float, weak: float, out: Diagonals) -> float:
     """Fill `out`, keeping `reach` (the paper's B) bins each side of a path and dropping the weakest diagonals up to a
-    total power of `budget`. Returns the power left out by both, which the detector must count as noise."""
+    total power of `budget`. Returns the power left out by both, which the detector must count as noise. A diagonal
+    counts as strong if its power is `weak` or more."""
     length = basis.length
     paths, shifts, left_out = _list_virtual_paths(basis, taps, reach, out)
-    level, count = _pruning_level(out, shifts, budget), 0
+    level, count, strong = _pruning_level(out, shifts, budget), 0, 0
+    for index in range(shifts):
+        count += out.shift_power[out.used[index]] >= max(level, weak)
+    out.size[1] = count
     for index in range(shifts):
         shift = out.used[index]
         if out.shift_power[shift] < level:
             left_out += out.shift_power[shift]
             out.slot[shift] = -1
         else:
-            out.slot[shift], out.shift[count] = count, shift
-            clear(out.values[count], length)
-            count += 1
+            is_strong = out.shift_power[shift] >= weak
+            slot = strong if is_strong else count
+            out.slot[shift], out.shift[slot] = slot, shift
+            clear(out.values[slot], length)
+            strong, count = strong + is_strong, count + (not is_strong)
         out.shift_power[shift] = 0
     out.size[0] = count
     for path in range(paths):

@@ -17,6 +17,17 @@ from dsp.detect.diagonals import Diagonals, build, diagonals
 from dsp.detect.evidence import Evidence
 from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps
+from dsp.detect.weak import (
+    INVERSE_SPREAD,
+    REACTION,
+    VARIANCE,
+    Weak,
+    column_of,
+    start_weak,
+    weak,
+    weak_evidence,
+    weak_interference,
+)
 from dsp.kernels.compile import fixed_kernel, inline, routine
 from dsp.kernels.functions import Signal, copy, first_real, read_complex, repeat, zeros
 from dsp.kernels.simd import (
@@ -46,6 +57,9 @@ DAMPING, ITERATIONS = 0.6, 20
 _PATIENCE, _NEARLY_ALL = 4, 0.985
 """A symbol or two near a boundary would keep η under 1 to the end, with no decision changing. So MP stops once η has
 stood for this many iterations above this."""
+_WEAK = 0.3
+"""A diagonal with under this share of the noise's power is left to `weak`. The BER then moves by a few percent,
+and at three times this share by a tenth."""
 _SATURATED = 2.5786
 """Where the continued fraction for tanh(√2 · x) reaches 1."""
 
@@ -62,33 +76,47 @@ class Messages(NamedTuple):
     edge_precision: FloatArray
     precision_mean: Signal  # by column: the evidence of all edges
     precision: FloatArray
+    weak: Weak
 
 
 def messages(length: int, capacity: int) -> Messages:
     edges = zeros(capacity, 2, length), zeros(capacity, length)
     rows = zeros(2, 2 * length), zeros(2 * length)
     return Messages(
-        length, *edges, *rows, zeros(2, capacity * LANES), zeros(capacity * LANES), zeros(2, length), zeros(length)
+        length,
+        *edges,
+        *rows,
+        zeros(2, capacity * LANES),
+        zeros(capacity * LANES),
+        zeros(2, length),
+        zeros(length),
+        weak(length),
     )
 
 
 @routine
-def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float) -> None:
+def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float, damping: float) -> None:
     """Total each row's interference."""
-    length, count = state.length, channel.size[0]
+    length, count, inverses = state.length, channel.size[1], splat(0.0)
     for d in range(count):
         store(state.mean[d], length, load(state.mean[d], 0))
         store(state.variance[d], length, load(state.variance[d], 0))
+    store(state.weak.mean, length, load(state.weak.mean, 0))
     for t in range(0, length, LANES):
-        residual, spread = load(observed, t), splat(noise)
+        mean, variance = weak_interference(channel, state.weak, damping, t)
+        residual, spread = load(observed, t) - mean, variance + noise
         for d in range(count):
-            column = t - channel.shift[d]
-            column += length if column < 0 else 0
+            column = column_of(channel, d, t, length)
             residual -= load(state.mean[d], column)
             spread += load(state.variance[d], column)
+        inverse = 1 / maximum(spread, noise)
         store(state.residual, t, residual)
         store(state.spread, t, spread)
+        store(state.weak.scaled, t, residual * inverse)
+        inverses += first_real(inverse, length - t)
+    state.weak.means[INVERSE_SPREAD] = total(inverses) / length
     repeat(state.residual, length)
+    repeat(state.weak.scaled, length)
     for t in range(0, length, LANES):
         store(state.spread, length + t, load(state.spread, t))
 
@@ -96,8 +124,8 @@ def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float
 @inline
 def _believe(channel: Diagonals, state: Messages, noise: float, t: int, weighing: bool) -> None:
     """Gather the evidence of every edge into columns t to t + 15. QPSK needs no `weighing` of single edges."""
-    precision_mean, precision = splat(0j), splat(0.0)
-    for d in range(channel.size[0]):
+    precision_mean, precision = weak_evidence(channel, state.weak, t)
+    for d in range(channel.size[1]):
         h, row = load(channel.values[d], t), t + channel.shift[d]
         inverse = 1 / maximum(load(state.spread, row) - load(state.variance[d], t), noise)
         edge_precision_mean = conj(h) * (load(state.residual, row) + load(state.mean[d], t)) * inverse
@@ -114,7 +142,7 @@ def _believe(channel: Diagonals, state: Messages, noise: float, t: int, weighing
 def _send(alphabet: Alphabet, channel: Diagonals, state: Messages, prior: Beliefs, damping: float, t: int) -> None:
     """Update the pmf on every edge of columns t to t + 15, from the evidence of the column's other edges."""
     precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
-    for d in range(channel.size[0]):
+    for d in range(channel.size[1]):
         others = (
             precision_mean - load(state.edge_precision_mean, d * LANES),
             precision - load(state.edge_precision, d * LANES),
@@ -141,7 +169,7 @@ def _qpsk_axis(precision_mean: Vec, damping: float) -> Vec:
 def _send_qpsk(channel: Diagonals, state: Messages, prior: Beliefs, damping: float, t: int) -> None:
     """`_send` for QPSK, whose mean is a tanh on each axis and fixes its variance."""
     precision_mean = load(state.precision_mean, t) + load(prior.prior_precision_mean, t)
-    for d in range(channel.size[0]):
+    for d in range(channel.size[1]):
         h, others = load(channel.values[d], t), precision_mean - load(state.edge_precision_mean, d * LANES)
         new = join(_qpsk_axis(real(others), damping), _qpsk_axis(imag(others), damping))
         mean = fma(h, new, load(state.mean[d], t) * (1 - damping))
@@ -159,18 +187,25 @@ def _sweep(
     parameters: DetectorParameters,
 ) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
-    unsure = splat(0.0)
+    unsure, variances, changes, damping = splat(0.0), splat(0.0), splat(0.0), parameters.damping
     for t in range(0, state.length, LANES):
         if parameters.shortcuts and len(alphabet.levels) == 2:
             _believe(channel, state, noise, t, False)
-            _send_qpsk(channel, state, prior, parameters.damping, t)
+            _send_qpsk(channel, state, prior, damping, t)
         else:
             _believe(channel, state, noise, t, True)
-            _send(alphabet, channel, state, prior, parameters.damping, t)
+            _send(alphabet, channel, state, prior, damping, t)
     for t in range(0, state.length, LANES):
         precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
-        peak = posterior(alphabet, precision_mean, precision)[2]
+        mean, variance, peak = posterior(alphabet, precision_mean, precision)
+        change = mean - load(state.weak.mean, t)
+        store(state.weak.mean, t, fma(change, damping, load(state.weak.mean, t)))
+        variances += first_real(variance, state.length - t)
+        changes += first_real(power(change), state.length - t)
         unsure += first_real(where_above(parameters.gamma, peak, 1.0, 0.0), state.length - t)
+    means = state.weak.means
+    means[REACTION] = damping * total(variances) / state.length
+    means[VARIANCE] = (1 - damping) * (means[VARIANCE] + damping * total(changes) / state.length) + means[REACTION]
     return state.length - int(total(unsure))
 
 
@@ -187,13 +222,14 @@ def message_passing(
     """Starting from the prior in `out`, put there the evidence of the iteration with the best η. Returns the number of
     iterations run."""
     length, best, best_at = state.length, -1, 0
-    for d in range(channel.size[0]):
+    for d in range(channel.size[1]):
         for t in range(0, length, LANES):
             h = load(channel.values[d], t)
             store(state.mean[d], t, h * load(out.prior_mean, t))
             store(state.variance[d], t, power(h) * load(out.prior_variance, t))
+    start_weak(channel, state.weak, out)
     for iteration in range(1, parameters.iterations + 1):
-        _observe(channel, state, observed, noise)
+        _observe(channel, state, observed, noise, parameters.damping)
         sure = _sweep(alphabet, channel, state, out, noise, parameters)
         if sure > best:
             best, best_at = sure, iteration
@@ -238,7 +274,8 @@ def _detect(
         read_complex(blocks[block], work.received)
         read_prior(work.beliefs, prior[0][block], prior[1][block])
         taps = Taps(blocks.shape[1], count, delays, bins[block], planes[block])
-        left_out = build(work.basis, taps, parameters.doppler_taps, parameters.prune * noise[block], work.diagonals)
+        budget, weak_power = parameters.prune * noise[block], _WEAK * parameters.shortcuts * noise[block]
+        left_out = build(work.basis, taps, parameters.doppler_taps, budget, weak_power, work.diagonals)
         demodulate(work.basis, work.received, work.observed)
         iterations[block] = message_passing(
             work.alphabet,
