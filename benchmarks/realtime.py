@@ -73,7 +73,7 @@ def main() -> int:
     arguments = parser.parse_args()
     keys = [f"waveform.sample_rate_hz={arguments.rate}", *arguments.set]
 
-    subprocess.run([sys.executable, "-c", "from dsp.receive.receiver import warm_up; warm_up()"], check=True)
+    subprocess.run([sys.executable, "-c", "from dsp.receive.warm_up import warm_up; warm_up()"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
         measure(Path(scratch, "warm"), 0.2, keys)
         short = measure(Path(scratch, "short"), arguments.seconds / 10, keys)

@@ -25,7 +25,8 @@ from command_line import gocdm
 
 from dsp.channel import emulator
 from dsp.estimate.estimator import Estimator
-from dsp.receive import decisions, decoder, receiver
+from dsp.receive import decisions, decoder
+from dsp.receive.warm_up import warm_up
 from dsp.sync import acquisition
 from testbed import load_scenario
 
@@ -132,7 +133,7 @@ def main() -> int:
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="the Python that has GNU Radio")
     arguments = parser.parse_args()
     frames = arguments.frames
-    receiver.warm_up()
+    warm_up()
     emulator.warm_up()
     samples = offline.recording(eva("mp"), frames)
     with tempfile.TemporaryDirectory() as scratch:

@@ -7,10 +7,15 @@ from dsp.hashing import hashed_once
 from dsp.plugins.options import NO_OPTIONS, Options
 from dsp.registry import DETECTORS, ESTIMATORS
 
-FRAMES_IN_HAND = 16
-"""For each worker, how many frames a receiver may hold before it waits for the oldest."""
+FRAMES_IN_HAND, USEFUL_WORKERS = 16, 4
+"""A receiver may hold so many frames, for each group of so many workers, before it waits for the oldest. Python's own
+share of a frame runs on one thread at a time, so more workers than that help only on a hard channel."""
 MOST_SCALE = 0.03
 """The greatest speed over the wave's that can be sought: 45 m/s in water, and 10 m/s in air."""
+
+
+def frames_in_hand(workers: int) -> int:
+    return FRAMES_IN_HAND * -(-workers // USEFUL_WORKERS)
 
 
 @hashed_once

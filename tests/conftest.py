@@ -17,7 +17,8 @@ os.environ["PULSE_SERVER"] = f"unix:{_SIMULATED / 'no-server'}"
 os.environ["JACK_DEFAULT_SERVER"] = "gocdm-tests"
 
 _WARM_UPS = (
-    "from dsp.receive.receiver import warm_up; warm_up()",
+    "from testbed.compiling import compile_kernels; compile_kernels()\n"
+    "from dsp.receive.warm_up import warm_up; warm_up()",
     "from dsp.channel.emulator import warm_up; warm_up()\n"
     "import dsp, numpy as np\n"
     "form, path = dsp.Waveform(), dsp.Paths(np.ones(1), np.zeros(1), np.zeros(1))\n"

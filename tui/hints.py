@@ -15,6 +15,7 @@ _SILENT_DBFS = -70.0
 _STANDS_OUT_DB = 2.0
 _PASSBAND, _STOPBAND = 0.4, (0.65, 0.8)
 """In symbol rates from the centre: where the pulse's spectrum is flat, and where it has ended."""
+_BAR_CELLS = 20
 _CLIPPED_SHARE = 1e-3
 _BEYOND_PREFIX_SHARE = 0.02
 _GUESSING_BER = 0.4
@@ -34,8 +35,10 @@ def hints(state: State) -> list[Hint]:
     telemetry = state.telemetry
     if not telemetry.active:
         return [_between_runs(state), *_cautions(state)]
-    if any(process.state == "compiling" for process in telemetry.processes.values()):
-        return [Hint("primary", "Compiling kernels", "This takes a minute or so, and only the first time.")]
+    if telemetry.compiled is not None:
+        bar = ("█" * round(telemetry.compiled * _BAR_CELLS)).ljust(_BAR_CELLS, "░")
+        advice = f"{bar} {telemetry.compiled:.0%}. This takes about a minute, and only the first time."
+        return [Hint("primary", "Compiling kernels", advice)]
     if telemetry.state != "running":
         return [Hint("primary", telemetry.state.capitalize())]
     counts = telemetry.counts
@@ -143,7 +146,7 @@ def _troubles(state: State) -> Iterator[Hint]:
     overloaded = scenario.run.pace == "realtime" and (telemetry.rx_load or 0) > 1
     too_slow = overloaded or lately("dropped_samples") or lately("overflows")
     if too_slow:
-        advice = "It cannot keep up. Try a faster detector, more receiver.workers or a lower sample rate."
+        advice = "It cannot keep up. Try a faster detector or a lower sample rate."
         yield Hint("warning", "RX is too slow", advice)
     if lately("underflows"):
         yield Hint("warning", "TX underflow", "TX fell behind its clock. Lower the sample rate, or free a core.")

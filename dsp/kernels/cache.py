@@ -18,6 +18,7 @@ from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from dsp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_DECORATOR = re.compile(r"^@(?:fixed_kernel|kernel|routine|inline)$", re.MULTILINE)
 _RECEIVER = "receive.receiver"
 _READY = "ready"
 _KEPT_S = 86_400
@@ -94,6 +95,15 @@ def folder(module: str) -> Path | None:
             tempfile.TemporaryFile(dir=path).close()
             return path
     return None
+
+
+def can_cache() -> bool:
+    return folder(_RECEIVER) is not None
+
+
+def count_functions() -> int:
+    """About how many there are to compile."""
+    return sum(len(_DECORATOR.findall(_text(module))) for module in _compiled_from(_RECEIVER))
 
 
 def is_cached() -> bool:

@@ -1,7 +1,8 @@
 """An FFT of any length that kernels can call (NumPy's and SciPy's cannot be reached from Numba).
 
 It is Stockham's: each stage reads `radix` equally spaced streams and writes runs of `stride` samples. Lengths that are
-multiples of 16 keep every lane busy. Others are right but slower, and a prime factor p costs p operations a sample.
+multiples of 16 keep every lane busy. A prime factor p costs p operations a sample, so a length with awkward factors is
+done as a convolution with a chirp, by two FFTs of a power of two (Bluestein's algorithm).
 """
 
 from functools import cache
@@ -11,11 +12,13 @@ import numpy as np
 
 from dsp.arrays import IntArray
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, copy, element, planes, zeros
+from dsp.kernels.functions import Signal, clear, copy, element, first, planes, zeros
 from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
 
 # Numba compiles a function afresh for each constant Python integer passed to it, but not for NumPy's.
 FORWARD, INVERSE = cast(int, np.intp(0)), cast(int, np.intp(1))
+_RADIX_4_COST, _CHIRPS_COST = 1.5, 3.0
+"""In products a sample: of a quick stage, and of what Bluestein's algorithm adds to its two FFTs."""
 
 
 class Plan(NamedTuple):
@@ -24,33 +27,63 @@ class Plan(NamedTuple):
 
     length: int
     columns: int
+    size: int  # of the FFTs that are run: `length`, or more for Bluestein's algorithm
     radices: IntArray
-    roots: Signal  # [direction] e^(∓j2πk/length)
+    roots: Signal  # [direction] e^(∓j2πk/size)
     lane_roots: Signal  # [direction, stage, output − 1] the twiddles of the stages with stride 1 and 4, lane by lane
     scratch: Signal
+    bluestein: Signal  # the chirp and its spectrum, each by direction, and room for two signals
 
 
-@cache
-def _tables(length: int, columns: int) -> tuple[IntArray, Signal, Signal]:
-    radices, left, factor = [], length // columns, 2
-    while left % 4 == 0:
+def _radices(points: int) -> list[int]:
+    radices, factor = [], 2
+    while points % 4 == 0:
         radices.append(4)
-        left //= 4
-    while left > 1:
-        if left % factor:
+        points //= 4
+    while points > 1:
+        if points % factor:
             factor += 1
         else:
             radices.append(factor)
-            left //= factor
-    angle = np.array([-2j, 2j]) * np.pi / length
-    index = np.arange(length // 4)
+            points //= factor
+    return radices
+
+
+def _cost(points: int, columns: int) -> float:
+    """In complex products of whole vectors."""
+    cost, stride = 0.0, columns
+    for radix in _radices(points):
+        is_quick = radix == 4 and (stride % LANES == 0 or stride in (1, 4))
+        cost += _RADIX_4_COST if is_quick else (radix + 1) * -(-stride // LANES) * LANES / stride
+        stride *= radix
+    return cost * points * columns / LANES
+
+
+@cache
+def _tables(length: int, columns: int) -> tuple[int, IntArray, Signal, Signal]:
+    points = length // columns
+    padded = 1 << (2 * points - 2).bit_length()
+    chirps = _CHIRPS_COST * padded * columns / LANES
+    size = padded * columns if 2 * _cost(padded, columns) + chirps < _cost(points, columns) else length
+    angle = np.array([-2j, 2j]) * np.pi / size
+    index = np.arange(size // 4)
     steps = np.array([[index // stride * stride * output for output in (1, 2, 3)] for stride in (1, 4)])
-    roots, lane_roots = (planes(np.exp(np.multiply.outer(angle, k))) for k in (np.arange(length), steps))
-    return np.array(radices, np.int64), roots, lane_roots
+    roots, lane_roots = (planes(np.exp(np.multiply.outer(angle, k))) for k in (np.arange(size), steps))
+    return size, np.array(_radices(size // columns), np.int64), roots, lane_roots
+
+
+def _bluestein(points: int, padded: int, columns: int) -> Signal:
+    """Since 2kn = k² + n² − (k − n)², the DFT is a chirp, a convolution with its conjugate, and the chirp again."""
+    time = np.minimum(np.arange(padded), padded - np.arange(padded))
+    chirps = np.exp(np.array([[-1j], [1j]]) * np.pi * (time**2 % (2 * points)) / points) * (time < points)
+    rows = np.concatenate([chirps, np.fft.fft(chirps.conj()) / padded, np.zeros_like(chirps)])
+    return planes(np.repeat(rows, columns, axis=1))
 
 
 def plan(length: int, columns: int = 1) -> Plan:
-    return Plan(length, columns, *_tables(length, columns), zeros(2, length))
+    size, radices, roots, lane_roots = _tables(length, columns)
+    bluestein = zeros(0, 2, 1) if size == length else _bluestein(length // columns, size // columns, columns)
+    return Plan(length, columns, size, radices, roots, lane_roots, zeros(2, size), bluestein)
 
 
 @inline
@@ -112,19 +145,41 @@ def _any_stage(source: Signal, target: Signal, roots: Signal, part: int, stride:
 
 
 @routine
-def fft(plan: Plan, source: Signal, target: Signal, direction: int) -> None:
-    """target = the DFT of source, which is another array and is left as it was. Neither direction is scaled."""
+def _stockham(plan: Plan, source: Signal, target: Signal, direction: int) -> None:
     stages, stride = len(plan.radices), plan.columns
     if stages == 0:
-        copy(source, target, plan.length)
+        copy(source, target, plan.size)
     for stage in range(stages):
         radix = plan.radices[stage]
         to = target if (stages - stage) % 2 else plan.scratch
         if radix == 4 and stride % LANES == 0:
-            _wide_stage(source, to, plan.roots[direction], plan.length // 4, stride, direction)
+            _wide_stage(source, to, plan.roots[direction], plan.size // 4, stride, direction)
         elif radix == 4 and (stride == 1 or stride == 4):
-            _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.length // 4, stride, direction)
+            _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.size // 4, stride, direction)
         else:
-            _any_stage(source, to, plan.roots[direction], plan.length // radix, stride, radix)
+            _any_stage(source, to, plan.roots[direction], plan.size // radix, stride, radix)
         source = to
         stride *= radix
+
+
+@routine
+def fft(plan: Plan, source: Signal, target: Signal, direction: int) -> None:
+    """target = the DFT of source, which is another array and is left as it was. Neither direction is scaled."""
+    if plan.size == plan.length:
+        _stockham(plan, source, target, direction)
+        return
+    chirp, response, samples, spectrum = (
+        plan.bluestein[direction],
+        plan.bluestein[2 + direction],
+        plan.bluestein[4],
+        plan.bluestein[5],
+    )
+    clear(samples, plan.size)
+    for t in range(0, plan.length, LANES):
+        store(samples, t, first(load(source, t) * load(chirp, t), plan.length - t))
+    _stockham(plan, samples, spectrum, FORWARD)
+    for t in range(0, plan.size, LANES):
+        store(spectrum, t, load(spectrum, t) * load(response, t))
+    _stockham(plan, spectrum, samples, INVERSE)
+    for t in range(0, plan.length, LANES):
+        store(target, t, first(load(samples, t) * load(chirp, t), plan.length - t))

@@ -4,33 +4,34 @@ import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Self
 
 import numpy as np
 
 from dsp.arrays import ComplexArray
-from dsp.coding.frame_decoder import FrameDecoder
-from dsp.coding.settings import Coding
 from dsp.detect.advice import check_detector
-from dsp.estimate import leakage
-from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import code_of
-from dsp.kernels.cache import mark_cached
 from dsp.paths import Paths
 from dsp.receive.decoder import decode
 from dsp.receive.results import LostFrame, ReceivedFrame
-from dsp.receive.scoring import score
-from dsp.settings import FRAMES_IN_HAND, DetectorSettings, ReceiverSettings
+from dsp.settings import ReceiverSettings, frames_in_hand
 from dsp.sync.acquisition import Acquisition
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.configurations import Configurations
 from dsp.sync.head import Found
 
 Outcome = ReceivedFrame | LostFrame
-_QUEUED = 5
+_QUEUED = 4
 """Frames waiting for each of the other threads before the caller's takes one itself."""
+_KEEPING_UP = 0.05
+"""A backlog under this is the usual jitter."""
+_SKIPPING = 0.4, 0.9
+"""Across these backlogs the share of frames skipped rises from none to all."""
+_MOST_SKIPPED = 0.95
+"""Some frames are detected however far RX is behind, or there would be no figure at all."""
 
 
 @dataclass
@@ -55,7 +56,10 @@ class Receiver:
     settings say `injected`. With `keep_blocks`, frames come with their blocks and channel.
 
     With `may_skip`, which suits a stream that cannot wait, `push` never waits for a detector. A frame that no worker
-    has begun by the time that `FRAMES_IN_HAND` more are found for each is given up as skipped.
+    has begun by the time that `frames_in_hand` more are found is given up as skipped.
+
+    A live source sets `backlog` to how full its own queue is, from 0 to 1. While that is nearly empty the caller's
+    thread does all the work, which is cheapest. As it fills, a growing share of the frames is skipped, evenly.
 
     >>> format = FrameFormat()
     >>> with Receiver(format) as receiver:
@@ -81,10 +85,12 @@ class Receiver:
         self._configurations = Configurations(config, format, self._checked(format, settings or ReceiverSettings()))
         threads = workers if may_skip else workers - 1
         self._pool = ThreadPoolExecutor(threads, "receiver") if threads else None
-        self._most_pending = math.inf if may_skip else FRAMES_IN_HAND * workers
+        self._most_pending = math.inf if may_skip else frames_in_hand(workers)
         self._pending: deque[_Pending] = deque()
-        self._recent: deque[_Pending] = deque(maxlen=FRAMES_IN_HAND * workers)
+        self._recent: deque[_Pending] = deque(maxlen=frames_in_hand(workers))
         self._done: list[Outcome] = []
+        self.backlog: float | None = None
+        self._skips_owed = 0.0
         self._acquisition = Acquisition(self._configurations, self._take)
         self._open(0)
 
@@ -173,8 +179,11 @@ class Receiver:
             self._pending.append(_Pending(cursor, frame))
             return
         head, source = frame.head, self._true_paths if frame.settings.injected else None
+        if self._must_skip():
+            self._pending.append(_Pending(cursor, LostFrame(head.number, head.config, head.index(0), "skipped")))
+            return
         job = frame, source(head.number, head.config) if source else None, self._keep_blocks
-        pool = self._pool if self._may_skip or self._waiting() < _QUEUED * (self._workers - 1) else None
+        pool = self._pool if self._may_skip or self._needs_help() else None
         pending = _Pending(cursor, pool.submit(decode, *job) if pool else decode(*job))
         self._pending.append(pending)
         if self._may_skip:
@@ -184,8 +193,19 @@ class Receiver:
             self._recent.append(pending)
         self._gather(self._most_pending)
 
-    def _waiting(self) -> int:
-        return sum(isinstance(each.result, Future) and not each.result.done() for each in self._pending)
+    def _must_skip(self) -> bool:
+        low, high = _SKIPPING
+        self._skips_owed += min(max(((self.backlog or 0.0) - low) / (high - low), 0.0), _MOST_SKIPPED)
+        is_due = self._skips_owed >= 1
+        self._skips_owed -= is_due
+        return is_due
+
+    def _needs_help(self) -> bool:
+        """Whether to hand a frame to another thread."""
+        if not self._pool or (self.backlog is not None and self.backlog < _KEEPING_UP):
+            return False
+        waiting = sum(isinstance(each.result, Future) and not each.result.done() for each in self._pending)
+        return waiting < _QUEUED * (self._workers - 1)
 
     def _gather(self, most_pending: float) -> None:
         while self._pending:
@@ -204,18 +224,5 @@ class Receiver:
 
 
 def warm_up() -> None:
-    """Compile every kernel of the receiver, or load it from the cache, so that no live frame waits for that."""
-    format = FrameFormat(data_blocks=1, oversample=2, pilot_fraction=0.125)
-    direct = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
-    for injected in (True, False):
-        settings = ReceiverSettings(DetectorSettings(shortcuts=False), injected)
-        receiver = Receiver(format, settings, true_paths=lambda number, config: direct)
-        for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
-            if isinstance(frame, ReceivedFrame):
-                score(frame, 0)
-    leakage.warm_up()
-    code = code_of(replace(format, coding=Coding("ldpc")))
-    decoder = FrameDecoder(code)
-    decoder.step(np.ones(code.symbols, np.complex64), np.ones(code.symbols, np.float32))
-    decoder.extrinsic()
-    mark_cached()
+    """Compile every kernel of the receiver, or load it from the cache."""
+    import_module("dsp.receive.warm_up").warm_up()  # which itself runs a receiver

@@ -11,7 +11,7 @@ import typer
 
 from testbed.cli.common import EXIT_EXPECTATION, JsonOption, SetOption, print_json, stderr, stdout, warn
 from testbed.cli.options import Plugins, Receive, SaveChannel, parse_option
-from testbed.cli.progress import progress_bar
+from testbed.cli.progress import compile_first, progress_bar
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -104,12 +104,9 @@ def _decode(
     overwrite: bool,
     save_channel: bool,
 ) -> dict[str, Any]:
-    from dsp.kernels.cache import is_cached
-
     if reading := _how_it_is_read(source):
         stderr.print(reading)
-    if not is_cached():
-        stderr.print("Compiling the kernels. That takes a minute or so, the first time only.")
+    compile_first()
     # These load Numba, so not before the input is known to be good.
     from testbed.recording.decode import Decoder
     from testbed.recording.dump.writer import DumpWriter

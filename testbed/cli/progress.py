@@ -36,3 +36,14 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
     with bar:
         yield update
+
+
+def compile_first() -> None:
+    """Compile the receiver's kernels under a bar, if they are not in the cache."""
+    from dsp.kernels.cache import is_cached
+    from testbed.compiling import compile_kernels
+
+    if not is_cached():
+        stderr.print("Compiling the kernels. That takes about a minute, the first time only.")
+        with progress_bar("compiling", 1.0) as progress:
+            compile_kernels(progress)

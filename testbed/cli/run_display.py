@@ -71,10 +71,10 @@ def _show(client: Client, keys: Path | None) -> None:
                     _print_event(event, telemetry)
             if not telemetry.active:
                 return
-            fraction = telemetry.progress.fraction
+            fraction = telemetry.progress.fraction if telemetry.compiled is None else telemetry.compiled
             total = None if fraction is None else 1.0
             bar.update(task, description=_status(telemetry), total=total, completed=fraction or 0, refresh=True)
-            if not stderr.is_terminal and telemetry.totals.frames_sent and log_line.due():
+            if not stderr.is_terminal and (telemetry.totals.frames_sent or telemetry.compiled) and log_line.due():
                 stderr.print(("" if fraction is None else f"{fraction:4.0%} ") + _status(telemetry))
             time.sleep(0.1)
 
@@ -90,8 +90,7 @@ def _print_event(event: Event, telemetry: Telemetry) -> None:
 
 def _status(telemetry: Telemetry) -> str:
     if telemetry.state != "running":
-        compiling = any(process.state == "compiling" for process in telemetry.processes.values())
-        return "compiling" if compiling else telemetry.state
+        return telemetry.state if telemetry.compiled is None else "compiling"
     counts, progress = telemetry.counts, telemetry.progress
     parts = ["ON AIR"] * telemetry.on_air
     if progress.points_total:

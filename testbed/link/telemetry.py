@@ -16,12 +16,16 @@ ProcessState = Literal["starting", "compiling", "running", "stopped", "failed"]
 
 
 class ProcessStatus(Struct, frozen=True):
-    """One worker. `load` is its CPU time over wall time, and `node` is set where it runs on another host."""
+    """One worker. `load` is its CPU time over wall time, and `node` is set where it runs on another host.
+
+    `compiled` is the share of its kernels that it has compiled, in a first run.
+    """
 
     state: ProcessState
     pid: int | None = None
     node: str | None = None
     load: float | None = None
+    compiled: float = 0.0
 
 
 class Signal(Struct, frozen=True):
@@ -157,6 +161,11 @@ class Telemetry(Struct, frozen=True):
     """The latest events, oldest first. `Event.serial` tells which are new."""
     summary: dict[str, Any] | None = None
     """What summary.json holds, less its lists of configurations and points, once the run has ended."""
+
+    @property
+    def compiled(self) -> float | None:
+        """The share of the kernels that is done, while a first run compiles them."""
+        return max((each.compiled for each in self.processes.values() if each.state == "compiling"), default=None)
 
     @property
     def active(self) -> bool:

@@ -12,8 +12,8 @@ import msgspec
 from dsp.condition.clipping import ClipMeter
 from dsp.condition.diagnosis import is_real_valued
 from dsp.plugins.errors import PluginError
-from dsp.receive.receiver import warm_up
 from dsp.receive.results import ReceivedFrame
+from dsp.receive.warm_up import warm_up
 from testbed.channel.estimates import FrameEstimate
 from testbed.channel.saver import ChannelSaver
 from testbed.experiment import judge

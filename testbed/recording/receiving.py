@@ -10,6 +10,9 @@ from dsp.condition.conditioner import Conditioner
 from dsp.condition.search import Carrier
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.registry import plugins
+from dsp.settings import USEFUL_WORKERS
+from testbed.cores import usable_cores
 from testbed.runlog.records import FrameRow
 from testbed.runlog.scoring import frame_row, true_paths
 from testbed.scenario import Scenario
@@ -18,6 +21,11 @@ Frames = list[ReceivedFrame | LostFrame]
 
 _LOCK_CHECK_SYMBOLS = 1 << 15
 """Symbols between checks of the receiver's lock. They fall at fixed places, so that the chunks do not matter."""
+
+
+def usual_workers() -> int:
+    """Users' code is not expected to be safe on several threads."""
+    return 1 if plugins() else min(usable_cores(), USEFUL_WORKERS)
 
 
 class Reception:
@@ -47,7 +55,7 @@ class Reception:
             format,
             scenario.receiver_settings(),
             config=first,
-            workers=workers or scenario.receiver.workers,
+            workers=workers or scenario.receiver.workers or usual_workers(),
             may_skip=may_skip,
             keep_blocks=keep_blocks,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),

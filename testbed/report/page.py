@@ -75,7 +75,7 @@ def _notes(source: Source) -> Iterator[str]:
         )
         yield f"over {_MISSED_WORTH_A_NOTE:.0%} of frames were missed{where}; {rates}"
     if skipped := summary.get("frames_skipped"):
-        yield f"{skipped} frames were skipped while a plug-in was busy; they lower goodput, and are in no error rate"
+        yield f"{skipped} frames were skipped while RX was busy; they lower goodput, and are in no error rate"
     if summary.get("codewords") and not summary.get("bits"):
         yield "the frames carried a payload, so their BER is unknown, and their codewords were judged by CRC"
     told = [

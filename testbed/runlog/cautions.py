@@ -27,7 +27,7 @@ _WORDING = {
     ),
     "frames_skipped": (
         "Skipped {frames}",
-        "RX's plug-in had no time for {frames}. Skipped frames lower the goodput, and are in no error rate",
+        "RX had no time for {frames}. Skipped frames lower the goodput, and are in no error rate",
     ),
     "frames_channel_lost": (
         "Channel lost in {frames}",

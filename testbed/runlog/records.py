@@ -24,8 +24,8 @@ Level = Literal["info", "warning", "error"]
 class FrameRow(Struct, frozen=True):
     """One row of frames.csv: a frame that was sent, whatever became of it.
 
-    `time_s` is the air time at which it starts. `status` is "received", "skipped" (found, but a plug-in was still
-    busy), "missed" (never found), "cut", "unknown configuration" or "other scenario"; the last four count as missed.
+    `time_s` is the air time at which it starts. `status` is "received", "skipped" (found, but RX had no time for
+    it), "missed" (never found), "cut", "unknown configuration" or "other scenario"; the last four count as missed.
     `point` is its sweep point, if any.
     The PAPRs are those of its worst data block, and `iterations` is the mean over its blocks. `latency_s` runs from
     the arrival of its last sample at RX to its score. `lost_blocks` and `unconverged_blocks` are RX's own judgement.

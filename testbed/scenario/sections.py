@@ -189,7 +189,15 @@ class ReceiverSection(PluginSection, frozen=True):
         float, Rule("MP: the share of the noise that dropped diagonals may add.", unit="ratio", low=0, high=10)
     ] = DetectorSettings.prune
     shortcuts: Annotated[bool, Rule("False turns off pruning, early stops and approximations.")] = True
-    workers: Annotated[int, Rule("Frames decoded at once, one on each core.", low=1, high=256, live=False)] = 1
+    workers: Annotated[
+        int | None,
+        Rule(
+            "Frames decoded at once. Unset, one for each core up to 4, or 1 with a plug-in.",
+            low=1,
+            high=256,
+            live=False,
+        ),
+    ] = None
     seed: Annotated[
         int | None,
         Rule("Count errors against the bits of another seed, as a control.", low=0, high=MAX_SEED, live=False),

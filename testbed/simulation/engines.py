@@ -4,7 +4,6 @@ A job carries its own seed and results come back in order, so the outcome cannot
 """
 
 import io
-import os
 import pickle
 import time
 from collections import deque
@@ -21,6 +20,7 @@ import cloudpickle
 from dsp.coding.settings import Coding
 from dsp.waveforms import Waveform
 from testbed import plugins
+from testbed.cores import usable_cores
 from testbed.errors import InputError, LinkError
 from testbed.runlog.summary import version_of
 from testbed.scenario import Scenario
@@ -48,8 +48,7 @@ class LocalEngine:
     """Threads, since the detectors, the FFTs and NumPy's loops all run without the interpreter's lock."""
 
     def __init__(self, workers: int | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._workers = workers or cores or 1
+        self._workers = workers or usable_cores()
         self._pool = ThreadPoolExecutor(self._workers)
 
     def run(self, jobs: Iterable[Job[Result]], scenario: Scenario | None = None) -> Iterator[Result]:

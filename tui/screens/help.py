@@ -32,7 +32,7 @@ _TOPICS = {
         "codeword": "Its errors are those left after decoding. With a payload, the CRC judges.",
         "goodput": "Information bits delivered intact, for each second of air time.",
         "Frames": "Counted over the same time. Sent is received plus missed plus skipped.",
-        "skipped": "A frame that RX found while a plug-in was still busy with another.",
+        "skipped": "A frame that RX found, and had no time to detect.",
         "flagged": "A frame in which RX lost the channel or MP did not converge. It counts in the BER.",
         "SNR": "Received power over all that the channel estimate leaves unexplained.",
         "EVM": "The equalised symbols' error against those sent.",

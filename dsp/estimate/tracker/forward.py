@@ -38,7 +38,7 @@ _TELLING_DIVERGENCE = 0.6
 """A block with a greater ᾱ says little of the noise, or of paths that the track lacks."""
 _UNKNOWN, _KNOWN, _DETECT_ONLY = range(3)
 """What to do with blocks: detect them and learn, only learn, or only detect the first and leave its evidence."""
-_WELL_PREDICTED, _MOST_SKIPPED = 0.1, 4
+_WELL_PREDICTED, _MOST_SKIPPED = 0.1, 8
 """While the prediction's error is under this share of the noise, up to this many blocks in a row are left to the
 smoother's estimate."""
 HEADER_DETECTOR = DetectorSettings("ep", iterations=4)

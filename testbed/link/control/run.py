@@ -122,7 +122,9 @@ class Run:
             error=str(stream.failure) if stream.failure else None,
             error_cause="input" if isinstance(stream.failure, InputError) else "link",
             processes={
-                role: ProcessStatus(each.state, each.handle.pid, each.handle.node, stream.health_monitor.load(role))
+                role: ProcessStatus(
+                    each.state, each.handle.pid, each.handle.node, stream.health_monitor.load(role), each.compiled
+                )
                 for role, each in reversed(stream.workers.by_role.items())
             },
             on_air=stream.workers.keyed,

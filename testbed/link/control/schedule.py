@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from dsp.settings import FRAMES_IN_HAND
+from dsp.settings import frames_in_hand
 from testbed.channel.coverage import checked_measurement
 from testbed.scenario import Scenario
 
@@ -47,7 +47,7 @@ class Segment:
     @cached_property
     def report_frames(self) -> int:
         """How many more frames RX may need to be given before it has reported on one."""
-        return FRAMES_IN_HAND * self.scenario.receiver.workers + _SPARE_FRAMES + self.delay_frames
+        return frames_in_hand(self.scenario.receiver.workers or 1) + _SPARE_FRAMES + self.delay_frames
 
     @cached_property
     def free_window(self) -> int:

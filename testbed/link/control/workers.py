@@ -27,6 +27,7 @@ class Worker:
     has_payload: bool = False
     ended: bool = False
     exited: bool = False
+    compiled: float = 0.0
 
 
 class Workers:
@@ -94,8 +95,8 @@ class Workers:
 
     def _note(self, worker: Worker, report: Report) -> None:
         match report:
-            case reports.Compiling() if worker.state == "starting":
-                worker.state = "compiling"
+            case reports.Compiling() if worker.state in ("starting", "compiling"):
+                worker.state, worker.compiled = "compiling", max(worker.compiled, min(report.share, 1.0))
             case reports.Ready():
                 worker.state, worker.iq_address = "running", report.iq_address
                 worker.has_payload = report.has_payload

@@ -15,7 +15,7 @@ MOST_IN_A_LIST = 200
 
 
 class Compiling(Struct, frozen=True, tag=True):
-    pass
+    share: float = 0.0
 
 
 class Ready(Struct, frozen=True, tag=True):

@@ -12,8 +12,8 @@ from testbed.link.workers.control_channel import ControlChannel
 from testbed.link.workers.streams import NO_SAMPLES, WAIT_MS, IqInput, Pacer
 from testbed.scenario import Scenario
 
-_BACKLOG_S = 0.5
-"""In real time, the delay that RX may build up before it drops samples."""
+_BACKLOG_S, _BACKLOG_FRAMES = 1.2, 4
+"""In real time, the delay that RX may build up before it drops samples. It skips frames well before that."""
 _MOST_SAMPLES = 1 << 22
 """Caps that backlog at 32 MB."""
 _FREE_BACKLOG_SAMPLES = 1 << 18
@@ -74,13 +74,19 @@ class InputQueue:
         self._control = control
         self._source = source
         self._realtime = realtime
-        backlog = min(int(rate_hz * _BACKLOG_S), _MOST_SAMPLES) if realtime else _FREE_BACKLOG_SAMPLES
+        backlog_s = max(_BACKLOG_S, _BACKLOG_FRAMES * scenario.frame_duration_s)
+        backlog = min(int(rate_hz * backlog_s), _MOST_SAMPLES) if realtime else _FREE_BACKLOG_SAMPLES
         self._capacity = max(backlog, round(2 * scenario.frame_duration_s * rate_hz))
         self._queue: deque[Arrival] = deque()
         self._held = 0
         self._lost: Arrival | None = None
         self._updated = threading.Condition()
         control.in_thread(self._read)
+
+    @property
+    def backlog(self) -> float | None:
+        """How full the queue is, from 0 to 1, or None for a source that can wait."""
+        return min(self._held / self._capacity, 1.0) if self._realtime else None
 
     def take(self) -> Arrival | None:
         """The next arrival, or None if there is none for a moment."""

@@ -15,8 +15,8 @@ import zmq
 from dsp.arrays import ComplexArray
 from dsp.condition.search import Carrier
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS
-from dsp.receive.receiver import warm_up
 from dsp.receive.results import ReceivedFrame
+from dsp.receive.warm_up import warm_up
 from testbed.channel.estimates import FrameEstimate
 from testbed.link import handover
 from testbed.link.processes import Every
@@ -25,7 +25,7 @@ from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.workers import display, input_queue, radios
 from testbed.link.workers.control_channel import ControlChannel
-from testbed.link.workers.kernels import load_kernels
+from testbed.link.workers.kernels import compile_with_progress, load_kernels
 from testbed.link.workers.no_lock import NoLockWatch
 from testbed.link.workers.payload import PayloadSink
 from testbed.link.workers.plugin_process import PluginProcesses
@@ -63,8 +63,9 @@ def serve(control: ControlChannel, setup: orders.Setup) -> None:
         # Any plug-in that is loaded counts, since a live change may bring it in.
         if handover.has_plugins(control.scratch) and Topology.of(setup.scenario).realtime:
             is_planned = any(record.kind != "waveform" for record in setup.plugins)
-            count = setup.scenario.receiver.workers * is_planned
+            count = (setup.scenario.receiver.workers or 1) * is_planned
             processes = stack.enter_context(closing(PluginProcesses(control.scratch, count)))
+        compile_with_progress(control)
         load_kernels(control, warm_up)
         if processes:
             processes.wait_until_ready()
@@ -205,6 +206,7 @@ class ReceiverWorker:
         self._busy_s += time.perf_counter() - started_s
 
     def _push(self, samples: ComplexArray) -> Frames:
+        self._reception.receiver.backlog = self._input.backlog
         if not self._may_skip:
             self._is_behind = self._has_plugins  # at free pace, frames always wait for RX
             frames = self._reception.push(samples)

@@ -28,7 +28,24 @@ def elementary(x, exps, logs, turns):
 
 
 @pytest.mark.parametrize(
-    ("length", "columns"), [(1, 1), (2, 1), (12, 1), (16, 1), (35, 1), (80, 1), (97, 1), (512, 1), (256, 8), (60, 4)]
+    ("length", "columns"),
+    [
+        (1, 1),
+        (2, 1),
+        (12, 1),
+        (16, 1),
+        (35, 1),
+        (80, 1),
+        (97, 1),
+        (512, 1),
+        (256, 8),
+        (60, 4),
+        (125, 1),
+        (16_381, 1),
+        (2 * 509, 1),
+        (8 * 251, 8),
+        (3 * 67, 3),
+    ],
 )
 def test_fft_matches_numpy(length, columns):
     x = np.random.default_rng(0).normal(size=(length, 2)) @ [1, 1j]
