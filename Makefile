@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run dev test check bounds clean
+.PHONY: run dev test test-slow check bounds clean
 
 # Open the TUI on the loopback link. `make run ARGS="run eva"` passes other arguments to gocdm.
 run: $(VENV)/.run
@@ -13,7 +13,11 @@ dev: $(VENV)/.dev
 
 # Tests that need a system package are skipped, with its name, where it is missing.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+
+# Whole runs through simulated radios, faults, nodes and grids of BER.
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m slow $(ARGS)
 
 check: $(VENV)/.dev
 	$(BIN)/ruff check

@@ -12,10 +12,12 @@ from typing import Any
 from dsp.kernels.cache import can_cache, count_functions, is_cached
 from testbed.cores import usable_cores
 
-_PARTS = 5
+_PARTS = 6
 """As many as `dsp.receive.warm_up.PARTS`, which cannot be asked without loading Numba."""
 _MOST_PROCESSES = 3
 """The first part takes as long as two others, so more would not end sooner."""
+_COMPILATIONS = 1.5
+"""For each function, as measured: several processes may need it, or for several types."""
 _COMPILED, _DONE = b".", b"\n"
 
 
@@ -40,14 +42,16 @@ def compile_kernels(progress: Callable[[float], None] = lambda share: None) -> N
         with suppress(OSError, ValueError):
             for part in parts:
                 process.stdin.write(b"%d\n" % part)
-                while process.stdout.read(1) == _COMPILED:
+                while (report := process.stdout.read(1)) == _COMPILED:
                     news.put(_COMPILED)
+                if report != _DONE:
+                    break
         news.put(_DONE)
 
     try:
         for process in processes:
             threading.Thread(target=keep_busy, args=(process,), daemon=True).start()
-        busy, compiled, total = len(processes), 0, count_functions()
+        busy, compiled, total = len(processes), 0, _COMPILATIONS * count_functions()
         while busy:
             is_done = news.get() == _DONE
             busy, compiled = busy - is_done, compiled + (not is_done)

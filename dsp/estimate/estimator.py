@@ -97,7 +97,7 @@ class Estimator(ABC):
     def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
         self.frame, self.soft = frame, soft
         self.floor = self.end_noise = noise
-        self.noise = np.empty(frame.format.data_blocks)
+        self.noise: FloatArray = np.empty(frame.format.data_blocks)
         self.noise.fill(noise)
 
     @property

@@ -7,11 +7,14 @@ import numpy as np
 
 from dsp.coding.frame_decoder import FrameDecoder
 from dsp.coding.settings import Coding
+from dsp.detect.channel import Channel
 from dsp.detect.detector import detect_symbols
+from dsp.detect.evidence import Evidence
 from dsp.estimate import leakage
 from dsp.estimate.lines import fit_paths
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.search import suspect_delays
+from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.estimate.sweep import sweep
 from dsp.estimate.tracker.forward import predicted_header
 from dsp.estimate.tracker.track import track
@@ -22,6 +25,7 @@ from dsp.frame.payload import code_of
 from dsp.kernels.cache import mark_cached
 from dsp.kernels.functions import zeros
 from dsp.paths import Paths
+from dsp.prior import Prior
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import ReceivedFrame
 from dsp.receive.scoring import score
@@ -35,7 +39,9 @@ _DIRECT = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
 
 
 def _detect(kind: str) -> None:
-    detect_symbols(_FORMAT.waveform, np.zeros(_FORMAT.waveform.block_length), _DIRECT, 1.0, DetectorSettings(kind))
+    detect_symbols(
+        _FORMAT.waveform, np.zeros(_FORMAT.waveform.block_length, complex), _DIRECT, 1.0, DetectorSettings(kind)
+    )
 
 
 def _tracker_and_ep() -> None:
@@ -62,6 +68,14 @@ def _smoother() -> None:
     leakage.warm_up()
 
 
+def _soft_symbols() -> None:
+    waveform, first = _FORMAT.waveform, np.zeros(1, np.int64)
+    in_block = Paths(_DIRECT.gain[None], _DIRECT.delay[None], _DIRECT.doppler[None])
+    prior, channel = Prior.none(1, waveform.block_length), Channel.of_paths(in_block, waveform.block_length, np.ones(1))
+    soft = SoftFrame.before_detection(zeros(2, 1024), zeros(2, 1024), first + waveform.cp)
+    regenerate_blocks(soft, first, 0, prior.mean, channel, waveform, prior, Evidence(prior.mean, prior.variance, first))
+
+
 def _decoder() -> None:
     code = code_of(replace(_FORMAT, coding=Coding("ldpc")))
     decoder = FrameDecoder(code)
@@ -69,7 +83,14 @@ def _decoder() -> None:
     decoder.extrinsic()
 
 
-PARTS: tuple[Callable[[], None], ...] = (_tracker_and_ep, _pilot, _smoother, lambda: _detect("mp"), _decoder)
+PARTS: tuple[Callable[[], None], ...] = (
+    _tracker_and_ep,
+    _pilot,
+    _smoother,
+    lambda: _detect("mp"),
+    _soft_symbols,
+    _decoder,
+)
 """Nine tenths of the compiling, in parts that separate processes can do at once. The longest come first."""
 
 

@@ -58,7 +58,7 @@ def _course(correlations: ComplexArray, at: FloatArray) -> FloatArray | None:
 
     best, most, pieces = None, log_likelihood(0.0) + _MARGIN, 1
     while pieces <= min(count // _BLOCKS_A_PIECE, _MOST_PIECES):
-        basis = _polyline(pieces, count, np.arange(count))
+        basis = _polyline(pieces, count, np.arange(count, dtype=float))
         fit = np.linalg.lstsq(basis * weights[:, None], phases * weights)[0]
         score = log_likelihood(basis @ fit) - _MARGIN_A_PIECE * pieces
         if score > most and coherence(basis @ fit) > _LEAST_COHERENCE and np.ptp(basis @ fit) > _LEAST_TURN:

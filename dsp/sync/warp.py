@@ -43,7 +43,8 @@ class Warp:
         return float((self.cycles[-1] - self.cycles[-2]) / (self.times[-1] - self.times[-2]))
 
     def cycles_at(self, time: ArrayLike) -> FloatArray:
-        return np.interp(time, self.times, self.cycles) + self.last_shift * np.maximum(time - self.times[-1], 0)
+        at = np.asarray(time, float)
+        return np.interp(at, self.times, self.cycles) + self.last_shift * np.maximum(at - self.times[-1], 0)
 
     def position(self, time: ArrayLike) -> FloatArray:
         """Where a resampled sample lies among the received ones."""

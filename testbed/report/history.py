@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -157,7 +158,7 @@ def _draw_panel(axes: Axes, column: str, found: Sequence[History], *, is_first: 
         most = max(5, 1.05 * max(values.max() for values in series))
         axes.set(ylabel=f"{column.removeprefix('frames_').capitalize()} (%)", ylim=(-0.06 * most, most))
     for index, (each, values) in enumerate(zip(found, series, strict=True)):
-        style = line_style(index) | {"markersize": 2.5, "linewidth": 0.8}
+        style: dict[str, Any] = line_style(index) | {"markersize": 2.5, "linewidth": 0.8}
         time_s, clean = each.windows["time_s"], (values == 0) & (column in _RATE_PANELS)
         label = legend_label(each.label, {}) if is_first else None
         axes.plot(time_s, np.where(clean, np.nan, values), label=label, **style)

@@ -23,7 +23,7 @@ def plugin_table(sources: Sequence[Source]) -> Table:
 
 def plugin_notes(sources: Sequence[Source]) -> Iterator[str]:
     """Curves under one name that other code made."""
-    hashes = defaultdict(set)
+    hashes: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
     for source in sources:
         for plugin, _ in _plugins(source):
             hashes[plugin.kind, plugin.name] |= {plugin.hash} - {""}

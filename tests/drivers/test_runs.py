@@ -18,6 +18,8 @@ from testbed.runlog.reader import read_run
 from tests.drivers.support import wait_until
 from tests.simulated.pluto_chip import ADC, DAC
 
+pytestmark = pytest.mark.slow
+
 # A quarter of the usual rate, so that a machine that is busy with other tests still keeps up.
 RATE_HZ = {"pluto": 275e3, "soapy": 250e3}
 # Far enough apart to be resolved at that rate: EVA would be flat there, and its fades alone give a BER above 1e-3.

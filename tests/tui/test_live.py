@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import psutil
+import pytest
 
 from dsp.channel.jakes import SINUSOIDS
 from testbed.link.client import Client
@@ -24,6 +25,8 @@ from tests.tui.support import (
     until_shown,
 )
 from tui import units
+
+pytestmark = pytest.mark.slow
 
 
 async def test_it_streams_at_once_and_its_last_figures_are_those_of_the_run_folder():

@@ -84,6 +84,8 @@ import json, sys, time
 from drivers import RadioSettings, open_radio
 from tests.drivers.support import read_samples
 
+pytestmark = pytest.mark.slow
+
 with open_radio(rx=RadioSettings(sys.argv[1], 3.2e6, 915e6, 10.0)) as radio:
     started_s = time.monotonic()
     chunks = read_samples(radio, 1)

@@ -147,3 +147,18 @@ def test_misuse_is_named():
         Receiver(FrameFormat(), ReceiverSettings(injected=True))
     with pytest.raises(ValueError, match="oversample cannot change"):
         Receiver(FrameFormat()).configure(1, FrameFormat(oversample=2), ReceiverSettings())
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize(
+    ("backlog", "detected"), [(None, 40), (0.0, 40), (0.39, 40), (0.525, 30), (0.65, 20), (1.0, 2)]
+)
+def test_a_backlog_skips_whole_frames_evenly(backlog, detected, workers):
+    link = Link(FrameFormat(data_blocks=1), ebn0_db=25)
+    with Receiver(link.format, ReceiverSettings(DetectorSettings("ep")), workers=workers) as receiver:
+        receiver.backlog = backlog
+        frames = receiver.push(link.samples(40)) + receiver.flush()
+    assert [frame.number for frame in frames] == list(range(40))
+    assert {frame.reason for frame in frames if isinstance(frame, LostFrame)} <= {"skipped"}
+    assert len(numbers(frames)) == pytest.approx(detected, abs=1) and ber(frames) == 0
+    assert np.ptp([1, *np.diff(numbers(frames))]) <= 40 / detected

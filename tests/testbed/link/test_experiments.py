@@ -3,9 +3,12 @@
 import signal
 
 import numpy as np
+import pytest
 
 from testbed.runlog.reader import read_run
 from tests.testbed.link.support import assert_balanced, assert_same_frames, sets
+
+pytestmark = pytest.mark.slow
 
 BASE = """
 [waveform]

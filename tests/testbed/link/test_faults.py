@@ -16,6 +16,8 @@ from testbed.link.wire.codec import MAX_MESSAGE_BYTES, encode
 from testbed.link.wire.sockets import CUT_OFF_BYTES
 from tests.testbed.link.support import ENDLESS, assert_balanced, fault_limit_s, is_alive, sets, wait_until
 
+pytestmark = pytest.mark.slow
+
 LINK = ("loopback", *sets(*ENDLESS))
 
 

@@ -27,6 +27,8 @@ from tests.testbed.link.support import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 OTHER_VERSION = b"GOCDM\x00\x63"
 decode = Decoder(list[reports.Report])
 

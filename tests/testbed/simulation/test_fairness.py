@@ -10,6 +10,8 @@ from fairness import faults, measure
 import testbed
 from tests.testbed.simulation.test_reference import REFERENCE_BER
 
+pytestmark = pytest.mark.slow
+
 # Each waveform meets each channel, and each detector and constellation, at least once.
 ROWS = [
     ("eva", "gocdm", "qpsk", "mp"),
