@@ -44,9 +44,10 @@ import json, sys
 
 with open(sys.argv[1]) as file:
     summary = json.load(file)
-sent, received, missed, ber = (summary[key] for key in ("frames_sent", "frames_received", "frames_missed", "ber"))
+sent, received, missed, skipped = (summary[f"frames_{fate}"] for fate in ("sent", "received", "missed", "skipped"))
+ber = summary["ber"]
 print(f"    {received} of {sent} frames received, BER {ber}")
-sys.exit(0 if received > 0 and sent == received + missed and ber < 0.05 else "that is not a working link")
+sys.exit(0 if received > 0 and sent == received + missed + skipped and ber < 0.05 else "that is not a working link")
 PYTHON
 }
 

@@ -1,8 +1,8 @@
-"""The whole live loopback in real time: drops, CPU and memory by process, time to the first frame, and latency.
+"""A whole live link in real time: drops, CPU and memory by process, time to the first frame, and latency.
 
-    python benchmarks/realtime.py [--rate 3e6] [--seconds 60] [--set KEY=VALUE ...]
+    python benchmarks/realtime.py [SCENARIO] [--seconds 60] [--set KEY=VALUE ...]
 
-It runs `gocdm run loopback` for a tenth of the time and then for all of it, so that their peak memory can be compared.
+It runs `gocdm run` for a tenth of the time and then for all of it, so that their peak memory can be compared.
 Use a quiet machine. The exit status is 1 if a goal is missed.
 """
 
@@ -37,9 +37,9 @@ def name_of(process: psutil.Process) -> str:
     return "controller" if "testbed.link.control.main" in words else "command"
 
 
-def measure(folder: Path, seconds: float, keys: list[str]) -> Measured:
+def measure(scenario: str, folder: Path, seconds: float, keys: list[str]) -> Measured:
     options = [word for key in (*keys, f"run.duration_s={seconds}") for word in ("--set", key)]
-    command = [sys.executable, "-m", "testbed", "run", "loopback", *options, "--out", str(folder), "--json"]
+    command = [sys.executable, "-m", "testbed", "run", scenario, *options, "--out", str(folder), "--json"]
     rows = folder / "frames.csv"
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         started_s = time.monotonic()
@@ -67,20 +67,20 @@ def measure(folder: Path, seconds: float, keys: list[str]) -> Measured:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rate", type=float, default=3e6, help="samples a second")
+    parser.add_argument("scenario", nargs="?", default="loopback")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    keys = [f"waveform.sample_rate_hz={arguments.rate}", *arguments.set]
+    keys = ["run.pace=realtime", "run.frames=none", *arguments.set]
 
     subprocess.run([sys.executable, "-c", "from dsp.receive.warm_up import warm_up; warm_up()"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
-        measure(Path(scratch, "warm"), 0.2, keys)
-        short = measure(Path(scratch, "short"), arguments.seconds / 10, keys)
-        long = measure(Path(scratch, "long"), arguments.seconds, keys)
+        measure(arguments.scenario, Path(scratch, "warm"), 0.2, keys)
+        short = measure(arguments.scenario, Path(scratch, "short"), arguments.seconds / 10, keys)
+        long = measure(arguments.scenario, Path(scratch, "long"), arguments.seconds, keys)
 
     summary, cpu_s = long.summary, long.summary["cpu_s"]
-    print(f"{platform.machine()}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}, {arguments.rate:g} S/s")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
     print(f"{summary['frames_received']} frames received, {summary['frames_missed']} missed, BER {summary['ber']:.2e}")
     print(
         f"latency: median {summary['latency_s']['median'] * 1e3:.1f} ms, p99 {summary['latency_s']['p99'] * 1e3:.1f} ms"
@@ -95,9 +95,11 @@ def main() -> int:
     largest_mb = max(long.peak_mb.values())
     goals = {
         f"{summary['dropped_samples']} samples dropped (none)": not summary["dropped_samples"],
+        f"{summary['frames_skipped']} frames skipped (none)": not summary["frames_skipped"],
+        f"RX takes {long.cpu_share['rx']:.0%} of a core (under half)": long.cpu_share["rx"] < 0.5,
         f"TX fell behind {summary['underflows']} times (never)": not summary["underflows"],
         f"TX and air take {ratio:.2f} of RX's CPU time (under 1)": ratio < 1,
-        f"first frame on disk {long.first_frame_s:.2f} s after the command (under 3)": long.first_frame_s < 3,
+        f"first frame on disk {long.first_frame_s:.2f} s after the command (under 2)": long.first_frame_s < 2,
         f"largest process {largest_mb:.0f} MB (under 400)": largest_mb < 400,
         f"memory grows {growth:.2f} times in a run 10 times as long (under 1.1)": growth < 1.1,
     }

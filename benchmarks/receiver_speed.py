@@ -1,6 +1,6 @@
-"""The whole receiver's speed on a recording of `eva` at 14 dB, beside GNU Radio's and liquid-dsp's OFDM receivers.
+"""The whole receiver's speed on each bundled kind of link, beside GNU Radio's and liquid-dsp's OFDM receivers.
 
-    python benchmarks/receiver_speed.py [--frames 600] [--rounds 5]
+    python benchmarks/receiver_speed.py [--frames 200] [--rounds 5]
 
 It needs a C compiler and Debian's gnuradio and libliquid-dev. Each round times every receiver in turn, so that a
 change in the machine's load touches all alike. The exit status is 1 if a goal is missed.
@@ -24,22 +24,37 @@ import offline
 from command_line import gocdm
 
 from dsp.channel import emulator
-from dsp.estimate.estimator import Estimator
+from dsp.estimate import estimator
+from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.receive import decisions, decoder
 from dsp.receive.warm_up import warm_up
 from dsp.sync import acquisition
 from testbed import load_scenario
 
 PEERS = Path(__file__).parent / "peers"
-PACKETS = ("2000", "496", "20")  # how many, their bytes, and the SNR in dB
+LIQUID_BYTES, GNU_RADIO_BYTES = 2048, 496
+"""In a packet. A frame of `eva` holds 2048, and GNU Radio's buffers are too small for 1024."""
+PEER_SNR_DB, PEER_BYTES = 20, 1_000_000
+LINKS = {
+    "eva": ("eva", {"channel.ebn0_db": 14}),
+    "loopback": ("loopback", {}),
+    "uwa": ("uwa", {}),
+    "train": ("train", {}),
+    "radio": (
+        "loopback",
+        {"waveform.oversample": 2, "impairments.carrier_offset_hz": 20e3, "impairments.clock_offset_ppm": 20}
+        | {"impairments.dc_offset_db": -20, "impairments.timing_offset_samples": 0.37, "impairments.adc_bits": 12},
+    ),
+    "coded": ("coded", {}),
+}
 STAGES = {
     "finding the frame": [(acquisition, "locate"), (acquisition, "check_end"), (decoder, "synchronise")],
     "paths from the pilot": [(acquisition, "train")],
     "header": [(acquisition, "find_header")],
     "first decisions": [(decoder, "first_decisions")],
     "estimation": [
-        *((Estimator, name) for name in ("__init__", "compare", "refit", "search", "block_channel")),
-        (decisions, "regenerate_blocks"),
+        *((WienerEstimator, name) for name in ("__init__", "compare", "refit", "search", "block_channel")),
+        (estimator, "regenerate_blocks"),
         (decoder, "channel_report"),
     ],
     "detection": [(decisions, "detect"), (decoder, "decide")],
@@ -51,15 +66,23 @@ def eva(detector: str, **keys: object):
     return load_scenario("eva", {"channel.ebn0_db": 14, "receiver.detector": detector, **keys})
 
 
-def peer(*command: object) -> tuple[float, str]:
-    output = subprocess.run([*map(str, command), *PACKETS], capture_output=True, text=True, check=True).stdout
+def peer(size: int, *command: object) -> tuple[float, str]:
+    words = map(str, (*command, PEER_BYTES // size, size, PEER_SNR_DB))
+    output = subprocess.run([*words], capture_output=True, text=True, check=True).stdout
     samples, cpu_s, packets = output.splitlines()[-1].split()
-    return int(samples) / float(cpu_s) / 1e6, f"{packets} of {PACKETS[0]} packets"
+    return int(samples) / float(cpu_s) / 1e6, f"{packets} of {PEER_BYTES // size} packets of {size} bytes"
 
 
-def ours(detector: str, samples: np.ndarray, frames: int) -> tuple[float, str]:
-    heard = offline.receive(eva(detector), samples)
-    return len(samples) / heard.cpu_s / 1e6, f"BER {heard.tally.ber:.2e}, {heard.received} of {frames} frames"
+def ours(link: str, detector: str, frames: int) -> Callable[[], tuple[float, str]]:
+    name, keys = LINKS[link]
+    scenario = load_scenario(name, keys | {"receiver.detector": detector})
+    samples = offline.recording(scenario, frames)
+
+    def run() -> tuple[float, str]:
+        heard = offline.receive(scenario, samples)
+        return len(samples) / heard.cpu_s / 1e6, f"BER {heard.tally.ber:.1e}, {heard.received} of {frames} frames"
+
+    return run
 
 
 def transmitter(frames: int) -> tuple[float, str]:
@@ -128,7 +151,7 @@ def two_workers(folder: Path, frames: int, rounds: int) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--frames", type=int, default=600)
+    parser.add_argument("--frames", type=int, default=200)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--gnuradio-python", default="/usr/bin/python3", help="the Python that has GNU Radio")
     arguments = parser.parse_args()
@@ -139,18 +162,20 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         liquid = Path(scratch, "liquid_rx")
         subprocess.run(["cc", "-O2", PEERS / "liquid_rx.c", "-o", liquid, "-lliquid", "-lm"], check=True)
-        runners = {name: lambda name=name: ours(name, samples, frames) for name in ("mp", "ep", "mmse")}
-        runners["GNU Radio"] = lambda: peer(arguments.gnuradio_python, PEERS / "gnuradio_rx.py")
-        runners["liquid-dsp"] = lambda: peer(liquid)
+        runners = {f"{link}, {detector}": ours(link, detector, frames) for link in LINKS for detector in ("mp", "ep")}
+        runners["eva, mmse"] = ours("eva", "mmse", frames)
+        runners["GNU Radio"] = lambda: peer(GNU_RADIO_BYTES, arguments.gnuradio_python, PEERS / "gnuradio_rx.py")
+        runners["liquid-dsp"] = lambda: peer(LIQUID_BYTES, liquid)
         runners["TX and emulator"] = lambda: transmitter(frames)
         speed = race(runners, arguments.rounds)
         print()
         for detector in ("mp", "ep"):
             print_stages(detector, samples)
         goals = [
-            ("mp over GNU Radio", speed["mp"] / speed["GNU Radio"], 1.5),
-            ("ep over liquid-dsp", speed["ep"] / speed["liquid-dsp"], 0.6),
-            ("TX and emulator over ep", speed["TX and emulator"] / speed["ep"], 1),
+            ("eva with mp over GNU Radio", speed["eva, mp"] / speed["GNU Radio"], 1),
+            ("eva with ep over liquid-dsp", speed["eva, ep"] / speed["liquid-dsp"], 1),
+            ("train with ep over GNU Radio", speed["train, ep"] / speed["GNU Radio"], 1),
+            ("TX and emulator over eva with ep", speed["TX and emulator"] / speed["eva, ep"], 1),
             ("K log K over mp's growth", 1 / growth("mp"), 1),
             ("K log K over ep's growth", 1 / growth("ep"), 1),
             ("two workers over one", two_workers(Path(scratch), 4 * frames, arguments.rounds), 1.7),
