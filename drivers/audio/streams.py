@@ -30,7 +30,7 @@ class _Stream:
         self._kind, self._library = library.KINDS[side], library.load()
         self._stream: Any = None
         self._changed = threading.Condition()
-        self._queued, self._called_s = 0, 0.0
+        self._queued, self._called_s, self._waited_s, self._latency_s = 0, 0.0, 0.0, LATENCY_S
         try:
             getattr(self._library, f"check_{self._kind}_settings")(index, 1, "float32", samplerate=rate_hz)
         except self._library.PortAudioError as error:
@@ -44,11 +44,12 @@ class _Stream:
                 stream.close()
 
     def _start(self) -> None:
-        self._called_s = time.monotonic()
+        self._called_s, self._waited_s = time.monotonic(), 0.0
         make = getattr(self._library, f"{self._kind.title()}Stream")
         block = round(_BLOCK_S * self._rate_hz)
         try:
             self._stream = make(self._rate_hz, block, self._index, 1, "float32", LATENCY_S, callback=self._callback)
+            self._latency_s = max(self._stream.latency, LATENCY_S)
             self._stream.start()
         except self._library.PortAudioError as error:
             self.stop()
@@ -56,19 +57,19 @@ class _Stream:
 
     def _callback(self, data: FloatArray, count: int, times: Any, status: Any) -> None:
         with self._changed:
-            self._exchange(data[:, 0], status)
-            self._called_s = time.monotonic()
+            now_s = time.monotonic()
+            self._exchange(data[:, 0], status, now_s - self._called_s)
+            self._called_s, self._waited_s = now_s, 0.0
             self._changed.notify_all()
 
-    def _exchange(self, sound: FloatArray, status: Any) -> None:
+    def _exchange(self, sound: FloatArray, status: Any, pause_s: float) -> None:
+        """Fill or take a block, `pause_s` after the last."""
         raise NotImplementedError
 
     def _wait(self, seconds: float) -> None:
         """For a callback. The time that this process itself was not let run is not held against the card."""
-        before_s = time.monotonic()
-        self._changed.wait(seconds)
-        self._called_s += max(time.monotonic() - max(before_s + 2 * seconds, self._called_s), 0)
-        if time.monotonic() - self._called_s > _STALL_S:
+        self._waited_s += seconds
+        if not self._changed.wait(seconds) and self._waited_s > _STALL_S:
             raise RadioError(f"{self._title} has stopped: check that it is plugged in, and the sound server running")
 
 
@@ -76,7 +77,7 @@ class Playback(_Stream):
     def __init__(self, title: str, index: int, rate_hz: float, counters: Counters) -> None:
         super().__init__(title, "tx", index, rate_hz, counters)
         self._queue: deque[FloatArray] = deque()
-        self._control = threading.Lock()
+        self._control, self._lead_in = threading.Lock(), 0
         self._is_sending = self._is_dry = self.is_silent = False
 
     def write(self, sound: FloatArray) -> None:
@@ -84,7 +85,8 @@ class Playback(_Stream):
             if self.is_silent:
                 return
             if not self._is_sending:  # the card fills its buffer at once, and an amplifier takes a moment to wake
-                self._add(np.zeros(round((LATENCY_S + _PLAYBACK_QUEUE_S) * self._rate_hz), np.float32))
+                self._lead_in = round((LATENCY_S + _PLAYBACK_QUEUE_S) * self._rate_hz)
+                self._add(np.zeros(self._lead_in, np.float32))
             self._add(sound)
             self._is_sending = True
             if self._stream is None:
@@ -116,7 +118,7 @@ class Playback(_Stream):
             while self._queued > samples:
                 self._wait(2 * _BLOCK_S)
 
-    def _exchange(self, sound: FloatArray, status: Any) -> None:
+    def _exchange(self, sound: FloatArray, status: Any, pause_s: float) -> None:
         filled = 0
         while self._queue and filled < len(sound):
             piece, room = self._queue.popleft(), len(sound) - filled
@@ -125,8 +127,10 @@ class Playback(_Stream):
             sound[filled : filled + len(piece)] = piece[:room]
             filled += min(len(piece), room)
         sound[filled:] = 0
-        self._queued -= filled
-        was_dry, self._is_dry = self._is_dry, filled < len(sound) or bool(status.output_underflow)
+        self._queued, self._lead_in = self._queued - filled, self._lead_in - filled
+        # If the whole process was held up, a sound server's word of the underflow comes too late to be passed on.
+        was_late = self._lead_in < 0 and (bool(status.output_underflow) or pause_s > self._latency_s)
+        was_dry, self._is_dry = self._is_dry, filled < len(sound) or was_late
         self._counters.underflows += self._is_sending and self._is_dry and not was_dry
 
 
@@ -148,13 +152,13 @@ class Capture(_Stream):
             self._queued -= len(block[0])
             return block
 
-    def _exchange(self, sound: FloatArray, status: Any) -> None:
+    def _exchange(self, sound: FloatArray, status: Any, pause_s: float) -> None:
         # Once the queue is full, blocks are dropped until it is half empty: many short gaps would leave no frame whole.
         is_full = self._queued >= _CAPTURE_QUEUE_S * self._rate_hz / (1 if self._gap is None else 2)
         self._counters.overflows += self._gap is None and bool(is_full or status.input_overflow)
         if status.input_overflow:  # the card does not say how much it lost, so the host's clock does
             self._gap = 0
-            self._dropped += max(round((time.monotonic() - self._called_s) * self._rate_hz) - len(sound), 1)
+            self._dropped += max(round(pause_s * self._rate_hz) - len(sound), 1)
         if is_full:
             self._dropped += len(sound)
             self._gap = 0 if self._gap == 0 else self._dropped

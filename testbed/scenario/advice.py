@@ -18,6 +18,8 @@ Advice = Iterator[tuple[str, str]]
 
 _UNNOTICED_ROUNDING = 0.01
 """In samples. A delay that moves by less was meant to be a whole number."""
+_STILL_CYCLES = 0.05
+"""Two paths that turn apart by this much over a frame leave a fixed response an error of about −27 dB."""
 _COHERENCE_CYCLES = 0.38
 """Jakes fading is uncorrelated after this many cycles of its greatest shift: the first zero of J0, over 2π."""
 
@@ -130,6 +132,9 @@ def _reach(scenario: Scenario) -> Advice:
     clock_ppm = scenario.impairments.clock_offset_ppm
     advice = reach_advice(scenario.frame_layout(), spread_hz / rate_hz, model.is_jakes, offset_hz / rate_hz, clock_ppm)
     yield from advice.items()
+    if scenario.receiver.estimator == "dense" and spread_hz * scenario.frame_duration_s > _STILL_CYCLES:
+        fault = f"the paths' Doppler shifts lie {spread_hz:.3g} Hz apart, and the dense estimator follows only one"
+        yield "dense", f"{fault}: set receiver.estimator = 'wiener'"
 
 
 def _detuning_hz(scenario: Scenario) -> float:

@@ -145,9 +145,9 @@ class ReceiverSection(PluginSection, frozen=True):
     detector: Annotated[str, Rule("The detector.", choices=SLOTS["detector"], takes_plugin=True)] = (
         DetectorSettings.kind
     )
-    estimator: Annotated[str, Rule("The channel estimator.", choices=SLOTS["estimator"], takes_plugin=True)] = (
-        EstimatorSettings.kind
-    )
+    estimator: Annotated[
+        str, Rule("The channel estimator: dense is for a room.", choices=SLOTS["estimator"], takes_plugin=True)
+    ] = EstimatorSettings.kind
     csi: Annotated[
         str, Rule("RX estimates the paths, or is told the true ones.", choices=("estimated", "injected"))
     ] = "estimated"

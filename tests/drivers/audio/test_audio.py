@@ -1,9 +1,12 @@
 """Sound cards, through PortAudio and a private PulseAudio server."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -103,6 +106,21 @@ def test_a_late_writer_and_a_late_reader_are_counted(card):
         radio.write(np.zeros(100, np.complex64))
         wait_until(lambda: radio.counters.underflows and radio.counters.overflows)
         wait_until(lambda: (chunk := radio.read()).gap is not None and chunk.dropped > 0)
+
+
+def test_a_process_that_was_held_up_counts_an_underflow(card):
+    script = (
+        "import numpy as np, os, signal; from drivers import RadioSettings, open_radio\n"
+        "with open_radio(tx=RadioSettings('audio:default', frequency_hz=7e3), transmit=True) as radio:\n"
+        "    radio.write(np.zeros(48_000, np.complex64)); before = radio.counters.underflows\n"
+        "    os.kill(os.getpid(), signal.SIGSTOP)\n"
+        "    radio.write(np.zeros(24_000, np.complex64)); print(radio.counters.underflows - before)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as player:
+        os.waitpid(player.pid, os.WUNTRACED)
+        time.sleep(0.6)  # twice the card's buffer
+        player.send_signal(signal.SIGCONT)
+        assert int(player.communicate()[0]) >= 1
 
 
 def test_silence_stops_the_sound_until_it_is_resumed(card):

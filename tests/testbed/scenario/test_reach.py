@@ -17,6 +17,7 @@ def test_the_bundled_scenarios_are_within_reach(name):
         ("awgn", {"channel.paths": [{"doppler_hz": 1e5}, {"doppler_hz": -1e5}]}, "0.2 of the symbol rate apart"),
         ("awgn", {"channel.paths": [{"doppler_hz": 2e5}], "impairments.carrier_offset_hz": 1e5}, "offset is 0.3 "),
         ("pluto-pair", {"radio.tx.frequency_hz": 2.4004e9, "radio.rx.frequency_hz": 2.4e9}, "offset is 0.4 "),
+        ("loopback", {"receiver.estimator": "dense"}, "follows only one"),
         ("awgn", {"impairments.clock_offset_ppm": -5000}, "5000 ppm"),
         ("awgn", {"sweep.impairments.clock_offset_ppm": [0, 5000, 6000]}, "5000 ppm"),
     ],
