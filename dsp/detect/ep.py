@@ -29,9 +29,9 @@ _LOOSE, _TIGHT, _EXACT = 0.1, 0.005, 1e-6
 """Tolerances of the linear step. EP on BPSK or QPSK makes up for a rough one in later iterations."""
 _SURE = 0.002
 """Stop once a block's posterior variances sum to this share of a squared step between points: few errors remain."""
-_MOST_DIVERGENCE = 0.9
+MOST_DIVERGENCE = 0.9
 """The constellation may leave more doubt than the equaliser did, which no Gaussian prior accounts for."""
-_LEAST_VARIANCE = 1e-7
+LEAST_VARIANCE = 1e-7
 """What float32 resolves."""
 _SURER_AT_FIRST = 0.01
 """The first iteration's few errors are ones that the second would mend, so it must be this much surer to stop."""
@@ -59,13 +59,13 @@ def expectation_propagation(
     for t in range(0, length, LANES):
         store(prior, t, load(out.prior_mean, t))
         variances += first_real(load(out.prior_variance, t), length - t)
-    variance = max(total(variances) / length, _LEAST_VARIANCE)
+    variance = max(total(variances) / length, LEAST_VARIANCE)
     only_gains = parameters.is_linear and is_uneven(out)
     while True:
         variance = equalise(basis, channel, work, received, prior, variance, noise, tolerance, only_gains, out)
         iteration += 1
         if only_gains:
-            variance = max(pooled_variance(out), _LEAST_VARIANCE)
+            variance = max(pooled_variance(out), LEAST_VARIANCE)
             if iteration < POOLING_STEPS:
                 continue
             solve_uneven(basis, channel, work.krylov, received, noise, tolerance, out)
@@ -73,7 +73,7 @@ def expectation_propagation(
         posterior_variance, slope = posterior_moments(alphabet, out)
         if iteration == parameters.iterations or posterior_variance < sure * (_SURER_AT_FIRST if iteration == 1 else 1):
             return iteration
-        divergence = min(slope, _MOST_DIVERGENCE)
+        divergence = min(slope, MOST_DIVERGENCE)
         for t in range(0, length, LANES):
             precision = maximum(load(out.precision, t), 1e-30)
             own = minimum(precision, divergence)  # or one that is hardly heard would hand on its noise
@@ -82,7 +82,7 @@ def expectation_propagation(
         variance += parameters.damping * (
             posterior_variance * divergence / max(slope, 1e-30) / (1 - divergence) - variance
         )
-        variance = max(variance, _LEAST_VARIANCE)
+        variance = max(variance, LEAST_VARIANCE)
 
 
 class _Workspace(NamedTuple):

@@ -33,7 +33,7 @@ _UNSOLVED = 0.25
 """The share of the tolerance that is given to what conjugate gradients leave. The rest is the probes'."""
 _LOUDEST = 4.0
 """No frequency is taken to be more than this many times as strong as the channel's mean."""
-_DEVIATIONS = 3
+DEVIATIONS = 3
 """The mean power of K samples of noise is seldom more than this many times 1/√K too high."""
 _STATIC = 0.01
 """The most of a channel's power that may vary in a block that is solved by FFT."""
@@ -260,7 +260,7 @@ def equalise(
         convolve(channel, work.samples, work.error)
         for t in range(0, length, LANES):
             store(work.error, t, load(received, t) - load(work.error, t))
-        excess = mean_power(work.error, length) - noise * (1 + _DEVIATIONS / length**0.5)
+        excess = mean_power(work.error, length) - noise * (1 + DEVIATIONS / length**0.5)
         variance = max(variance, min(excess / max(work.summary[_POWER], 1e-30), 1.0))
     varying = work.summary[_VARYING]
     by_fft = variance * varying <= tolerance * noise and varying <= min(tolerance, _STATIC) * work.summary[_POWER]

@@ -11,8 +11,8 @@ from scipy import fft
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_evidence, read_prior
 from dsp.detect.channel import Channel
-from dsp.detect.ep import _LEAST_VARIANCE, _MOST_DIVERGENCE, DAMPING, ITERATIONS
-from dsp.detect.equaliser import _DEVIATIONS
+from dsp.detect.ep import DAMPING, ITERATIONS, LEAST_VARIANCE, MOST_DIVERGENCE
+from dsp.detect.equaliser import DEVIATIONS
 from dsp.detect.evidence import Evidence
 from dsp.detect.general import footprints
 from dsp.detect.uneven import POOLING_STEPS
@@ -104,7 +104,7 @@ class _Equaliser:
         """Set `out` for a prior with one `variance` a block. Returns that, raised if the residual shows it to be
         worse."""
         residual = self._heard - self._forward(mean)
-        excess = _mean_product(residual, residual) - self._noise * (1 + _DEVIATIONS / len(self._energy) ** 0.5)
+        excess = _mean_product(residual, residual) - self._noise * (1 + DEVIATIONS / len(self._energy) ** 0.5)
         variance = np.maximum(variance, np.minimum(excess / (self._energy.mean() + 1e-30), 1))
         inverse, gain = self._filter(variance, out)
         out.symbols[:] = mean + self._matched(residual * inverse) / gain
@@ -158,7 +158,7 @@ def detect(
         equaliser.equalise_exactly(prior, out)
         return out
     iterations, damping = settings.iterations or ITERATIONS, settings.damping or DAMPING
-    mean, variance = prior.mean, np.maximum(prior.variance.mean(axis=1, keepdims=True), _LEAST_VARIANCE)
+    mean, variance = prior.mean, np.maximum(prior.variance.mean(axis=1, keepdims=True), LEAST_VARIANCE)
     work, snr = beliefs(channel.length), np.zeros(len(blocks))
     posterior, moments = np.empty_like(out.symbols), np.empty((2, len(blocks)), np.float32)
     for iteration in range(1, iterations + 1):
@@ -169,9 +169,16 @@ def detect(
         found = out.symbols, out.variances
         _posterior(alphabet(waveform.constellation), work, found, (prior.mean, prior.variance), (posterior, moments))
         doubt, slope = moments[..., None]
-        divergence = np.minimum(slope, _MOST_DIVERGENCE)
+        divergence = np.minimum(slope, MOST_DIVERGENCE)
         own = np.minimum(1 / out.variances, divergence)
         mean = mean + damping * ((posterior - own * out.symbols) / (1 - own) - mean)
         claimed = doubt * divergence / np.maximum(slope, 1e-30) / (1 - divergence)
-        variance = np.maximum(variance + damping * (claimed - variance), _LEAST_VARIANCE)
+        variance = np.maximum(variance + damping * (claimed - variance), LEAST_VARIANCE)
     return out
+
+
+def warm_up() -> None:
+    waveform = Waveform("sc", 1, 16, 0)
+    impulse = np.eye(1, waveform.block_length, dtype=np.complex64)
+    settings = DetectorSettings("ep", iterations=2, shortcuts=False)
+    detect(impulse, FixedChannel(impulse[0], np.ones(1)), waveform, Prior.none(*impulse.shape), settings)

@@ -7,12 +7,13 @@ import numpy as np
 
 from dsp.coding.frame_decoder import FrameDecoder
 from dsp.coding.settings import Coding
+from dsp.detect import fixed
 from dsp.detect.channel import Channel
 from dsp.detect.detector import detect_symbols
 from dsp.detect.evidence import Evidence
 from dsp.estimate import leakage
 from dsp.estimate.lines import fit_paths
-from dsp.estimate.model import FrameChannel, Grid
+from dsp.estimate.model import FrameChannel, Grid, prefix_origin
 from dsp.estimate.search import suspect_delays
 from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.estimate.sweep import sweep
@@ -102,5 +103,7 @@ def warm_up() -> None:
             if isinstance(frame, ReceivedFrame):
                 score(frame, 0)
     leakage.warm_up()
+    fixed.warm_up()
+    prefix_origin(np.zeros(1, np.int64), np.ones(1), 1)
     _decoder()
     mark_cached()
