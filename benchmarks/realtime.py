@@ -33,7 +33,7 @@ class Measured:
 def name_of(process: psutil.Process) -> str:
     words = process.cmdline()
     if "testbed.link.workers.main" in words:
-        return words[-2]
+        return words[words.index("testbed.link.workers.main") + 1]
     return "controller" if "testbed.link.control.main" in words else "command"
 
 

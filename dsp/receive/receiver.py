@@ -26,11 +26,11 @@ from dsp.sync.head import Found
 Outcome = ReceivedFrame | LostFrame
 _QUEUED = 4
 """Frames waiting for each of the other threads before the caller's takes one itself."""
-_KEEPING_UP = 0.05
+_KEEPING_UP = 0.1
 """A backlog under this is the usual jitter."""
 _SKIPPING = 0.4, 0.9
 """Across these backlogs the share of frames skipped rises from none to all."""
-_MOST_SKIPPED = 0.95
+_MOST_SKIPPED = 0.99
 """Some frames are detected however far RX is behind, or there would be no figure at all."""
 
 
@@ -61,6 +61,7 @@ class Receiver:
     A live source sets `backlog` to how full its own queue is, from 0 to 1. While that is nearly empty the caller's
     thread does all the work, which is cheapest. As it fills, a growing share of the frames is skipped, evenly.
 
+    >>> from dsp.frame.build import build_frame
     >>> format = FrameFormat()
     >>> with Receiver(format) as receiver:
     ...     frames = receiver.push(build_frame(format, seed=1, number=7).samples) + receiver.flush()

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg
+from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.estimate.dense.response import moving_mean
@@ -50,6 +50,8 @@ def smoothed(values: FloatArray, precisions: FloatArray) -> FloatArray:
 
     The `precisions` may all be too high by one factor, as they are where the misfit has the signal's own spectrum.
     """
+    from scipy import linalg  # slow to import, and most links never get here
+
     bend = np.diff(np.eye(len(values)), 2, axis=0)
     bend, fits = bend.T @ bend, []
     for stiffness in _STIFFNESSES * precisions.mean():

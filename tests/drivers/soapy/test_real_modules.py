@@ -14,6 +14,8 @@ import pytest
 from tests.drivers.support import require
 from tests.simulated.usb.bench import DEVICES, UsbBench, build_libraries
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def libraries(tmp_path_factory):
@@ -83,8 +85,6 @@ A_LATE_READER = """
 import json, sys, time
 from drivers import RadioSettings, open_radio
 from tests.drivers.support import read_samples
-
-pytestmark = pytest.mark.slow
 
 with open_radio(rx=RadioSettings(sys.argv[1], 3.2e6, 915e6, 10.0)) as radio:
     started_s = time.monotonic()

@@ -151,7 +151,7 @@ def test_misuse_is_named():
 
 @pytest.mark.parametrize("workers", [1, 3])
 @pytest.mark.parametrize(
-    ("backlog", "detected"), [(None, 40), (0.0, 40), (0.39, 40), (0.525, 30), (0.65, 20), (1.0, 2)]
+    ("backlog", "detected"), [(None, 40), (0.0, 40), (0.39, 40), (0.525, 30), (0.65, 20), (0.875, 2)]
 )
 def test_a_backlog_skips_whole_frames_evenly(backlog, detected, workers):
     link = Link(FrameFormat(data_blocks=1), ebn0_db=25)
