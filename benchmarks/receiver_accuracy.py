@@ -98,8 +98,8 @@ def pilots(frames: int) -> None:
 
 def shortcuts(frames: int) -> None:
     table("Channel", "Modulation", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
-    cases = [("qpsk", ebn0_db, ("mp", "ep", "mmse")) for ebn0_db in (6, 12)]
-    for name in ("eva", "uwa"):
+    for name, high_db in (("eva", 12), ("uwa", 12), ("loopback", 9)):
+        cases = [("qpsk", ebn0_db, ("mp", "ep", "mmse")) for ebn0_db in (6, high_db)]
         for modulation, ebn0_db, detectors in (*cases, ("16qam", 14, ("ep",)), ("64qam", 20, ("ep",))):
             link = load_scenario(name, {"waveform.modulation": modulation, "channel.ebn0_db": ebn0_db})
             samples = recording(link, frames)

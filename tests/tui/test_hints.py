@@ -68,3 +68,14 @@ def test_trouble_that_has_stopped_is_dropped_after_a_few_seconds():
     health = Health(underflows=3)
     assert titles(running(1), running(2, health=health), running(8, health=health)) == ["TX underflow"]
     assert titles(running(1), running(2, health=health), running(14, health=health)) == ["The link is up"]
+
+
+def test_compiling_shows_how_far_it_is():
+    processes = {"air": ProcessStatus("compiling"), "rx": ProcessStatus("compiling", compiled=0.25)}
+    (hint,) = hints(session_after([running(state="starting", processes=processes)]).state())
+    assert hint.advice.startswith("█" * 5 + "░" * 15 + " 25%")
+
+
+def test_a_speed_takes_the_place_of_the_clock_offset():
+    (hint,) = hints(session_after([running(signal=replace(running().signal, speed_m_s=-7.996))]).state())
+    assert "speed -8.00 m/s" in hint.advice and "clock" not in hint.advice
