@@ -10,7 +10,8 @@ from dsp import DetectorSettings, Waveform
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
-from dsp.receive.receiver import Outcome, Receiver
+from dsp.receive.decoder import Outcome
+from dsp.receive.receiver import Receiver
 from dsp.receive.results import ReceivedFrame
 from dsp.receive.scoring import score
 from dsp.settings import ReceiverSettings, ScaleSearch

@@ -1,8 +1,13 @@
-"""The reception of one whole frame, stage by stage. It depends on no other frame, so any thread may do it."""
+"""The reception of one whole frame, stage by stage. It depends on no other frame, so any thread may do it.
+
+The functions here are generators, which yield between stages so that `decode` can take several frames through each in
+turn. A stage's Python code is then still in the processor's caches, which saves up to a quarter of a frame's time.
+"""
 
 import cmath
+from collections.abc import Generator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -36,6 +41,10 @@ from dsp.sync.head import Found
 from dsp.sync.level import levelled
 from dsp.sync.sampler import SyncState, at_symbol_rate
 
+Result = TypeVar("Result")
+Staged = Generator[None, None, Result]
+Outcome = ReceivedFrame | LostFrame
+
 _FEWEST_PILOTS = 1 / 40
 """With a smaller share, following the channel forward gives better first decisions than the pilots do."""
 
@@ -54,30 +63,32 @@ def _known(frame: SyncedFrame) -> SoftFrame:
 
 def _read(
     frame: SyncedFrame, soft: SoftFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
-) -> _Reading:
+) -> Staged[_Reading]:
     estimator = WienerEstimator(frame, soft, start, given)
+    yield
     turns = Turns(estimator, pilots(frame.format).prior, settings)
-    turns.run()
+    yield from turns.run()
     return _Reading(estimator, turns.chosen, turns.guide, judge_channel(estimator))
 
 
 def _read_again(
     frame: SyncedFrame, signal: Signal, source: int, given: FrameChannel | None, settings: DetectorSettings
-) -> _Reading:
+) -> Staged[_Reading]:
     """With first decisions from `signal` in place of the frame's own, on a track that starts from `source`."""
     soft, (turned, start, _) = _known(frame), retrained(replace(frame, signal=signal), given, source)
     first_decisions(turned, start, given, soft, pilots(frame.format).prior, False)
     soft.received[...] = frame.signal
-    return _read(frame, soft, start, given, settings)
+    return (yield from _read(frame, soft, start, given, settings))
 
 
-def _best_reading(first: _Reading, given: FrameChannel | None, settings: DetectorSettings) -> _Reading:
+def _best_reading(first: _Reading, given: FrameChannel | None, settings: DetectorSettings) -> Staged[_Reading]:
     """A forward pass is thrown by what it takes for fast fading: a step in gain, or a few doubtful blocks. So a frame
     that it lost is read again at an even level, and then with fast fading ruled out."""
     frame, best = first.estimator.frame, first
     even = levelled(frame.signal, frame.lead, frame.format.length, given)
     for signal, source in ((even, SOUGHT), (frame.signal, SLOW)) if given is None else ((even, GIVEN),):
-        best = min(best, _read_again(frame, signal, source, given, settings), key=lambda reading: reading.verdict)
+        again = yield from _read_again(frame, signal, source, given, settings)
+        best = min(best, again, key=lambda reading: reading.verdict)
         if not best.verdict.lost_blocks:
             break
     return best
@@ -85,13 +96,16 @@ def _best_reading(first: _Reading, given: FrameChannel | None, settings: Detecto
 
 def _read_with_wiener(
     frame: SyncedFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
-) -> _Reading:
+) -> Staged[_Reading]:
     format, soft = frame.format, _known(frame)
     is_tracked = format.pilots < _FEWEST_PILOTS * format.waveform.block_length
     if is_tracked:
         first_decisions(frame, start, given, soft, pilots(format).prior, settings.shortcuts)
-    reading = _read(frame, soft, start, given, settings)
-    return _best_reading(reading, given, settings) if is_tracked and reading.verdict.lost_blocks else reading
+        yield
+    reading = yield from _read(frame, soft, start, given, settings)
+    if is_tracked and reading.verdict.lost_blocks:
+        return (yield from _best_reading(reading, given, settings))
+    return reading
 
 
 def _read_with_plugin(frame: SyncedFrame, start: Track, settings: ReceiverSettings) -> _Reading:
@@ -114,13 +128,14 @@ def _read_with_dense(frame: SyncedFrame, found: Found, sync: SyncState) -> _Read
     return _Reading(estimator, *decisions, judge_channel(estimator))
 
 
-def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) -> ReceivedFrame | LostFrame:
+def _receive(found: Found, true_paths: Paths | None, keep_blocks: bool) -> Staged[Outcome]:
     head, format, settings, prior = found.head, found.format, found.settings.detector, pilots(found.format).prior
     frame, sync, start, given = synchronise(found, true_paths)
+    yield
     if found.settings.is_dense:
         estimator, chosen, guide, verdict = _read_with_dense(frame, found, sync)
     elif given is not None or ESTIMATORS[found.settings.estimator.kind].is_built_in:
-        estimator, chosen, guide, verdict = _read_with_wiener(frame, start, given, settings)
+        estimator, chosen, guide, verdict = yield from _read_with_wiener(frame, start, given, settings)
     else:
         estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
     recycle(head.track)
@@ -134,7 +149,7 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
         verdict = judge_channel(estimator)
     if found.may_have_slipped and verdict.lost_blocks:
         return LostFrame(head.number, head.config, head.index(0), "cut")
-
+    yield
     carrier = sync.carrier + head.mean_shift(format) if head.warp else sync.carrier
     report, taps = channel_report(estimator, sync._replace(carrier=carrier)), None
     if isinstance(estimator, DenseEstimator):
@@ -164,3 +179,20 @@ def decode(found: Found, true_paths: Paths | None, keep_blocks: bool = False) ->
         blocks=estimator.frame.blocks(estimator.starts) if keep_blocks else None,
         channel=estimator.block_channel(np.arange(format.data_blocks)) if keep_blocks else None,
     )
+
+
+Job = tuple[Found, Paths | None] | LostFrame
+"""A frame with its true paths, if they are injected, or one that there is nothing to do for."""
+
+
+def decode(jobs: list[Job], keep_blocks: bool = False) -> list[Outcome]:
+    done: dict[int, Outcome] = {index: job for index, job in enumerate(jobs) if isinstance(job, LostFrame)}
+    running = {index: _receive(*job, keep_blocks) for index, job in enumerate(jobs) if isinstance(job, tuple)}
+    while running:
+        for index, stages in list(running.items()):
+            try:
+                next(stages)
+            except StopIteration as end:
+                done[index] = end.value
+                del running[index]
+    return [done[index] for index in range(len(jobs))]

@@ -15,17 +15,19 @@ from dsp.detect.advice import check_detector
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import code_of
 from dsp.paths import Paths
-from dsp.receive.decoder import decode
-from dsp.receive.results import LostFrame, ReceivedFrame
+from dsp.receive.decoder import Job, Outcome, decode
+from dsp.receive.results import LostFrame
+from dsp.registry import plugins
 from dsp.settings import ReceiverSettings, frames_in_hand
 from dsp.sync.acquisition import Acquisition
 from dsp.sync.buffer import SampleBuffer
 from dsp.sync.configurations import Configurations
 from dsp.sync.head import Found
 
-Outcome = ReceivedFrame | LostFrame
-_QUEUED = 4
-"""Frames waiting for each of the other threads before the caller's takes one itself."""
+_QUEUED = 2
+"""Batches waiting for each of the other threads before the caller's takes one itself."""
+_BATCH_SAMPLES = 1 << 16
+"""A batch ends once its frames are this long together, so that long frames do not add up in memory."""
 _KEEPING_UP = 0.1
 """A backlog under this is the usual jitter."""
 _SKIPPING = 0.4, 0.9
@@ -36,16 +38,21 @@ _MOST_SKIPPED = 0.99
 
 @dataclass
 class _Pending:
-    """A frame that is yet to be returned. None starts before `cursor`, and `skipped` stands for it if it is given
-    up."""
+    """A batch of so many `frames` that is yet to be returned. None starts before `cursor`, and `skipped` stands for
+    them if they are given up."""
 
     cursor: int
-    result: Future[Outcome] | Outcome
-    skipped: LostFrame | None = None
+    frames: int
+    result: Future[list[Outcome]] | list[Outcome]
+    skipped: list[Outcome] | None = None
 
     def give_up(self) -> None:
         if self.skipped and isinstance(self.result, Future) and self.result.cancel():
             self.result = self.skipped
+
+
+def _as_skipped(frame: Found) -> LostFrame:
+    return LostFrame(frame.head.number, frame.head.config, frame.head.index(0), "skipped")
 
 
 class Receiver:
@@ -90,6 +97,10 @@ class Receiver:
         self._pending: deque[_Pending] = deque()
         self._recent: deque[_Pending] = deque(maxlen=frames_in_hand(workers))
         self._done: list[Outcome] = []
+        # Users' code meets the frames one by one, as a debugger and a traceback would have it.
+        self._batch_frames = 1 if may_skip or plugins() else max(frames_in_hand(workers) // (2 * workers), 1)
+        self._batch: list[Job] = []
+        self._batch_cursor = self._batch_samples = 0
         self.backlog: float | None = None
         self._skips_owed = 0.0
         self._acquisition = Acquisition(self._configurations, self._take)
@@ -119,13 +130,18 @@ class Receiver:
         """Announce a configuration, before the first frame that uses it. Only `oversample` must stay the same."""
         self._configurations.add(config, format, self._checked(format, settings))
 
-    def push(self, samples: ComplexArray) -> list[Outcome]:
-        """Take the next samples. A frame is returned once about 200 symbols past its end have arrived."""
+    def feed(self, samples: ComplexArray) -> None:
+        """`push` for samples that others follow at once. Their frames come with a later call."""
         samples = np.asarray(samples)
         if samples.ndim != 1:
             raise ValueError(f"samples must be one-dimensional, not of shape {samples.shape}")
         self._stream.append(samples)
         next(self._progress)
+
+    def push(self, samples: ComplexArray) -> list[Outcome]:
+        """Take the next samples. A frame is returned once about 200 symbols past its end have arrived."""
+        self.feed(samples)
+        self._start_batch()
         return self._collect(self._most_pending)
 
     def skip(self, count: int) -> list[Outcome]:
@@ -172,23 +188,33 @@ class Receiver:
     def _end_stream(self, gap: int) -> None:
         self._stream.closed = True
         next(self._progress, None)
+        self._start_batch()
         self._open(self._stream.end + gap)
 
     def _take(self, frame: Found | LostFrame) -> None:
-        cursor = self._acquisition.cursor
+        if not self._batch:
+            self._batch_cursor, self._batch_samples = self._acquisition.cursor, 0
         if isinstance(frame, LostFrame):
-            self._pending.append(_Pending(cursor, frame))
+            self._batch.append(frame)
+        elif self._must_skip():
+            self._batch.append(_as_skipped(frame))
+        else:
+            source = self._true_paths if frame.settings.injected else None
+            self._batch.append((frame, source(frame.head.number, frame.head.config) if source else None))
+            self._batch_samples += frame.format.samples
+        if len(self._batch) >= self._batch_frames or self._batch_samples >= _BATCH_SAMPLES:
+            self._start_batch()
+
+    def _start_batch(self) -> None:
+        jobs, self._batch = self._batch, []
+        if not jobs:
             return
-        head, source = frame.head, self._true_paths if frame.settings.injected else None
-        if self._must_skip():
-            self._pending.append(_Pending(cursor, LostFrame(head.number, head.config, head.index(0), "skipped")))
-            return
-        job = frame, source(head.number, head.config) if source else None, self._keep_blocks
-        pool = self._pool if self._may_skip or self._needs_help() else None
-        pending = _Pending(cursor, pool.submit(decode, *job) if pool else decode(*job))
+        pool = self._pool if self._batch_samples and (self._may_skip or self._needs_help()) else None
+        result = pool.submit(decode, jobs, self._keep_blocks) if pool else decode(jobs, self._keep_blocks)
+        pending = _Pending(self._batch_cursor, len(jobs), result)
         self._pending.append(pending)
-        if self._may_skip:
-            pending.skipped = LostFrame(head.number, head.config, head.index(0), "skipped")
+        if self._may_skip and pool:
+            pending.skipped = [_as_skipped(job[0]) if isinstance(job, tuple) else job for job in jobs]
             if len(self._recent) == self._recent.maxlen:
                 self._recent[0].give_up()
             self._recent.append(pending)
@@ -202,7 +228,7 @@ class Receiver:
         return is_due
 
     def _needs_help(self) -> bool:
-        """Whether to hand a frame to another thread."""
+        """Whether to hand a batch to another thread."""
         if not self._pool or (self.backlog is not None and self.backlog < _KEEPING_UP):
             return False
         waiting = sum(isinstance(each.result, Future) and not each.result.done() for each in self._pending)
@@ -212,11 +238,11 @@ class Receiver:
         while self._pending:
             result = self._pending[0].result
             if isinstance(result, Future):
-                if not result.done() and len(self._pending) <= most_pending:
+                if not result.done() and sum(each.frames for each in self._pending) <= most_pending:
                     return
                 result = result.result()
             self._pending.popleft()
-            self._done.append(result)
+            self._done += result
 
     def _collect(self, most_pending: float) -> list[Outcome]:
         self._gather(most_pending)

@@ -4,6 +4,8 @@ The channel is learnt from the decisions of a guide, which is EP whatever the ch
 their errors than EP is. The decisions that are scored are always the chosen detector's.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
@@ -73,7 +75,8 @@ class Turns:
         self._marks = np.empty((3, self._format.data_blocks), bool)
         self._is_disturbed, self._is_doubtful, self._is_unsure = self._marks
 
-    def run(self) -> None:
+    def run(self) -> Iterator[None]:
+        """Yields between its steps, as all the stages of `dsp.receive.decoder` do."""
         estimator, chosen, guide = self._estimator, self.chosen, self.guide
         every_block = np.arange(self._format.data_blocks)
         error, noise = estimator.error / estimator.floor, (estimator.noise, estimator.floor)
@@ -84,6 +87,7 @@ class Turns:
             self._learn_from(Decisions(_ROUGH, estimator, self._prior), every_block)
         else:
             self._learn_from(chosen if trusts_mp else guide, every_block)
+        yield
         self._review()
         if is_known and not self._is_poor:
             if self._latest is not chosen:
@@ -94,10 +98,12 @@ class Turns:
             self._learn_from(guide, self._is_doubtful.nonzero()[0])
             self._review()
         for turn in range(_MOST_TURNS):
+            yield
             self._refit(turn)
             blocks, would_teach = self._stale_blocks(guide)
             if not would_teach:
                 break
+            yield
             self._learn_from(guide, blocks)
             self._review()
         chosen.detect(self._stale_blocks(chosen)[0], False)

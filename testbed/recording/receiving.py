@@ -76,15 +76,14 @@ class Reception:
         self.receiver.configure(config, scenario.frame_format(), scenario.receiver_settings())
 
     def push(self, samples: ComplexArray) -> Frames:
-        frames: Frames = []
         while len(samples) >= self._until_check:
             part, samples = samples[: self._until_check], samples[self._until_check :]
-            frames += self.receiver.push(self.conditioner.push(part))
+            self.receiver.feed(self.conditioner.push(part))
             if self.receiver.locks_lost > self._locks_lost:
                 self.conditioner.recheck()
             self._until_check, self._locks_lost = self._check_samples, self.receiver.locks_lost
         self._until_check -= len(samples)
-        return frames + self.receiver.push(self.conditioner.push(samples))
+        return self.receiver.push(self.conditioner.push(samples))
 
     def skip(self, count: int) -> Frames:
         samples, gap = self.conditioner.skip(count)

@@ -16,6 +16,8 @@ _BACKLOG_S, _BACKLOG_FRAMES = 1.2, 4
 """In real time, the delay that RX may build up before it drops samples. It skips frames well before that."""
 _MOST_SAMPLES = 1 << 22
 """Caps that backlog at 32 MB."""
+_TAKEN_SAMPLES = 1 << 16
+"""The receiver is quicker on several frames at once, so it gets up to this many of the samples that wait."""
 _FREE_BACKLOG_SAMPLES = 1 << 18
 """At free pace the source can wait, so a few pieces are enough."""
 
@@ -88,15 +90,17 @@ class InputQueue:
         """How full the queue is, from 0 to 1, or None for a source that can wait."""
         return min(self._held / self._capacity, 1.0) if self._realtime else None
 
-    def take(self) -> Arrival | None:
-        """The next arrival, or None if there is none for a moment."""
+    def take(self) -> list[Arrival]:
+        """The next arrival and some that follow it with no gap, or none if there is none for a moment."""
+        taken: list[Arrival] = []
         with self._updated:
-            if not self._updated.wait_for(lambda: self._queue, WAIT_MS / 1000):
-                return None
-            arrival = self._queue.popleft()
-            self._held -= len(arrival.samples)
+            self._updated.wait_for(lambda: self._queue, WAIT_MS / 1000)
+            enough = self._held - _TAKEN_SAMPLES
+            while self._queue and not (taken and (self._held <= enough or self._queue[0].gap is not None)):
+                taken.append(self._queue.popleft())
+                self._held -= len(taken[-1].samples)
             self._updated.notify_all()
-            return arrival
+        return taken
 
     def _read(self) -> None:
         while True:

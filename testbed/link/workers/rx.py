@@ -120,7 +120,7 @@ class ReceiverWorker:
     def run(self) -> None:
         ended = False
         while True:
-            arrival = None if ended else self._input.take()
+            arrivals = [] if ended else self._input.take()
             for order in self._control.orders(0.05 if ended else 0):
                 if isinstance(order, orders.Finish):
                     self._sent = order.sent
@@ -128,9 +128,9 @@ class ReceiverWorker:
                     self._end_recording()
                     return
                 self._handle(order)
-            if arrival:
-                self._process(arrival)
-                if ended := arrival.ends:
+            if arrivals:
+                self._process(arrivals)
+                if ended := arrivals[-1].ends:
                     self._flush()
                     self._control.report(reports.Passed(FRAME_NUMBERS, time.monotonic()))
 
@@ -176,21 +176,24 @@ class ReceiverWorker:
             case orders.Record():
                 self._record(order.on)
 
-    def _process(self, arrival: input_queue.Arrival) -> None:
-        started_s = time.perf_counter()
-        if arrival.rate_hz and not self._has_air_rate:
+    def _process(self, arrivals: list[input_queue.Arrival]) -> None:
+        """Only the first may follow a gap."""
+        started_s, first = time.perf_counter(), arrivals[0]
+        if not self._has_air_rate and (rate_hz := max(arrival.rate_hz or 0 for arrival in arrivals)):
             self._has_air_rate = True
-            self._set_air_rate(arrival.rate_hz)
-        if arrival.gap is not None:
-            self._index += arrival.gap
-            self._dropped += arrival.dropped
+            self._set_air_rate(rate_hz)
+        if first.gap is not None:
+            self._index += first.gap
+            self._dropped += first.dropped
             if self._recorder:
-                self._recorder.gap(arrival.gap, arrival.dropped)
-            self._report(self._reception.skip(arrival.gap))
-        samples, conditioner = arrival.samples, self._reception.conditioner
-        self._index += len(samples)
-        if len(samples) or arrival.gap is not None:
-            self._marks.append(_Mark(round(self._index * conditioner.ratio), arrival.clock_s, arrival.frame))
+                self._recorder.gap(first.gap, first.dropped)
+            self._report(self._reception.skip(first.gap))
+        conditioner = self._reception.conditioner
+        for arrival in arrivals:
+            self._index += len(arrival.samples)
+            if len(arrival.samples) or arrival.gap is not None:
+                self._marks.append(_Mark(round(self._index * conditioner.ratio), arrival.clock_s, arrival.frame))
+        samples = np.concatenate([arrival.samples for arrival in arrivals]) if arrivals[1:] else first.samples
         if len(samples):
             if self._recorder:
                 self._recorder.write(samples)
@@ -200,7 +203,7 @@ class ReceiverWorker:
                 self._replay.add_samples(samples)
         self._report(self._push(samples))
         frame = self._passed_frame()
-        clock_s = self._marks[0].clock_s if self._is_decoding() else arrival.clock_s
+        clock_s = self._marks[0].clock_s if self._is_decoding() else arrivals[-1].clock_s
         self._control.report(reports.Passed(frame, clock_s - conditioner.held_s))
         self._samples += len(samples)
         self._busy_s += time.perf_counter() - started_s
