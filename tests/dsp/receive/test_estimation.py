@@ -42,7 +42,7 @@ def test_estimated_paths_cost_little_on_the_papers_channels(name, ebn0_db, detec
     samples = link.samples(count)
     given, found = (link.receive(samples, detector, injected, doppler_taps=reach) for injected in (True, False))
     assert numbers(given) == numbers(found) and len(numbers(found)) > 0.99 * count
-    # The README's 1.1 times. At 14 dB there are only a few hundred errors, which leaves the ratio 10% unsure.
+    # The README's 1.2 times. At 10 dB there are errors enough to hold it closer.
     assert 0 < ber(found) < (1.1 if ebn0_db == 10 else 1.2) * ber(given)
 
 

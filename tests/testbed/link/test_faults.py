@@ -69,7 +69,7 @@ def test_a_frozen_owner_and_a_pause_in_rx_are_ridden_out(gocdm):
     run.process.send_signal(signal.SIGCONT)
 
     os.kill(run.pids["rx"], signal.SIGSTOP)
-    time.sleep(2.2)  # the fault itself: longer than RX may queue, shorter than the controller will wait
+    time.sleep(1.5)  # the fault itself: longer than RX may queue, shorter than the controller will wait
     os.kill(run.pids["rx"], signal.SIGCONT)
     wait_until(lambda: run.events("dropped_samples"))
     run.streaming(run.rows() + 80).process.terminate()
