@@ -19,7 +19,6 @@ from dsp.detect.alphabet import Beliefs
 from dsp.detect.basis import Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
-from dsp.detect.underspread import MOMENTS, is_underspread, mean_gain_of_spectra, take_spectra
 from dsp.kernels.callback import call_python
 from dsp.kernels.compile import pasted, routine
 from dsp.kernels.fft import FORWARD, fft
@@ -27,7 +26,7 @@ from dsp.kernels.functions import Signal, clear, copy, copy_real, first, first_r
 from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real, splat, store, total
 from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
 
-_POWER, _VARYING, _KRYLOV_READY, _HAS_SPECTRA = range(4)
+_POWER, _VARYING, _KRYLOV_READY = range(3)
 _MATCHING_STEPS = 6
 """Each about halves the error in the mean gain."""
 _UNSOLVED = 0.25
@@ -44,12 +43,13 @@ _FEW_PROBES = (0.01, 1), (1e-4, 6)
 
 class Equaliser(NamedTuple):
     length: int
-    summary: FloatArray  # the channel's power, its varying part, and whether `krylov` and `spectra` are prepared
+    summary: (
+        FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
+    )
     response: Signal  # of the channel's mean over the block, by frequency
     static_energy: FloatArray  # |response|²
     energy: FloatArray  # of each column of H, by frequency
     time_energy: FloatArray  # the same by time; for a plug-in, as each symbol sees it
-    spectra: FloatArray  # of an underspread channel
     gain: FloatArray  # μ
     nmse: FloatArray  # 1 − vμ
     samples: Signal
@@ -61,12 +61,11 @@ class Equaliser(NamedTuple):
 def equaliser(length: int, capacity: int) -> Equaliser:
     return Equaliser(
         length=length,
-        summary=np.zeros(4),
+        summary=np.zeros(3),
         response=zeros(2, length),
         static_energy=zeros(length),
         energy=zeros(length),
         time_energy=zeros(length),
-        spectra=zeros(MOMENTS, length),
         gain=zeros(length),
         nmse=zeros(length),
         samples=zeros(2, 2 * length),
@@ -207,20 +206,14 @@ def _solve_by_krylov(
     by_frequency, by_time = basis.kind in (OFDM, OTFS, GENERAL), basis.kind == SINGLE_CARRIER or basis.is_local_in_time
     if not work.summary[_KRYLOV_READY]:
         work.summary[_KRYLOV_READY] = 1
-        work.summary[_HAS_SPECTRA] = probes == 1 and is_underspread(channel)
-        if work.summary[_HAS_SPECTRA]:
-            take_spectra(channel, basis.whole, work.samples, work.filtered, work.spectra)
-        prepare(channel, work.krylov, channel_power, noise, 0 if work.summary[_HAS_SPECTRA] else probes)
+        prepare(channel, work.krylov, channel_power, noise, probes)
         if by_frequency:
             _energy_by_frequency(basis, channel, work)
         if len(basis.symbols):
             _energy_by_symbol(basis, channel, work)
         elif by_time:
             _energy_by_time(basis, channel, work)
-    if work.summary[_HAS_SPECTRA]:
-        gain, nmse = mean_gain_of_spectra(work.spectra, work.length, variance, noise)
-    else:
-        gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
+    gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
     if by_frequency or by_time:
         _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, nmse)
     if basis.kind == GENERAL:

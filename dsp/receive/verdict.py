@@ -18,18 +18,43 @@ _HARMLESS = 0.04
 SNR."""
 _UNKNOWN = 0.25
 """It is also lost when the estimate's error is this share of the channel's power there."""
+_SLIP_SAMPLES, _SLIP_ANGLE, _ABRUPT = 192, 0.6, 10.0
+"""With no pilots, decisions can slip by a quarter turn and back, and the estimate follows them. So it counts as lost
+where it turns by over this many radians in so many samples, and changes this many times as much as it usually does."""
+_LINES_ALONE = 0.01
+"""An estimate whose error is under this share of the noise has too little freedom to slip."""
 _MORE_ERRORS, _LEAST_ERRORS = 4.0, 0.03
 """MP has failed in a block when it differs from EP in this many times the symbols that EP doubts, plus this share."""
 
 
 class Verdict(NamedTuple):
-    """Ordered from better to worse. With no pilots, a slip of a quarter turn shows only in the postamble."""
+    """Ordered from better to worse. With no pilots, a slip of a quarter turn that lasts shows in the postamble."""
 
     has_lost_the_end: bool
     lost_blocks: int
 
 
+def _slips(estimator: Estimator) -> int:
+    """How many blocks the estimate turns abruptly in."""
+    channel, format = estimator.channel, estimator.frame.format
+    lag, envelopes = _SLIP_SAMPLES // channel.grid.spacing, channel.envelopes
+    before, after = envelopes[:, :-lag], envelopes[:, lag:]
+    after = after * np.exp(-1j * np.angle(np.vecdot(before, after)))[:, None]  # each path's own Doppler shift
+    change, turn = np.sum(abs(after - before) ** 2, axis=0), np.vecdot(before, after, axis=0)
+    is_slip = (abs(np.angle(turn)) > _SLIP_ANGLE) & (change > _ABRUPT * np.median(change))
+    times = channel.grid.knot_times[:-lag][is_slip] + _SLIP_SAMPLES / 2
+    blocks = (times - estimator.starts[0] + format.waveform.cp) // format.block_span
+    return len(np.unique(blocks[(blocks >= 0) & (blocks < format.data_blocks)]))
+
+
 def judge_channel(estimator: Estimator) -> Verdict:
+    verdict = _judge_misfit(estimator)
+    if verdict.lost_blocks or estimator.frame.format.pilots or estimator.error < _LINES_ALONE * estimator.floor:
+        return verdict
+    return Verdict(False, _slips(estimator))
+
+
+def _judge_misfit(estimator: Estimator) -> Verdict:
     floor, power, error, misfits = estimator.floor, estimator.power, estimator.error, estimator.noise.tolist()
     has_lost_the_end = estimator.end_noise > _LOST * max(floor, misfits[-1] + error)
     if not has_lost_the_end and max(misfits) + error <= _LOST * floor and error < _UNKNOWN * min(power.tolist()):

@@ -228,7 +228,7 @@ def test_a_lost_radio_ends_the_run_with_its_name_and_a_whole_folder(make_bench, 
     elif fault == "stall":  # only its streams have stopped, so it can still be silenced
         assert bench.is_silent
     assert f"{kind}:" in errors and "check its cable" in errors
-    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"]
+    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"] + summary["frames_skipped"]
     run = read_run(tmp_path / "run")
     assert len(run.frames["frame"]) == summary["frames_sent"]
     assert any(event.level == "error" and "check its cable" in event.message for event in run.events)

@@ -67,7 +67,7 @@ def all_ended(processes):
 def whole_run_folder():
     (folder,) = Path("runs").iterdir()
     summary = json.loads((folder / "summary.json").read_text())
-    assert summary["frames_sent"] == summary["frames_received"] + summary["frames_missed"] > 0
+    assert summary["frames_sent"] == sum(summary[f"frames_{fate}"] for fate in ("received", "missed", "skipped")) > 0
     return folder
 
 

@@ -90,12 +90,12 @@ class InputQueue:
         """How full the queue is, from 0 to 1, or None for a source that can wait."""
         return min(self._held / self._capacity, 1.0) if self._realtime else None
 
-    def take(self) -> list[Arrival]:
-        """The next arrival and some that follow it with no gap, or none if there is none for a moment."""
+    def take(self, *, several: bool) -> list[Arrival]:
+        """The next arrival and perhaps `several` that follow it with no gap, or none if there is none for a moment."""
         taken: list[Arrival] = []
         with self._updated:
             self._updated.wait_for(lambda: self._queue, WAIT_MS / 1000)
-            enough = self._held - _TAKEN_SAMPLES
+            enough = self._held - _TAKEN_SAMPLES * several
             while self._queue and not (taken and (self._held <= enough or self._queue[0].gap is not None)):
                 taken.append(self._queue.popleft())
                 self._held -= len(taken[-1].samples)

@@ -120,7 +120,8 @@ class ReceiverWorker:
     def run(self) -> None:
         ended = False
         while True:
-            arrivals = [] if ended else self._input.take()
+            # A plug-in's exception would take the frames before it in the same push with it.
+            arrivals = [] if ended else self._input.take(several=not self._has_plugins)
             for order in self._control.orders(0.05 if ended else 0):
                 if isinstance(order, orders.Finish):
                     self._sent = order.sent

@@ -130,6 +130,22 @@ def test_the_transmitters_carrier_is_taken_out(leak_db, channel):
         assert frame.snr_db == pytest.approx(clean.snr_db, abs=0.5)
 
 
+def test_without_pilots_a_phase_that_slips_and_comes_back_is_flagged():
+    """No decision and no postamble can show it, since a quarter turn maps the constellation onto itself."""
+    format = FrameFormat(oversample=2)
+    start = format.training.length + 10 * format.block_span + 20
+    frames = disturbed(format, DIRECT, lambda x: np.where(stretch(x, start, 6 * format.block_span), 1j, 1) * x)
+    assert all(wrong_blocks(frame) for frame in received(frames))
+    assert flagged(frames) == numbers(frames) == list(range(FRAMES))
+
+
+def test_without_pilots_a_long_hunt_of_the_gain_spoils_no_frame():
+    link = Link(FrameFormat(oversample=2), DIRECT, 300)
+    samples = DISTURBANCES["hunting gain"][0](link.samples(60))
+    frames = link.receive(samples + noise(len(samples), -30))
+    assert (numbers(frames), ber(frames)) == (list(range(60)), 0)
+
+
 @pytest.mark.parametrize("ppm", [-200, 130, 200])
 @pytest.mark.parametrize("pilot_fraction", [0, 0.125])
 def test_a_cheap_crystal_at_915_mhz(ppm, pilot_fraction):
