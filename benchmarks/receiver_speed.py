@@ -110,9 +110,9 @@ def print_stages(detector: str, samples: np.ndarray) -> None:
 
     def timed(stage: str, function: Callable) -> Callable:
         def run(*arguments: object, **options: object) -> object:
-            start_s = time.perf_counter()
+            start_s = time.thread_time()
             result = function(*arguments, **options)
-            spent[stage] += time.perf_counter() - start_s
+            spent[stage] += time.thread_time() - start_s
             return result
 
         return run

@@ -40,7 +40,7 @@ def _slips(estimator: Estimator) -> int:
     lag, envelopes = _SLIP_SAMPLES // channel.grid.spacing, channel.envelopes
     before, after = envelopes[:, :-lag], envelopes[:, lag:]
     after = after * np.exp(-1j * np.angle(np.vecdot(before, after)))[:, None]  # each path's own Doppler shift
-    change, turn = np.sum(abs(after - before) ** 2, axis=0), np.vecdot(before, after, axis=0)
+    change, turn = np.sum(abs(after - before) ** 2, axis=0), np.sum(before.conj() * after, axis=0)
     is_slip = (abs(np.angle(turn)) > _SLIP_ANGLE) & (change > _ABRUPT * np.median(change))
     times = channel.grid.knot_times[:-lag][is_slip] + _SLIP_SAMPLES / 2
     blocks = (times - estimator.starts[0] + format.waveform.cp) // format.block_span

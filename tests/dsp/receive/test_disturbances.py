@@ -1,6 +1,7 @@
 """With pilots, a disturbance costs only the blocks that it touches. Without them, a frame is right or is flagged."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +9,12 @@ import pytest
 from dsp import Paths, Waveform
 from dsp.channel.impairments import Impairments
 from dsp.constellations import bit_errors
+from dsp.estimate.model import FrameChannel, Grid
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import payload
+from dsp.kernels.functions import planes
 from dsp.receive.results import LostFrame
+from dsp.receive.verdict import judge_channel
 from tests.dsp.receive.link import THREE_PATHS, Link, ber, flagged, numbers, received
 
 DIRECT = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
@@ -130,13 +134,18 @@ def test_the_transmitters_carrier_is_taken_out(leak_db, channel):
         assert frame.snr_db == pytest.approx(clean.snr_db, abs=0.5)
 
 
-def test_without_pilots_a_phase_that_slips_and_comes_back_is_flagged():
-    """No decision and no postamble can show it, since a quarter turn maps the constellation onto itself."""
-    format = FrameFormat(oversample=2)
-    start = format.training.length + 10 * format.block_span + 20
-    frames = disturbed(format, DIRECT, lambda x: np.where(stretch(x, start, 6 * format.block_span), 1j, 1) * x)
-    assert all(wrong_blocks(frame) for frame in received(frames))
-    assert flagged(frames) == numbers(frames) == list(range(FRAMES))
+@pytest.mark.parametrize(("factor", "doppler", "lost"), [(1j, 0, 2), (-1, 1e-3, 2), (0.4, 0, 0), (1, 2e-3, 0)])
+def test_an_estimate_that_turns_abruptly_and_back_has_lost_two_blocks(factor, doppler, lost):
+    """With no pilots, no decision and no postamble shows such a slip. A step in gain or a steady turn is none."""
+    format = FrameFormat()
+    grid = Grid.covering(0, format.length, 32)
+    starts = format.training.length + format.waveform.cp + format.block_span * np.arange(format.data_blocks)
+    has_slipped = (starts[10] + 110 < grid.knot_times) & (grid.knot_times < starts[16] + 110)
+    gains = np.where(has_slipped, factor, 1) * np.exp(2j * np.pi * doppler * grid.knot_times) + noise(grid.knots, -40)
+    channel = FrameChannel(grid, np.zeros(1, np.int64), np.zeros(1), planes(gains[None]))
+    fit = {"floor": 1e-3, "end_noise": 1e-3, "error": 1e-4, "noise": np.full(32, 1e-3), "power": np.ones(32)}
+    estimator = SimpleNamespace(frame=SimpleNamespace(format=format), channel=channel, starts=starts, **fit)
+    assert judge_channel(estimator).lost_blocks == lost
 
 
 def test_without_pilots_a_long_hunt_of_the_gain_spoils_no_frame():
