@@ -58,9 +58,9 @@ def test_the_scan_is_the_reference(reach, length, doppler):
 @pytest.mark.parametrize("length", [128, 90])
 def test_the_delay_profile_adds_the_reference(length):
     template, received, end = pilot(length, [5, -3], [0.004, 0.002], [[1, 0, 0], [0.4j, 0, 0]], 0.3)
-    work, known = scan(24, length), template.astype(np.complex64)[BEGIN:end]  # a view, with room for a last vector
+    work, known = scan(24, length), template.astype(np.complex64)[BEGIN:end]
     for doppler in (0.004, -0.01):
-        _add_delay_profile(work, planes(received), BEGIN, known, doppler)
+        _add_delay_profile(work, planes(received), BEGIN, np.pad(known, (0, -length % 16)), doppler)  # whole vectors
     exact = sum(reference_scan.delay_profile(received, BEGIN, known, np.arange(-24, 24), f) for f in (0.004, -0.01))
     atol = 2 * (tone_error(length) + EPS * length / 2) * exact.max()  # two running sums, and then a square
     np.testing.assert_allclose(work.power[:48], exact, rtol=0, atol=atol)
