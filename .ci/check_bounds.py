@@ -19,7 +19,7 @@ import dsp
 from dsp.kernels import simd
 from dsp.kernels.compile import kernel
 
-TESTS = ["tests/dsp"]
+TESTS = ["tests/dsp", "tests/drivers/measured"]
 
 
 @kernel
