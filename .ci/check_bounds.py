@@ -16,8 +16,10 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 import dsp
+from dsp.channel import emulator
 from dsp.kernels import simd
 from dsp.kernels.compile import kernel
+from dsp.receive.warm_up import warm_up
 
 TESTS = ["tests/dsp", "tests/drivers/measured"]
 
@@ -62,6 +64,8 @@ def main() -> int | str:
         return f"bounds checks are not on: nothing stopped {', '.join(missed)}"
     if status := pytest.main(["-q", *(sys.argv[1:] or TESTS)]):
         return status
+    warm_up()  # the tests' own warm-up was in other processes
+    emulator.warm_up()
     if idle := kernels_not_called():
         return f"no test called {', '.join(idle)}: add one that does to TESTS in {__file__}"
     print("Every kernel ran with bounds checks.")
