@@ -1,5 +1,6 @@
 """The first run's compiling, shared among the cores. Run as a module, this is one of the processes that do it."""
 
+import gc
 import os
 import queue
 import subprocess
@@ -18,6 +19,8 @@ _MOST_PROCESSES = 3
 """The first part takes as long as two others, so more would not end sooner."""
 _COMPILATIONS = 1.5
 """For each function, as measured: several processes may need it, or for several types."""
+_OBJECTS_A_COLLECTION = 100_000
+"""At Python's 700, collecting garbage takes an eighth of the time."""
 _COMPILED, _DONE = b".", b"\n"
 
 
@@ -75,6 +78,7 @@ def _serve() -> None:
         def on_end(self, _: Any) -> None:
             os.write(sys.stdout.fileno(), _COMPILED)
 
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     event.register("numba:compile", Reporter())
     for line in sys.stdin:
         PARTS[int(line)]()

@@ -9,7 +9,7 @@ up, and needs no division. A prior is evidence of the same form.
 """
 
 import math
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from dsp.kernels.simd import (
     total,
     where_above,
 )
+from dsp.kernels.struct import Struct
 
 _QPSK_LEVEL = math.sqrt(0.5)
 _CERTAIN = 1e-10
@@ -39,16 +40,17 @@ _CERTAIN = 1e-10
 _LEAST_PRECISION = 1e-20
 
 
-class Alphabet(NamedTuple):
+class Alphabet(Struct):
     points: ComplexArray
     levels: FloatArray
 
 
+@cache
 def alphabet(constellation: Constellation) -> Alphabet:
     return Alphabet(constellation.points, constellation.levels)
 
 
-class Beliefs(NamedTuple):
+class Beliefs(Struct):
     """For each symbol of a block: its prior, in both forms; the samples' evidence; and the posterior's moments."""
 
     length: int

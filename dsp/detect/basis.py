@@ -1,7 +1,7 @@
 """Each waveform's transform as kernels run it, one block at a time. `Waveform` has the plain definitions."""
 
 import weakref
-from typing import NamedTuple
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
 from dsp.kernels.functions import Signal, copy, first, planes, zeros
 from dsp.kernels.simd import LANES, conj, load, store
+from dsp.kernels.struct import Struct
 from dsp.waveforms import Waveform
 from dsp.waveforms.structure import DEMODULATE, FRESNEL, GENERAL, MODULATE, OTFS, SINGLE_CARRIER, Structure
 
 
-class Basis(NamedTuple):
+class Basis(Struct):
     """The GDFnT commutes with a cyclic shift (the paper's Lemma 1), so it is a phase for each frequency between two
     FFTs, whatever m and n are. The other waveforms are one FFT and a phase for each sample. `phases` holds either kind,
     with the FFTs' scale. A plug-in's transform is the Python object at `callback`, which works on `scratch`.
@@ -33,7 +34,7 @@ class Basis(NamedTuple):
     scratch: Signal
     callback: int = 0
     is_local_in_time: bool = False
-    symbols: Signal = zeros(0, 2, 1)
+    symbols: Signal = field(default_factory=lambda: zeros(0, 2, 1))
 
 
 def basis(waveform: Waveform) -> Basis:
@@ -52,8 +53,8 @@ def basis(waveform: Waveform) -> Basis:
     weakref.finalize(scratch, id, transform)  # keeps it alive for as long as a kernel can be handed its address
     spectra, envelopes, _, matrix = transform.footprints
     symbols = made.symbols if spectra is None or envelopes is None or matrix is None else planes(matrix)
-    return made._replace(
-        scratch=scratch, callback=id(transform), is_local_in_time=envelopes is not None, symbols=symbols
+    return replace(
+        made, scratch=scratch, callback=id(transform), is_local_in_time=envelopes is not None, symbols=symbols
     )
 
 

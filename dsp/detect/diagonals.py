@@ -13,7 +13,6 @@ in the columns where the delay wraps around the grid, and 0 in the others.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, fft
 from dsp.kernels.functions import Signal, clear, element, first, mean_power, phasor, squared, tone, zeros
 from dsp.kernels.simd import LANES, lane_numbers, load, rint, store, where_above
+from dsp.kernels.struct import Struct
 from dsp.waveforms.structure import FRESNEL, OTFS, SINGLE_CARRIER
 
 _MOST_EDGES = 1 << 20
@@ -32,7 +32,7 @@ _NOTHING = 1e-11
 """A virtual path below this share of its tap's power is rounding error."""
 
 
-class Diagonals(NamedTuple):
+class Diagonals(Struct):
     """`values[d]` is the diagonal with cyclic shift `shift[d]`, by column. `size` is their number, and that of the
     strong ones, which come first. The rest is working space."""
 

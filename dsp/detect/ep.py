@@ -5,8 +5,6 @@ of the posterior to get the next prior, which has one variance for the block. On
 which `uneven` makes exact where the symbols' own priors differ.
 """
 
-from typing import NamedTuple
-
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_prior, write_evidence
 from dsp.detect.basis import Basis, basis
@@ -19,6 +17,7 @@ from dsp.detect.uneven import POOLING_STEPS, is_uneven, pooled_variance, solve_u
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, first, first_real, read_complex, zeros
 from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
@@ -85,7 +84,7 @@ def expectation_propagation(
         variance = max(variance, LEAST_VARIANCE)
 
 
-class _Workspace(NamedTuple):
+class _Workspace(Struct):
     alphabet: Alphabet
     basis: Basis
     equaliser: Equaliser

@@ -10,8 +10,6 @@ exact even then. Otherwise `krylov` solves it. A chirp sees all times and freque
 So does a plug-in's: see `general`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsp.arrays import FloatArray
@@ -20,10 +18,11 @@ from dsp.detect.basis import Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
 from dsp.kernels.callback import call_python
-from dsp.kernels.compile import pasted, routine
+from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, fft
 from dsp.kernels.functions import Signal, clear, copy, copy_real, first, first_real, mean_power, squared, zeros
 from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real, splat, store, total
+from dsp.kernels.struct import Struct
 from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
 
 _POWER, _VARYING, _KRYLOV_READY = range(3)
@@ -41,7 +40,7 @@ _FEW_PROBES = (0.01, 1), (1e-4, 6)
 """Above each tolerance, so many probes find the mean gain well enough."""
 
 
-class Equaliser(NamedTuple):
+class Equaliser(Struct):
     length: int
     summary: (
         FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
@@ -184,7 +183,7 @@ def _average_combs(values: FloatArray, scratch: FloatArray, m: int, n: int) -> N
             values[k * m + delay] = scratch[k] / m
 
 
-@pasted
+@routine
 def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) -> tuple[float, float]:
     floor = noise + variance * work.summary[_VARYING]
     means = _gains(work, work.static_energy, variance, floor)
@@ -198,7 +197,7 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
     return means
 
 
-@pasted
+@routine
 def _solve_by_krylov(
     basis: Basis, channel: Taps, work: Equaliser, variance: float, noise: float, tolerance: float, probes: int
 ) -> tuple[float, float]:
@@ -232,7 +231,7 @@ def _solve_by_krylov(
     return gain, nmse
 
 
-@pasted
+@routine
 def equalise(
     basis: Basis,
     channel: Taps,

@@ -5,7 +5,6 @@ quadrature on pseudo-random probes, run once a block and then good for any v.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from dsp.frame.sequences import random_qpsk
 from dsp.kernels.compile import routine
 from dsp.kernels.functions import Signal, clear, copy, first, mean_power, planes, zeros
 from dsp.kernels.simd import LANES, load, power, splat, store, total
+from dsp.kernels.struct import Struct
 
 PROBES = 16
 _MOST_LANCZOS_STEPS = 48
@@ -24,7 +24,7 @@ _EXHAUSTED = 1e-5
 """A Lanczos vector this small beside the channel's power is rounding error: the probe has shown all it can."""
 
 
-class Krylov(NamedTuple):
+class Krylov(Struct):
     length: int
     adjoint: Taps
     probes: Signal

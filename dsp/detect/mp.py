@@ -6,8 +6,6 @@ total less this edge's own term. Edges hold them as the observation sees them, t
 plain sums.
 """
 
-from typing import NamedTuple
-
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.advice import check_detector
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior, read_prior, with_prior, write_evidence
@@ -47,6 +45,7 @@ from dsp.kernels.simd import (
     total,
     where_above,
 )
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
@@ -64,7 +63,7 @@ _SATURATED = 2.5786
 """Where the continued fraction for tanh(√2 · x) reaches 1."""
 
 
-class Messages(NamedTuple):
+class Messages(Struct):
     """The state of message passing. Edges are indexed by diagonal and column, and wrap around by one vector."""
 
     length: int
@@ -242,7 +241,7 @@ def message_passing(
     return parameters.iterations
 
 
-class _Workspace(NamedTuple):
+class _Workspace(Struct):
     alphabet: Alphabet
     basis: Basis
     diagonals: Diagonals

@@ -9,8 +9,6 @@ a row or a column, and s a row's residual over its spread:
     a column gains the precision P·mean(1 / spread), and W^H·s + x̄ times that in its precision times its mean.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsp.arrays import FloatArray
@@ -19,11 +17,12 @@ from dsp.detect.diagonals import Diagonals
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, first_real, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, load, power, splat, store, total
+from dsp.kernels.struct import Struct
 
 VARIANCE, REACTION, INVERSE_SPREAD = range(3)
 
 
-class Weak(NamedTuple):
+class Weak(Struct):
     length: int
     means: FloatArray  # over the block: v; the new share of it, which the correction rests on; and 1 / spread
     mean: Signal  # x̄, wrapping around by one vector

@@ -14,9 +14,10 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.envelope import NODES, Shape, from_moments, from_nodes, shape_at, shape_power
 from dsp.estimate.scan import Scan, delay_doppler, highest
-from dsp.kernels.compile import pasted, routine
+from dsp.kernels.compile import routine
 from dsp.kernels.functions import Signal, first, squared, tone
 from dsp.kernels.simd import LANES, conj, lane_numbers, load, power, splat, store, total
+from dsp.kernels.struct import Struct
 
 FAINTEST = 1e-5
 """The least power of a path, and of the noise, beside a signal of unit power."""
@@ -51,7 +52,7 @@ class Span(NamedTuple):
     end: int
 
 
-class Fit(NamedTuple):
+class Fit(Struct):
     delay: IntArray
     doppler: FloatArray
     shape: ComplexArray
@@ -190,7 +191,7 @@ def settle(span: Span, paths: Fit, count: int, noise: float) -> float:
     return noise
 
 
-@pasted
+@routine
 def find_paths(span: Span, scan: Scan, begin: int, end: int, located: bool, paths: Fit) -> tuple[int, float]:
     """Fill `paths`, given the samples in `span.residual` and their template's extent. Returns the number of paths and
     the residual's mean power. If `located`, `scan` is of these samples before they were centred on its peak."""

@@ -1,7 +1,5 @@
 """Correlation of received samples with known ones, over delay and Doppler."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
@@ -22,12 +20,13 @@ from dsp.kernels.simd import (
     store,
     where_above,
 )
+from dsp.kernels.struct import Struct
 
 _SUMMED = 4
 """Products added before the FFT over time. That limits a scan to Dopplers within ±1/8 of the symbol rate."""
 
 
-class Scan(NamedTuple):
+class Scan(Struct):
     """`power[i]` and `doppler[i]` are the largest |correlation|² at delay i − reach, and where it lies."""
 
     reach: int

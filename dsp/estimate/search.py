@@ -1,7 +1,6 @@
 """The delays at which the residual still resembles what was sent: where paths may be missing."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from dsp.kernels.compile import fixed_kernel
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
 from dsp.kernels.functions import Signal, mean_power, row, zeros
 from dsp.kernels.simd import LANES, conj, fma, load, power, store
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 SHORTEST = 256
@@ -19,7 +19,7 @@ DEVIATIONS = 2.7
 """Noise passes at about one delay in a hundred. That costs only time: the smoother has the last word."""
 
 
-class _Workspace(NamedTuple):
+class _Workspace(Struct):
     plan: Plan
     signals: Signal
 

@@ -41,6 +41,7 @@ from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, copy_real, first_real, log, read_complex, zeros
 from dsp.kernels.simd import LANES, fma, largest, load, maximum, minimum, splat, store, total
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.waveforms import Waveform
@@ -78,7 +79,7 @@ def divergence_table(constellation: Constellation) -> FloatArray:
     return np.array(table, np.float32)
 
 
-class Regenerator(NamedTuple):
+class Regenerator(Struct):
     cp: int
     alphabet: Alphabet
     basis: Basis

@@ -15,6 +15,7 @@ from dsp.estimate.wiener import Wiener, smooth_envelope, wiener
 from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, clear, row, stretch_power, zeros
 from dsp.kernels.simd import LANES, conj, fma, largest, load, maximum, power, splat, store, total, where_above
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 MOST_SWEEPS = 8
@@ -38,7 +39,7 @@ class Refit(NamedTuple):
     absorbed: float
 
 
-class _Workspace(NamedTuple):
+class _Workspace(Struct):
     wiener: Wiener
     echo: Signal
     energy: FloatArray  # by segment: of what was sent

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from dsp.estimate.tracker.track import Track, observe, open_cluster, smooth, sta
 from dsp.estimate.wiener import LINE_FREEDOM
 from dsp.frame.layout import GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
-from dsp.kernels.compile import fixed_kernel, pasted, routine
+from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, first, planes, squared, zeros
 from dsp.kernels.simd import LANES, load, store
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 _STRETCHES = 3
@@ -41,7 +41,7 @@ _LEAST_UNFITTED = 0.5
 """However many paths there are, this share of the noise is taken to remain in the residual."""
 
 
-class Trainer(NamedTuple):
+class Trainer(Struct):
     """Signals here hold frame time t at index t + `lead`."""
 
     cp: int
@@ -150,7 +150,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
         start_fading(track, index, own, 1.0)
 
 
-@pasted
+@routine
 def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
     """Start the clusters from the fitted paths. Returns the paths' mean Doppler, which is taken out of all of them."""
     paths, status = work.fit, track.status[0]

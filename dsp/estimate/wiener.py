@@ -11,7 +11,6 @@ of its band.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +35,7 @@ from dsp.kernels.simd import (
     total,
     where_above,
 )
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 PADDING = 1.35
@@ -63,7 +63,7 @@ _WRAP = 2 * LANES
 """Bins repeated at each end of a periodogram, which is more than half of the widest average's span."""
 
 
-class Wiener(NamedTuple):
+class Wiener(Struct):
     """Fill `sums`, `precision` and `evenness`, call `smooth_envelope`, and read `envelope`.
 
     `evenness` scales each precision down to a common limit. With it the frame's well-known stretches do not drown the

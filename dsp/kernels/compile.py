@@ -12,11 +12,18 @@ from typing import Any, TypeVar, cast
 import numba
 
 from dsp.kernels import cache
+from dsp.kernels.linking import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+    "nogil": True,
+}
 
 
 class Locator:
@@ -74,12 +81,6 @@ def fixed_kernel(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return _njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def pasted(function: Function) -> Function:
-    """Paste a large function into its one caller before compiling. Numba optimises a function's callees again at each
-    level of calls, so fewer levels make the first run much shorter."""
-    return _njit(no_cpython_wrapper=True, inline="always", **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:

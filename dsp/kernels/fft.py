@@ -6,7 +6,7 @@ done as a convolution with a chirp, by two FFTs of a power of two (Bluestein's a
 """
 
 from functools import cache
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dsp.arrays import IntArray
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, clear, copy, element, first, planes, zeros
 from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
+from dsp.kernels.struct import Struct
 
 # Numba compiles a function afresh for each constant Python integer passed to it, but not for NumPy's.
 FORWARD, INVERSE = cast(int, np.intp(0)), cast(int, np.intp(1))
@@ -21,7 +22,7 @@ _RADIX_4_COST, _CHIRPS_COST = 1.5, 3.0
 """In products a sample: of a quick stage, and of what Bluestein's algorithm adds to its two FFTs."""
 
 
-class Plan(NamedTuple):
+class Plan(Struct):
     """Transforms of `length` / `columns` points each, down the columns of a row-major grid. It holds scratch space, so
     each thread needs its own."""
 

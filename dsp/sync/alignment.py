@@ -1,5 +1,7 @@
 """Lining injected paths up with a frame. What the radios add is still learnt: gain, phase, timing and carrier."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dsp.arrays import ComplexArray
@@ -31,7 +33,7 @@ def given_trainer(expected: Signal, format: FrameFormat) -> Trainer:
     work = trainer(format.training)
     template = np.zeros_like(work.template)
     _pilot(template, format)[...] = _pilot(expected, format)
-    return work._replace(template=template)
+    return replace(work, template=template)
 
 
 def align(

@@ -29,6 +29,7 @@ from dsp.kernels.simd import (
     total,
     widen,
 )
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 _PHASES = 64
@@ -54,7 +55,7 @@ class SyncState(NamedTuple):
     image: complex = 0j
 
 
-class Sampler(NamedTuple):
+class Sampler(Struct):
     oversample: int
     filters: FloatArray  # [fraction of a sample, tap]
     mixed: Signal

@@ -1,7 +1,5 @@
 """The decoder of the header's convolutional code."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
@@ -9,6 +7,7 @@ from dsp.frame.header import GENERATORS, MEMORY, MESSAGE_BITS, Header, coded_bit
 from dsp.kernels.compile import fixed_kernel, inline
 from dsp.kernels.functions import aligned, zeros
 from dsp.kernels.simd import LANES, Vec, fma, interleave, load, maximum, store, where_above
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 
 _STATES = 1 << MEMORY
@@ -18,7 +17,7 @@ _REGISTERS = np.arange(2)[:, None, None] * _STATES + np.arange(2)[:, None] + 2 *
 _SIGNS = 1 - 2 * (np.bitwise_count(np.bitwise_and.outer(GENERATORS, _REGISTERS)) & 1).astype(np.float32)
 
 
-class _Trellis(NamedTuple):
+class _Trellis(Struct):
     position: IntArray
     sign: FloatArray
     signs: FloatArray

@@ -35,7 +35,7 @@ from dsp.coding.ldpc.int16 import (
     subtract,
     xor,
 )
-from dsp.kernels.compile import fixed_kernel, inline, pasted
+from dsp.kernels.compile import fixed_kernel, inline, routine
 from dsp.kernels.functions import aligned
 from dsp.kernels.simd import Vec
 from dsp.kernels.workspace import per_thread
@@ -126,7 +126,7 @@ def _magnitude(value: Vec) -> Vec:
     return shift_left(lesser(negated_where_negative(value, value), _LARGEST_MESSAGE), _FINE_BITS)
 
 
-@pasted
+@routine
 def _read_row(layout: _Layout, work: _Work, first: int, last: int) -> None:
     """Take the last message out of the posterior of each edge from `first` to `last`, and run the forward pass."""
     degree, reads = last - first + 1, layout.reads[first:]
@@ -155,7 +155,7 @@ def _send(work: _Work, edge: int, place: int, lifting: int, value: Vec, magnitud
     store(work.posterior, place + lifting, posterior)
 
 
-@pasted
+@routine
 def _write_row(layout: _Layout, work: _Work, first: int, last: int) -> None:
     """Run the backward pass, and add each edge's new message to its posterior."""
     degree, writes, lifting = last - first + 1, layout.writes[first:], layout.lifting
@@ -173,7 +173,7 @@ def _write_row(layout: _Layout, work: _Work, first: int, last: int) -> None:
         _send(work, edge - LANES, writes[0] + t, lifting, load(work.incoming, own - LANES), later, signs)
 
 
-@pasted
+@routine
 def _meets_every_check(layout: _Layout, posterior: IntArray) -> bool:
     for row in range(len(layout.row_starts) - 1):
         first, end = layout.row_starts[row], layout.row_starts[row + 1]
@@ -192,7 +192,7 @@ def _quantised(llr: np.float32) -> np.int16:
     return np.int16(np.rint(limited * np.float32(_UNIT)))
 
 
-@pasted
+@routine
 def _start(layout: _Layout, work: _Work, llrs: FloatArray) -> None:
     posterior = work.posterior
     for t in range(0, len(posterior), LANES):
@@ -208,7 +208,7 @@ def _start(layout: _Layout, work: _Work, llrs: FloatArray) -> None:
             store(posterior, column + layout.lifting + t, load(posterior, column + t))
 
 
-@pasted
+@routine
 def _finish(layout: _Layout, posterior: IntArray, llrs: FloatArray, bits: IntArray) -> None:
     for run in layout.message:
         decided, own = bits[run[0] : run[1]], posterior[run[2] :]

@@ -7,7 +7,6 @@ prediction is the Wiener filter's for that spectrum. It costs ten times as much 
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from dsp.estimate.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nod
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, aligned, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
+from dsp.kernels.struct import Struct
 
 BANDS = 3
 """The grid is cut into bands of 16 tones, each narrow enough for a `Shape` to follow over a block."""
@@ -41,7 +41,7 @@ _FIRST_FITS = 3
 """Rounds of learning that follow the choice of the first spectrum."""
 
 
-class Fading(NamedTuple):
+class Fading(Struct):
     """By cluster: its measurements, in a ring, and for a fading one its grid."""
 
     recorded: IntArray

@@ -1,7 +1,6 @@
 """The forward pass: predict a block's channel, detect it, and learn from the soft decisions."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +18,10 @@ from dsp.estimate.tracker.track import Track, any_fading, fill_taps, move, predi
 from dsp.estimate.tracker.update import Residual, add_new_path, residual, subtract_model, update_channel, update_noise
 from dsp.frame.layout import Training
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.compile import fixed_kernel, pasted, routine
+from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, copy, join_planes, mean_power, zeros
 from dsp.kernels.simd import LANES, load, store
+from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings, guide_settings
@@ -47,7 +47,7 @@ _UNUSED, _FROM_START = np.zeros(1), np.zeros(1, np.int64)
 _NOT_GIVEN: tuple[IntArray, Signal] = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
 
 
-class Forward(NamedTuple):
+class Forward(Struct):
     parameters: DetectorParameters
     regenerator: Regenerator
     equaliser: Equaliser
@@ -89,7 +89,7 @@ def _predict(track: Track, work: Forward, given: Taps) -> tuple[Taps, float]:
     return product, error * level
 
 
-@pasted
+@routine
 def _learn(track: Track, work: Forward, given: Taps, divergence: float, again: bool) -> tuple[float, float]:
     """Update the track from the regenerated block. Returns the power of the change in the channel, and the noise."""
     soft = work.regenerator
@@ -102,7 +102,7 @@ def _learn(track: Track, work: Forward, given: Taps, divergence: float, again: b
     return change, unexplained * (1 - divergence)
 
 
-@pasted
+@routine
 def _detect(work: Forward, channel: Taps, noise: float) -> None:
     soft = work.regenerator
     expectation_propagation(

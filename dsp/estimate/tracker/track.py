@@ -7,7 +7,6 @@ The channel is a sum of clusters, each with one delay and a gain that `kalman` f
 import math
 from collections import defaultdict
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from dsp.estimate.tracker import fading, kalman
 from dsp.estimate.tracker.fading import BANDS, Fading
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import aligned
+from dsp.kernels.struct import Struct
 
 _FORGETTING = 0.15
 """A cluster's strength is a mean over about the last seven blocks."""
@@ -63,7 +63,7 @@ CLUSTER = np.dtype(
 )
 
 
-class Track(NamedTuple):
+class Track(Struct):
     status: np.ndarray  # one STATUS record
     clusters: np.ndarray  # CLUSTER records
     delay: IntArray

@@ -1,7 +1,6 @@
 """The update of the track from one block, once its symbols are known or have been detected."""
 
 import math
-from typing import NamedTuple
 
 from dsp.detect.taps import Taps, convolve
 from dsp.estimate.envelope import Envelope, Shape, from_moments, shape_power
@@ -11,6 +10,7 @@ from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
 from dsp.kernels.functions import Signal, element, first, mean_power, squared, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
+from dsp.kernels.struct import Struct
 
 _NOISE_MEMORY = 2500
 """Samples that the noise estimate averages over."""
@@ -31,7 +31,7 @@ _PULSE_REACH, _COHERENT = 4, 3.0
 """A new cluster borrows the Doppler of one within this many samples that turns by under this many radians a block."""
 
 
-class Residual(NamedTuple):
+class Residual(Struct):
     length: int
     sent: Signal  # the block as far as it is known, twice over
     residual: Signal
