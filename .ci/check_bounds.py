@@ -3,7 +3,6 @@
 It fails if a test does, if the checks are not really on, or if a kernel was never called.
 """
 
-import gc
 import importlib
 import os
 import pkgutil
@@ -13,12 +12,12 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"  # Numba reads it on import. The kernels g
 
 import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 
 import dsp
 from dsp.channel import emulator
 from dsp.kernels import simd
 from dsp.kernels.compile import kernel
+from dsp.kernels.linking import COMPILED
 from dsp.receive.warm_up import warm_up
 
 TESTS = ["tests/dsp", "tests/drivers/measured"]
@@ -49,14 +48,7 @@ def kernels_not_called() -> list[str]:
     """A kernel is compiled, or fetched from the cache, at its first call. Its routines are part of it."""
     for module in pkgutil.walk_packages(dsp.__path__, "dsp."):
         importlib.import_module(module.name)
-    kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
-    return sorted(
-        f"{each.__module__}.{each.__name__}"
-        for each in kernels
-        if each.__module__.startswith("dsp.")
-        and not each.targetoptions.get("no_cpython_wrapper")
-        and not each.signatures
-    )
+    return sorted(name for name, each in COMPILED.items() if name.startswith("dsp.") and not each.dispatcher.signatures)
 
 
 def main() -> int | str:

@@ -1,5 +1,6 @@
 """What all tests share: compiled kernels, and a CI mode in which a skipped test fails."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -19,10 +20,7 @@ os.environ["JACK_DEFAULT_SERVER"] = "gocdm-tests"
 _WARM_UPS = (
     "from testbed.compiling import compile_kernels; compile_kernels()\n"
     "from dsp.receive.warm_up import warm_up; warm_up()",
-    "from dsp.channel.emulator import warm_up; warm_up()\n"
-    "import dsp, numpy as np\n"
-    "form, path = dsp.Waveform(), dsp.Paths(np.ones(1), np.zeros(1), np.zeros(1))\n"
-    "dsp.detect_symbols(form, np.zeros(256), path, 1.0); dsp.sparse_channel(form, path)",
+    "from dsp.channel.emulator import warm_up; warm_up()",
 )
 
 
@@ -30,6 +28,8 @@ def pytest_sessionstart(session):
     """Compile once, up front, so that no test's time limit has to cover it."""
     if hasattr(session.config, "workerinput") or session.config.option.collectonly:
         return
+    for package in ("dsp", "drivers", "testbed", "tui"):  # or, where Python writes no bytecode, every process would
+        compileall.compile_dir(session.config.rootpath / package, quiet=1)
     for job in [subprocess.Popen([sys.executable, "-c", code], cwd=session.config.rootpath) for code in _WARM_UPS]:
         if job.wait():
             pytest.exit("the kernels do not compile", 1)

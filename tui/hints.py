@@ -37,7 +37,7 @@ def hints(state: State) -> list[Hint]:
         return [_between_runs(state), *_cautions(state)]
     if telemetry.compiled is not None:
         bar = ("█" * round(telemetry.compiled * _BAR_CELLS)).ljust(_BAR_CELLS, "░")
-        advice = f"{bar} {telemetry.compiled:.0%}. This takes about a minute, and only the first time."
+        advice = f"{bar} {telemetry.compiled:.0%}. Only the first run that needs them does this."
         return [Hint("primary", "Compiling kernels", advice)]
     if telemetry.state != "running":
         return [Hint("primary", telemetry.state.capitalize())]

@@ -15,7 +15,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, Labels
 from dsp.constellations import Constellation
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import Signal, copy_real, exp, first_real, read_complex, write_complex, zeros
 from dsp.kernels.simd import (
     LANES,
@@ -161,7 +161,7 @@ def posterior(alphabet: Alphabet, precision_mean: Vec, precision: Vec) -> tuple[
     return join(i[0], q[0]), i[1] + q[1], i[2] * q[2]
 
 
-@routine
+@shared
 def posterior_moments(alphabet: Alphabet, beliefs: Beliefs) -> tuple[float, float]:
     """Set the posterior. Returns the block's mean posterior variance, and the mean of ∂mean/∂symbol, which is
     that variance times the precision of the samples' evidence."""

@@ -8,11 +8,12 @@ import numpy as np
 from dsp.arrays import ComplexArray
 from dsp.detect.general import GeneralTransform
 from dsp.kernels.callback import call_python
-from dsp.kernels.compile import routine
+from dsp.kernels.compile import routine, shared
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
 from dsp.kernels.functions import Signal, copy, first, planes, zeros
 from dsp.kernels.simd import LANES, conj, load, store
 from dsp.kernels.struct import Struct
+from dsp.kernels.workspace import per_thread
 from dsp.waveforms import Waveform
 from dsp.waveforms.structure import DEMODULATE, FRESNEL, GENERAL, MODULATE, OTFS, SINGLE_CARRIER, Structure
 
@@ -37,6 +38,7 @@ class Basis(Struct):
     symbols: Signal = field(default_factory=lambda: zeros(0, 2, 1))
 
 
+@per_thread
 def basis(waveform: Waveform) -> Basis:
     (kind, m, slope), length = waveform.structure or Structure(GENERAL), waveform.block_length
     columns = m if kind == OTFS else 1
@@ -59,20 +61,20 @@ def basis(waveform: Waveform) -> Basis:
 
 
 @routine
-def _call_back(basis: Basis, operation: np.int64, source: Signal, target: Signal) -> None:
+def _call_back(basis: Basis, operation: int, source: Signal, target: Signal) -> None:
     copy(source, basis.scratch, basis.length)
     call_python(basis.callback, operation)
     for t in range(0, basis.length, LANES):
         store(target, t, first(load(basis.scratch, t), basis.length - t))
 
 
-@routine
+@shared
 def modulate(basis: Basis, symbols: Signal, samples: Signal) -> None:
     if basis.kind == SINGLE_CARRIER:
         copy(symbols, samples, basis.length)
         return
     if basis.kind == GENERAL:
-        _call_back(basis, np.int64(MODULATE), symbols, samples)
+        _call_back(basis, MODULATE, symbols, samples)
         return
     turned = basis.scratch if basis.kind == FRESNEL else samples
     fft(basis.own, symbols, turned, FORWARD if basis.kind == FRESNEL else INVERSE)
@@ -89,12 +91,12 @@ def _unturn(basis: Basis, source: Signal, symbols: Signal, direction: int) -> No
     fft(basis.own, basis.scratch, symbols, direction)
 
 
-@routine
+@shared
 def demodulate(basis: Basis, samples: Signal, symbols: Signal) -> None:
     if basis.kind == SINGLE_CARRIER:
         copy(samples, symbols, basis.length)
     elif basis.kind == GENERAL:
-        _call_back(basis, np.int64(DEMODULATE), samples, symbols)
+        _call_back(basis, DEMODULATE, samples, symbols)
     elif basis.kind == FRESNEL:
         fft(basis.own, samples, symbols, FORWARD)
         _unturn(basis, symbols, symbols, INVERSE)

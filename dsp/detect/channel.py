@@ -63,8 +63,7 @@ class Channel:
 
     @property
     def capacity(self) -> int:
-        """The taps to make room for, with some to spare, so that a workspace serves again when their number changes."""
-        return 1 << (len(self.delays) | 15).bit_length()
+        return tap_capacity(len(self.delays))
 
     def for_kernels(self) -> KernelChannel:
         """The number of taps, as an array, then the delays, Doppler bins, planes and noise variances."""
@@ -81,6 +80,11 @@ class Channel:
         matrix = np.zeros((self.length, self.length), complex)
         matrix[time, (time - self.delays[:, None]) % self.length] = own[:, 0] + 1j * own[:, 1]
         return matrix
+
+
+def tap_capacity(taps: int) -> int:
+    """The taps to make room for, with some to spare, so that a workspace serves again when their number changes."""
+    return 1 << (taps | 15).bit_length()
 
 
 def blocks_in_window(taps: int, length: int) -> int:

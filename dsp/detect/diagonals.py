@@ -21,8 +21,8 @@ from dsp.detect.basis import Basis
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, fft
-from dsp.kernels.functions import Signal, clear, element, first, mean_power, phasor, squared, tone, zeros
-from dsp.kernels.simd import LANES, lane_numbers, load, rint, store, where_above
+from dsp.kernels.functions import Signal, clear, element, first, mean_power, phasor, squared, zeros
+from dsp.kernels.simd import LANES, lane_numbers, load, rint, splat, store, where_above
 from dsp.kernels.struct import Struct
 from dsp.waveforms.structure import FRESNEL, OTFS, SINGLE_CARRIER
 
@@ -37,6 +37,7 @@ class Diagonals(Struct):
     strong ones, which come first. The rest is working space."""
 
     size: IntArray
+    even_power: FloatArray  # one element: that of the weak ones together, if it is about the same in every row, or 0
     shift: IntArray
     values: Signal
     virtual: IntArray  # a row for each virtual path: its shift, delay, Doppler bin and w
@@ -44,7 +45,10 @@ class Diagonals(Struct):
     shift_power: FloatArray  # by shift; zero between calls
     slot: IntArray  # by shift
     used: IntArray
+    is_filled: np.ndarray  # by diagonal
     spectrum: Signal
+    turns: ComplexArray  # e^(jπi/K)
+    tones: ComplexArray  # the first 16 samples of the tone in each bin
 
 
 def diagonals(length: int, taps: int) -> Diagonals:
@@ -52,6 +56,7 @@ def diagonals(length: int, taps: int) -> Diagonals:
     capacity, virtual = max(1, min(length, _MOST_EDGES // length)), 2 * length * max(1, min(taps, length))
     return Diagonals(
         np.zeros(2, np.int64),
+        np.zeros(1),
         np.zeros(capacity, np.int64),
         zeros(capacity, 2, length),
         np.zeros((virtual, 4), np.int32),
@@ -59,8 +64,17 @@ def diagonals(length: int, taps: int) -> Diagonals:
         np.zeros(length),
         np.zeros(length, np.int64),
         np.zeros(length, np.int64),
+        np.zeros(capacity, bool),
         zeros(2, length),
+        np.exp(1j * np.pi * np.arange(2 * length) / length).astype(np.complex64),
+        np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(LANES)) / length).astype(np.complex64).ravel(),
     )
+
+
+@inline
+def _wrapped(index: int, length: int) -> int:
+    """index mod length, most often with no division."""
+    return index if 0 <= index < length else index + length if -length <= index < 0 else index % length
 
 
 @inline
@@ -83,13 +97,13 @@ def _list_virtual_paths(basis: Basis, taps: Taps, reach: int, out: Diagonals) ->
         tap_power = left = mean_power(taps.gain[tap], length)
         lowest = taps.bins[tap, 0] - reach
         for k in range(lowest, min(taps.bins[tap, 1] + reach + 1, lowest + length)):
-            strength = element(out.spectrum, k % length) * (1 / length)
+            strength = element(out.spectrum, _wrapped(k, length)) * (1 / length)
             left -= squared(strength)
             for wrapped in range(2 if basis.kind == OTFS else 1):
                 shift, share = _placement(basis, taps.delay[tap], k, wrapped)
                 if not share * squared(strength) > _NOTHING * tap_power:
                     continue
-                shift %= length
+                shift = _wrapped(shift, length)
                 if out.shift_power[shift] == 0:
                     out.used[shifts] = shift
                     shifts += 1
@@ -136,11 +150,13 @@ def _add_otfs(basis: Basis, delay: int, k: int, wrapped: int, strength: complex,
 
 
 @routine
-def _add_tone(phase: float, frequency: float, strength: complex, length: int, values: Signal) -> None:
-    value, step = tone(phase, frequency)
-    value *= strength
+def _add_tone(out: Diagonals, slot: int, phase: int, k: int, strength: complex) -> None:
+    """Add strength · e^(jπ(phase + 2kt)/K) to a diagonal."""
+    length, values, is_filled = len(out.slot), out.values[slot], out.is_filled[slot]
+    value = load(out.tones, _wrapped(k, length) * LANES) * (strength * out.turns[phase % (2 * length)])
+    step = splat(out.turns[2 * _wrapped(k * LANES, length)])
     for t in range(0, length, LANES):
-        store(values, t, load(values, t) + first(value, length - t))
+        store(values, t, first(value + load(values, t) if is_filled else value, length - t))
         value *= step
 
 
@@ -149,12 +165,12 @@ def build(basis: Basis, taps: Taps, reach: int, budget: float, weak: float, out:
     """Fill `out`, keeping `reach` (the paper's B) bins each side of a path and dropping the weakest diagonals up to a
     total power of `budget`. Returns the power left out by both, which the detector must count as noise. A diagonal
     counts as strong if its power is `weak` or more."""
-    length = basis.length
+    length, is_odd = basis.length, basis.length // basis.m % 2
     paths, shifts, left_out = _list_virtual_paths(basis, taps, reach, out)
     level, count, strong = _pruning_level(out, shifts, budget), 0, 0
     for index in range(shifts):
         count += out.shift_power[out.used[index]] >= max(level, weak)
-    out.size[1] = count
+    out.size[1], out.even_power[0] = count, 0.0
     for index in range(shifts):
         shift = out.used[index]
         if out.shift_power[shift] < level:
@@ -163,22 +179,23 @@ def build(basis: Basis, taps: Taps, reach: int, budget: float, weak: float, out:
         else:
             is_strong = out.shift_power[shift] >= weak
             slot = strong if is_strong else count
-            out.slot[shift], out.shift[slot] = slot, shift
-            clear(out.values[slot], length)
+            out.slot[shift], out.shift[slot], out.is_filled[slot] = slot, shift, False
+            out.even_power[0] += 0.0 if is_strong or basis.kind != FRESNEL else out.shift_power[shift]
             strong, count = strong + is_strong, count + (not is_strong)
         out.shift_power[shift] = 0
     out.size[0] = count
     for path in range(paths):
         shift, delay, k, wrapped = out.virtual[path]
-        if out.slot[shift] < 0:
+        slot, strength = out.slot[shift], out.strength[path]
+        if slot < 0:
             continue
-        values, strength = out.values[out.slot[shift]], out.strength[path]
         if basis.kind == OTFS:
-            _add_otfs(basis, delay, k, wrapped, strength, values)
+            clear(out.values[slot], 0 if out.is_filled[slot] else length)
+            _add_otfs(basis, delay, k, wrapped, strength, out.values[slot])
         elif basis.kind in (FRESNEL, SINGLE_CARRIER):
-            n = length // basis.m
-            chirp = k * (k + n % 2) / (2 * n) if basis.kind == FRESNEL else 0.0
-            _add_tone(k * shift / length - chirp, k / length, strength, length, values)
+            chirp = basis.m * k * (k + is_odd) if basis.kind == FRESNEL else 0
+            _add_tone(out, slot, 2 * k * shift - chirp, k, strength)
         else:
-            _add_tone(basis.slope * delay * delay / (2 * length), -delay / length, strength, length, values)
+            _add_tone(out, slot, basis.slope * delay * delay, -delay, strength)
+        out.is_filled[slot] = True
     return left_out

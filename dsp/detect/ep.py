@@ -5,17 +5,18 @@ of the posterior to get the next prior, which has one variance for the block. On
 which `uneven` makes exact where the symbols' own priors differ.
 """
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_prior, write_evidence
+from dsp.arrays import ComplexArray
+from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, posterior_moments
 from dsp.detect.basis import Basis, basis
-from dsp.detect.channel import Channel, KernelChannel
+from dsp.detect.batch import Batch, read_block, write_block
+from dsp.detect.channel import Channel
 from dsp.detect.equaliser import Equaliser, begin, equalise, equaliser
 from dsp.detect.evidence import Evidence
 from dsp.detect.parameters import DetectorParameters, parameters_of
 from dsp.detect.taps import Taps
 from dsp.detect.uneven import POOLING_STEPS, is_uneven, pooled_variance, solve_uneven
-from dsp.kernels.compile import fixed_kernel, routine
-from dsp.kernels.functions import Signal, first, first_real, read_complex, zeros
+from dsp.kernels.compile import fixed_kernel, shared
+from dsp.kernels.functions import Signal, first, first_real, zeros
 from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
 from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
@@ -36,19 +37,29 @@ _SURER_AT_FIRST = 0.01
 """The first iteration's few errors are ones that the second would mend, so it must be this much surer to stop."""
 
 
-@routine
-def expectation_propagation(
-    alphabet: Alphabet,
-    basis: Basis,
-    channel: Taps,
-    work: Equaliser,
-    prior: Signal,
-    received: Signal,
-    noise: float,
-    parameters: DetectorParameters,
-    out: Beliefs,
+class Workspace(Struct):
+    alphabet: Alphabet
+    basis: Basis
+    equaliser: Equaliser
+    prior: Signal  # the mean of the Gaussian one
+
+
+@per_thread
+def workspace(waveform: Waveform, taps: int) -> Workspace:
+    length = waveform.block_length
+    return Workspace(alphabet(waveform.constellation), basis(waveform), equaliser(length, taps), zeros(2, length))
+
+
+def parameters(settings: DetectorSettings) -> DetectorParameters:
+    return parameters_of(settings, DAMPING, ITERATIONS)
+
+
+@shared
+def detect_block(
+    space: Workspace, channel: Taps, received: Signal, noise: float, parameters: DetectorParameters, out: Beliefs
 ) -> int:
     """Fill in the evidence of `out` from its prior, and its posterior unless `is_linear`. Returns the iterations."""
+    alphabet, basis, work, prior = space.alphabet, space.basis, space.equaliser, space.prior
     length, variances, iteration = basis.length, splat(0.0), 0
     tolerance = (
         _EXACT if not parameters.shortcuts else _TIGHT if parameters.is_linear or len(alphabet.points) > 4 else _LOOSE
@@ -84,62 +95,22 @@ def expectation_propagation(
         variance = max(variance, LEAST_VARIANCE)
 
 
-class _Workspace(Struct):
-    alphabet: Alphabet
-    basis: Basis
-    equaliser: Equaliser
-    beliefs: Beliefs
-    received: Signal
-    prior: Signal
-
-
-@per_thread
-def _workspace(waveform: Waveform, taps: int) -> _Workspace:
-    length = waveform.block_length
-    signals = zeros(2, length), zeros(2, length)
-    return _Workspace(
-        alphabet(waveform.constellation), basis(waveform), equaliser(length, taps), beliefs(length), *signals
-    )
-
-
 @fixed_kernel
-def _detect(
-    work: _Workspace,
-    parameters: DetectorParameters,
-    blocks: ComplexArray,
-    channel: KernelChannel,
-    prior: tuple[ComplexArray, FloatArray],
-    out: tuple[ComplexArray, FloatArray, IntArray],
-) -> None:
-    (count, delays, bins, planes, noise), (symbols, variances, iterations) = channel, out
-    for block in range(len(blocks)):
-        read_complex(blocks[block], work.received)
-        read_prior(work.beliefs, prior[0][block], prior[1][block])
-        taps = Taps(blocks.shape[1], count, delays, bins[block], planes[block])
-        iterations[block] = expectation_propagation(
-            work.alphabet,
-            work.basis,
-            taps,
-            work.equaliser,
-            work.prior,
-            work.received,
-            noise[block],
-            parameters,
-            work.beliefs,
-        )
-        write_evidence(work.beliefs, symbols[block], variances[block])
+def _detect(work: Workspace, parameters: DetectorParameters, batch: Batch) -> None:
+    for block in range(len(batch.blocks)):
+        taps, noise = read_block(batch, block)
+        write_block(batch, block, detect_block(work, taps, batch.received, noise, parameters, batch.beliefs))
 
 
 def run(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, parameters: DetectorParameters
 ) -> Evidence:
-    out, work = Evidence.empty(*blocks.shape), _workspace(waveform, channel.capacity)
-    results = out.symbols, out.variances, out.iterations
-    _detect(work, parameters, blocks, channel.for_kernels(), (prior.mean, prior.variance), results)
+    out = Evidence.empty(*blocks.shape)
+    _detect(workspace(waveform, channel.capacity), parameters, Batch.of(blocks, channel, prior, out))
     return out
 
 
 def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
-    return run(blocks, channel, waveform, prior, parameters_of(settings, DAMPING, ITERATIONS))
+    return run(blocks, channel, waveform, prior, parameters(settings))

@@ -20,7 +20,7 @@ from dsp.detect.taps import Taps, convolve
 from dsp.kernels.callback import call_python
 from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, fft
-from dsp.kernels.functions import Signal, clear, copy, copy_real, first, first_real, mean_power, squared, zeros
+from dsp.kernels.functions import Signal, clear, copy, copy_real, element, first, first_real, mean_power, squared, zeros
 from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real, splat, store, total
 from dsp.kernels.struct import Struct
 from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
@@ -67,7 +67,7 @@ def equaliser(length: int, capacity: int) -> Equaliser:
         time_energy=zeros(length),
         gain=zeros(length),
         nmse=zeros(length),
-        samples=zeros(2, 2 * length),
+        samples=zeros(2, length),
         error=zeros(2, length),
         filtered=zeros(2, length),
         krylov=krylov(length, capacity),
@@ -77,18 +77,18 @@ def equaliser(length: int, capacity: int) -> Equaliser:
 @routine
 def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
     """Take on a new channel."""
-    length, impulse, whole, varying = work.length, work.samples, 0.0, 0.0
+    length, impulse, whole, drift, energy = work.length, work.samples, 0.0, 0.0, splat(0.0)
     clear(impulse, length)
     for tap in range(channel.size[0]):
-        gains, values, energy = channel.gain[tap], splat(0j), splat(0.0)
+        gains, sums, own = channel.gain[tap], splat(0j), splat(0.0)
+        middle = element(gains, length // 2)  # changes are summed from there, so that rounding does not hide them
         for t in range(0, length, LANES):
-            values += first(load(gains, t), length - t)
-        mean = total(values) * (1 / length)
-        for t in range(0, length, LANES):
-            energy += power(first(load(gains, t) - mean, length - t))
-        impulse[0, channel.delay[tap]], impulse[1, channel.delay[tap]] = mean.real, mean.imag
-        varying += total(energy) / length
-        whole += squared(mean)
+            change = first(load(gains, t) - middle, length - t)
+            sums, own = sums + change, own + power(change)
+        offset = total(sums) * (1 / length)
+        impulse[0, channel.delay[tap]], impulse[1, channel.delay[tap]] = (middle + offset).real, (middle + offset).imag
+        whole, drift, energy = whole + squared(middle + offset), drift + squared(offset), energy + own
+    varying = max(total(energy) / length - drift, 0.0)
     fft(basis.whole, impulse, work.response, FORWARD)
     for t in range(0, length, LANES):
         store(work.static_energy, t, power(load(work.response, t)))
@@ -96,7 +96,7 @@ def begin(basis: Basis, channel: Taps, work: Equaliser) -> None:
 
 
 @routine
-def _average(basis: Basis, operation: np.int64, one: FloatArray, other: FloatArray) -> None:
+def _average(basis: Basis, operation: int, one: FloatArray, other: FloatArray) -> None:
     """From values by frequency or by time to their means as each of a plug-in's symbols sees them."""
     for t in range(0, basis.length, LANES):
         store(basis.scratch, t, join(load(one, t), load(other, t)))
@@ -114,7 +114,7 @@ def _energy_by_time(basis: Basis, channel: Taps, work: Equaliser) -> None:
             energy += power(load(work.krylov.adjoint.gain[tap], t))
         store(work.time_energy, t, energy)
     if basis.kind == GENERAL:
-        _average(basis, np.int64(OVER_ENVELOPES), work.time_energy, work.time_energy)
+        _average(basis, OVER_ENVELOPES, work.time_energy, work.time_energy)
 
 
 @routine
@@ -122,11 +122,10 @@ def _energy_by_symbol(basis: Basis, channel: Taps, work: Equaliser) -> None:
     """In place of `_energy_by_time`: all that `energy`, by frequency, does not explain of each symbol's own."""
     explained = work.gain
     copy_real(work.energy, explained, work.length)
-    _average(basis, np.int64(OVER_SPECTRA), explained, explained)
+    _average(basis, OVER_SPECTRA, explained, explained)
     for symbol in range(work.length):
         copy(basis.symbols[symbol], work.samples, work.length)
-        convolve(channel, work.samples, work.filtered)
-        energy = work.length * mean_power(work.filtered, work.length)
+        energy = work.length * convolve(channel, work.samples, work.filtered)
         work.time_energy[symbol] = work.summary[_POWER] * energy / max(explained[symbol], 1e-30)
 
 
@@ -193,7 +192,7 @@ def _solve_by_fft(basis: Basis, work: Equaliser, variance: float, noise: float) 
         store(spectrum, t, load(spectrum, t) * conj(load(work.response, t)) * (load(work.nmse, t) * (1 / floor)))
     demodulate_spectrum(basis, spectrum, work.filtered)
     if basis.kind == GENERAL:
-        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.nmse)
+        _average(basis, OVER_SPECTRA, work.gain, work.nmse)
     return means
 
 
@@ -216,7 +215,7 @@ def _solve_by_krylov(
     if by_frequency or by_time:
         _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, nmse)
     if basis.kind == GENERAL:
-        _average(basis, np.int64(OVER_SPECTRA), work.gain, work.nmse)
+        _average(basis, OVER_SPECTRA, work.gain, work.nmse)
     if by_frequency and by_time:  # each symbol's SINR by frequency, times its share of the energy by time
         sinr = work.filtered[0]
         for t in range(0, work.length, LANES):

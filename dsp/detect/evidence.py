@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
 from dsp.constellations import Constellation
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, nearest_labels, read_evidence, read_prior
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.kernels.workspace import per_thread
 from dsp.prior import Prior
 
@@ -36,7 +36,7 @@ class Evidence:
         self.iterations[blocks] = other.iterations
 
 
-@fixed_kernel
+@brief_kernel
 def _decide(
     alphabet: Alphabet,
     work: Beliefs,

@@ -13,7 +13,7 @@ from dsp.detect.taps import Taps, convolve, taps, transpose
 from dsp.frame.sequences import random_qpsk
 from dsp.kernels.compile import routine
 from dsp.kernels.functions import Signal, clear, copy, first, mean_power, planes, zeros
-from dsp.kernels.simd import LANES, load, power, splat, store, total
+from dsp.kernels.simd import LANES, fma, load, power, splat, store, total
 from dsp.kernels.struct import Struct
 
 PROBES = 16
@@ -43,16 +43,16 @@ def krylov(length: int, capacity: int) -> Krylov:
         planes(random_qpsk("probes", PROBES * length).reshape(PROBES, length)),
         np.zeros(2, np.int64),
         np.zeros((PROBES, _MOST_LANCZOS_STEPS, 2)),
-        *(zeros(2, 2 * length) for _ in range(4)),
+        *(zeros(2, size) for size in (length, length, length, 2 * length)),
     )
 
 
 @routine
 def _gram(channel: Taps, work: Krylov) -> float:
     """matched = H^H·direction and product = H·matched. Returns the mean power of `matched`."""
-    convolve(work.adjoint, work.direction, work.matched)
+    level = convolve(work.adjoint, work.direction, work.matched)
     convolve(channel, work.matched, work.product)
-    return mean_power(work.matched, work.length)
+    return level
 
 
 @routine
@@ -68,11 +68,15 @@ def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, pro
         clear(previous, length)
         beta = 0.0
         for step in range(steps):
-            alpha = _gram(channel, work)
+            alpha, energy = _gram(channel, work), splat(0.0)
+            if step == steps - 1:
+                work.tridiagonal[probe, step, 0], work.tridiagonal[probe, step, 1] = alpha, 0.0
+                break
             for t in range(0, length, LANES):
-                following = load(work.product, t) - alpha * load(current, t) - beta * load(previous, t)
+                following = fma(load(current, t), -alpha, fma(load(previous, t), -beta, load(work.product, t)))
                 store(work.product, t, first(following, length - t))
-            beta = math.sqrt(mean_power(work.product, length))
+                energy += power(first(following, length - t))
+            beta = math.sqrt(total(energy) / length)
             beta = beta if beta > _EXHAUSTED * channel_power else 0.0
             work.tridiagonal[probe, step, 0], work.tridiagonal[probe, step, 1] = alpha, beta * beta
             for t in range(0, length, LANES):
@@ -98,6 +102,23 @@ def mean_gain(work: Krylov, channel_power: float, variance: float, noise: float)
 
 
 @routine
+def conjugate_step(work: Krylov, step: float, left: float, enough: float) -> tuple[float, float]:
+    """Take `step` times `product`, which is C·direction, out of the remainder, whose mean power was `left`. Unless that
+    is then `enough`, turn the direction. Returns the mean powers of both."""
+    length, energy, reach = work.length, splat(0.0), splat(0.0)
+    for t in range(0, length, LANES):
+        value = first(fma(load(work.product, t), -step, load(work.remainder, t)), length - t)
+        store(work.remainder, t, value)
+        energy += power(value)
+    now = total(energy) / length
+    for t in range(0, length if now > enough else 0, LANES):
+        value = first(fma(load(work.direction, t), now / left, load(work.remainder, t)), length - t)
+        store(work.direction, t, value)
+        reach += power(value)
+    return now, total(reach) / length
+
+
+@routine
 def solve(
     channel: Taps, work: Krylov, error: Signal, variance: float, noise: float, enough: float, out: Signal
 ) -> None:
@@ -106,18 +127,12 @@ def solve(
     copy(error, remainder, length)
     copy(error, direction, length)
     clear(out, length)
-    left = mean_power(error, length)
+    left = reach = mean_power(error, length)
     for _ in range(4 * length):
-        alpha = left / max(variance * _gram(channel, work) + noise * mean_power(direction, length), 1e-30)
-        energy = splat(0.0)
+        alpha = left / max(variance * _gram(channel, work) + noise * reach, 1e-30)
         for t in range(0, length, LANES):
-            store(out, t, load(out, t) + alpha * load(work.matched, t))
-            value = load(remainder, t) - alpha * variance * load(work.product, t) - alpha * noise * load(direction, t)
-            value = first(value, length - t)
-            store(remainder, t, value)
-            energy += power(value)
-        before, left = left, total(energy) / length
+            store(out, t, fma(load(work.matched, t), alpha, load(out, t)))
+            store(work.product, t, fma(load(work.product, t), variance, load(direction, t) * noise))
+        left, reach = conjugate_step(work, alpha, left, enough)
         if not left > enough:
             return
-        for t in range(0, length, LANES):
-            store(direction, t, first(load(remainder, t) + left / before * load(direction, t), length - t))

@@ -6,11 +6,12 @@ total less this edge's own term. Edges hold them as the observation sees them, t
 plain sums.
 """
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.arrays import ComplexArray, FloatArray
 from dsp.detect.advice import check_detector
-from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior, read_prior, with_prior, write_evidence
+from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, posterior, with_prior
 from dsp.detect.basis import Basis, basis, demodulate
-from dsp.detect.channel import Channel, KernelChannel
+from dsp.detect.batch import Batch, read_block, write_block
+from dsp.detect.channel import Channel
 from dsp.detect.diagonals import Diagonals, build, diagonals
 from dsp.detect.evidence import Evidence
 from dsp.detect.parameters import DetectorParameters, parameters_of
@@ -18,6 +19,7 @@ from dsp.detect.taps import Taps
 from dsp.detect.weak import (
     INVERSE_SPREAD,
     REACTION,
+    SENT_VARIANCE,
     VARIANCE,
     Weak,
     column_of,
@@ -26,8 +28,8 @@ from dsp.detect.weak import (
     weak_evidence,
     weak_interference,
 )
-from dsp.kernels.compile import fixed_kernel, inline, routine
-from dsp.kernels.functions import Signal, copy, first_real, read_complex, repeat, zeros
+from dsp.kernels.compile import fixed_kernel, inline, routine, shared
+from dsp.kernels.functions import Signal, copy, first_real, mean_power, repeat, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -59,6 +61,9 @@ stood for this many iterations above this."""
 _WEAK = 0.3
 """A diagonal with under this share of the noise's power is left to `weak`. The BER then moves by a few percent,
 and at three times this share by a tenth."""
+_SETTLED, _WEAK_PERIOD = 0.7, 3
+"""Once η is above the first, the weak diagonals' messages are renewed only every so many iterations. The BER moves by a
+percent or two."""
 _SATURATED = 2.5786
 """Where the continued fraction for tanh(√2 · x) reaches 1."""
 
@@ -94,36 +99,42 @@ def messages(length: int, capacity: int) -> Messages:
 
 
 @routine
-def _observe(channel: Diagonals, state: Messages, observed: Signal, noise: float, damping: float) -> None:
-    """Total each row's interference."""
+def _observe(
+    channel: Diagonals, state: Messages, observed: Signal, noise: float, damping: float, afresh: bool, is_silent: bool
+) -> None:
+    """Total each row's interference, that of the weak diagonals `afresh`. It `is_silent` if every mean is still 0."""
     length, count, inverses = state.length, channel.size[1], splat(0.0)
     for d in range(count):
         store(state.mean[d], length, load(state.mean[d], 0))
         store(state.variance[d], length, load(state.variance[d], 0))
     store(state.weak.mean, length, load(state.weak.mean, 0))
+    if afresh:
+        state.weak.means[SENT_VARIANCE] = state.weak.means[VARIANCE]
     for t in range(0, length, LANES):
-        mean, variance = weak_interference(channel, state.weak, damping, t)
+        mean, variance = weak_interference(channel, state.weak, damping, t, afresh and not is_silent)
         residual, spread = load(observed, t) - mean, variance + noise
         for d in range(count):
             column = column_of(channel, d, t, length)
             residual -= load(state.mean[d], column)
             spread += load(state.variance[d], column)
-        inverse = 1 / maximum(spread, noise)
         store(state.residual, t, residual)
         store(state.spread, t, spread)
-        store(state.weak.scaled, t, residual * inverse)
-        inverses += first_real(inverse, length - t)
-    state.weak.means[INVERSE_SPREAD] = total(inverses) / length
+        if afresh:
+            inverse = 1 / maximum(spread, noise)
+            store(state.weak.scaled, t, residual * inverse)
+            inverses += first_real(inverse, length - t)
+    if afresh:
+        state.weak.means[INVERSE_SPREAD] = total(inverses) / length
+        repeat(state.weak.scaled, length)
     repeat(state.residual, length)
-    repeat(state.weak.scaled, length)
     for t in range(0, length, LANES):
         store(state.spread, length + t, load(state.spread, t))
 
 
 @inline
-def _believe(channel: Diagonals, state: Messages, noise: float, t: int, weighing: bool) -> None:
+def _believe(channel: Diagonals, state: Messages, noise: float, t: int, afresh: bool, weighing: bool) -> None:
     """Gather the evidence of every edge into columns t to t + 15. QPSK needs no `weighing` of single edges."""
-    precision_mean, precision = weak_evidence(channel, state.weak, t)
+    precision_mean, precision = weak_evidence(channel, state.weak, t, afresh)
     for d in range(channel.size[1]):
         h, row = load(channel.values[d], t), t + channel.shift[d]
         inverse = 1 / maximum(load(state.spread, row) - load(state.variance[d], t), noise)
@@ -184,15 +195,16 @@ def _sweep(
     prior: Beliefs,
     noise: float,
     parameters: DetectorParameters,
+    afresh: bool,
 ) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
     unsure, variances, changes, damping = splat(0.0), splat(0.0), splat(0.0), parameters.damping
     for t in range(0, state.length, LANES):
         if parameters.shortcuts and len(alphabet.levels) == 2:
-            _believe(channel, state, noise, t, False)
+            _believe(channel, state, noise, t, afresh, False)
             _send_qpsk(channel, state, prior, damping, t)
         else:
-            _believe(channel, state, noise, t, True)
+            _believe(channel, state, noise, t, afresh, True)
             _send(alphabet, channel, state, prior, damping, t)
     for t in range(0, state.length, LANES):
         precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
@@ -227,9 +239,11 @@ def message_passing(
             store(state.mean[d], t, h * load(out.prior_mean, t))
             store(state.variance[d], t, power(h) * load(out.prior_variance, t))
     start_weak(channel, state.weak, out)
+    has_no_prior, age = mean_power(out.prior_mean, length) == 0, 0
     for iteration in range(1, parameters.iterations + 1):
-        _observe(channel, state, observed, noise, parameters.damping)
-        sure = _sweep(alphabet, channel, state, out, noise, parameters)
+        age = (age + 1) % _WEAK_PERIOD if best > _SETTLED * length else 0
+        _observe(channel, state, observed, noise, parameters.damping, age == 0, iteration == 1 and has_no_prior)
+        sure = _sweep(alphabet, channel, state, out, noise, parameters, age == 0)
         if sure > best:
             best, best_at = sure, iteration
             copy(state.precision_mean, out.precision_mean, length)
@@ -241,59 +255,50 @@ def message_passing(
     return parameters.iterations
 
 
-class _Workspace(Struct):
+class Workspace(Struct):
     alphabet: Alphabet
     basis: Basis
     diagonals: Diagonals
     messages: Messages
-    beliefs: Beliefs
-    received: Signal
     observed: Signal
 
 
 @per_thread
-def _workspace(waveform: Waveform, taps: int) -> _Workspace:
+def workspace(waveform: Waveform, taps: int) -> Workspace:
     length = waveform.block_length
-    sparse, signals = diagonals(length, taps), (zeros(2, length), zeros(2, length))
-    state = messages(length, len(sparse.shift)), beliefs(length)
-    return _Workspace(alphabet(waveform.constellation), basis(waveform), sparse, *state, *signals)
+    sparse = diagonals(length, taps)
+    state = messages(length, len(sparse.shift))
+    return Workspace(alphabet(waveform.constellation), basis(waveform), sparse, state, zeros(2, length))
+
+
+def parameters(settings: DetectorSettings) -> DetectorParameters:
+    return parameters_of(settings, DAMPING, ITERATIONS)
+
+
+@shared
+def detect_block(
+    work: Workspace, channel: Taps, received: Signal, noise: float, parameters: DetectorParameters, out: Beliefs
+) -> int:
+    """Fill in the evidence of `out` from its prior. Returns the iterations."""
+    budget, weak_power = parameters.prune * noise, _WEAK * parameters.shortcuts * noise
+    left_out = build(work.basis, channel, parameters.doppler_taps, budget, weak_power, work.diagonals)
+    demodulate(work.basis, received, work.observed)
+    return message_passing(
+        work.alphabet, work.diagonals, work.messages, work.observed, noise + left_out, parameters, out
+    )
 
 
 @fixed_kernel
-def _detect(
-    work: _Workspace,
-    parameters: DetectorParameters,
-    blocks: ComplexArray,
-    channel: KernelChannel,
-    prior: tuple[ComplexArray, FloatArray],
-    out: tuple[ComplexArray, FloatArray, IntArray],
-) -> None:
-    (count, delays, bins, planes, noise), (symbols, variances, iterations) = channel, out
-    for block in range(len(blocks)):
-        read_complex(blocks[block], work.received)
-        read_prior(work.beliefs, prior[0][block], prior[1][block])
-        taps = Taps(blocks.shape[1], count, delays, bins[block], planes[block])
-        budget, weak_power = parameters.prune * noise[block], _WEAK * parameters.shortcuts * noise[block]
-        left_out = build(work.basis, taps, parameters.doppler_taps, budget, weak_power, work.diagonals)
-        demodulate(work.basis, work.received, work.observed)
-        iterations[block] = message_passing(
-            work.alphabet,
-            work.diagonals,
-            work.messages,
-            work.observed,
-            noise[block] + left_out,
-            parameters,
-            work.beliefs,
-        )
-        write_evidence(work.beliefs, symbols[block], variances[block])
+def _detect(work: Workspace, parameters: DetectorParameters, batch: Batch) -> None:
+    for block in range(len(batch.blocks)):
+        taps, noise = read_block(batch, block)
+        write_block(batch, block, detect_block(work, taps, batch.received, noise, parameters, batch.beliefs))
 
 
 def detect(
     blocks: ComplexArray, channel: Channel, waveform: Waveform, prior: Prior, settings: DetectorSettings
 ) -> Evidence:
     check_detector(waveform, settings)
-    parameters = parameters_of(settings, DAMPING, ITERATIONS)
-    out, work = Evidence.empty(*blocks.shape), _workspace(waveform, channel.capacity)
-    results = out.symbols, out.variances, out.iterations
-    _detect(work, parameters, blocks, channel.for_kernels(), (prior.mean, prior.variance), results)
+    out = Evidence.empty(*blocks.shape)
+    _detect(workspace(waveform, channel.capacity), parameters(settings), Batch.of(blocks, channel, prior, out))
     return out

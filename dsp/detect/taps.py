@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import IntArray
-from dsp.kernels.compile import routine
-from dsp.kernels.functions import Signal, copy, repeat, tone, zeros
-from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, splat, store
+from dsp.kernels.compile import routine, shared
+from dsp.kernels.functions import Signal, copy, first, repeat, tone, zeros
+from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
 
 
 class Taps(NamedTuple):
@@ -51,18 +51,25 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
         u += 2 * LANES / taps.length
 
 
-@routine
-def convolve(taps: Taps, samples: Signal, received: Signal) -> None:
-    """received = H · samples. `samples` needs room for two blocks."""
-    repeat(samples, taps.length)
-    for t in range(0, taps.length, 2 * LANES):  # two sums at once, or each product would wait for the last
+@shared
+def convolve(taps: Taps, samples: Signal, received: Signal) -> float:
+    """received = H · samples. Returns its mean power. `samples` gets its first two vectors again after its end."""
+    length, energy = taps.length, splat(0.0)
+    store(samples, length, load(samples, 0))
+    store(samples, length + LANES, load(samples, LANES))
+    for t in range(0, length, 2 * LANES):  # two sums at once, or each product would wait for the last
         one, other = splat(0j), splat(0j)
         for tap in range(taps.size[0]):
-            gain, at = taps.gain[tap], t + taps.length - taps.delay[tap]
+            gain, at = taps.gain[tap], t - taps.delay[tap]
+            at += length if at < 0 else 0
             one = fma(load(gain, t), load(samples, at), one)
             other = fma(load(gain, t + LANES), load(samples, at + LANES), other)
+        if t + 2 * LANES > length:
+            one, other = first(one, length - t), first(other, length - t - LANES)
         store(received, t, one)
         store(received, t + LANES, other)
+        energy += power(one) + power(other)
+    return total(energy) / length
 
 
 @routine

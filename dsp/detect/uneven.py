@@ -7,11 +7,11 @@ one variance for the block: the one that leaves the same posterior variance on a
 
 from dsp.detect.alphabet import Beliefs
 from dsp.detect.basis import Basis, demodulate, modulate
-from dsp.detect.krylov import Krylov
+from dsp.detect.krylov import Krylov, conjugate_step
 from dsp.detect.taps import Taps, convolve, transpose
 from dsp.kernels.compile import routine
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power
-from dsp.kernels.simd import LANES, conj, load, power, real, splat, store, total
+from dsp.kernels.simd import LANES, conj, fma, load, real, splat, store, total
 
 POOLING_STEPS = 4
 """Of `pooled_variance` and the precisions in turn. Each leaves about a fifth of the error in them."""
@@ -56,7 +56,8 @@ def solve_uneven(
         precisions += first_real(load(out.precision, t), length - t)
     precision = total(precisions) / length
     # What is left unsolved reaches the posterior means amplified by 1 / (4σ²) at most.
-    enough, left = tolerance * noise * precision / (1 + precision) ** 2, mean_power(remainder, length)
+    enough = tolerance * noise * precision / (1 + precision) ** 2
+    left = reach = mean_power(remainder, length)
     copy(remainder, direction, length)
     clear(filtered, length)
     for _ in range(4 * length):
@@ -69,17 +70,13 @@ def solve_uneven(
             curvature += first_real(real(weighted * conj(load(matched, t))), length - t)
         modulate(basis, work.product, work.matched)
         convolve(channel, work.matched, work.product)
-        step, energy = left / max(total(curvature) / length + noise * mean_power(direction, length), 1e-30), splat(0.0)
+        step = left / max(total(curvature) / length + noise * reach, 1e-30)
         for t in range(0, length, LANES):
-            store(filtered, t, load(filtered, t) + step * load(matched, t))
-            value = first(load(remainder, t) - step * (load(work.product, t) + noise * load(direction, t)), length - t)
-            store(remainder, t, value)
-            energy += power(value)
-        before, left = left, total(energy) / length
+            store(filtered, t, fma(load(matched, t), step, load(filtered, t)))
+            store(work.product, t, fma(load(direction, t), noise, load(work.product, t)))
+        left, reach = conjugate_step(work, step, left, enough)
         if not left > enough:
             break
-        for t in range(0, length, LANES):
-            store(direction, t, first(load(remainder, t) + left / before * load(direction, t), length - t))
     for t in range(0, length, LANES):
         own = load(out.precision, t)
         store(filtered, t, load(out.prior_mean, t) * own + load(filtered, t) * (1 + own * load(out.prior_variance, t)))

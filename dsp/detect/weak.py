@@ -7,6 +7,8 @@ a row or a column, and s a row's residual over its spread:
 
     a row's interference has the mean W·x̄ − P·v·s (s as it was an iteration earlier) and the variance P·v;
     a column gains the precision P·mean(1 / spread), and W^H·s + x̄ times that in its precision times its mean.
+
+These change little once most symbols are settled, so some iterations keep both as they were.
 """
 
 import numpy as np
@@ -19,22 +21,33 @@ from dsp.kernels.functions import Signal, first_real, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, load, power, splat, store, total
 from dsp.kernels.struct import Struct
 
-VARIANCE, REACTION, INVERSE_SPREAD = range(3)
+VARIANCE, REACTION, INVERSE_SPREAD, SENT_VARIANCE = range(4)
 
 
 class Weak(Struct):
     length: int
-    means: FloatArray  # over the block: v; the new share of it, which the correction rests on; and 1 / spread
+    means: FloatArray  # over the block: v; its new share, for the correction; 1 / spread; v as last sent
     mean: Signal  # x̄, wrapping around by one vector
     scaled: Signal  # s, twice over
     correction: Signal
+    interference: Signal  # as last sent to the rows
+    evidence: Signal  # and to the columns
     row_power: FloatArray
     column_power: FloatArray
 
 
 def weak(length: int) -> Weak:
-    signals = zeros(2, length), zeros(2, 2 * length), zeros(2, length)
-    return Weak(length, np.zeros(3), *signals, zeros(length), zeros(length))
+    return Weak(
+        length=length,
+        means=np.zeros(4),
+        mean=zeros(2, length),
+        scaled=zeros(2, 2 * length),
+        correction=zeros(2, length),
+        interference=zeros(2, length),
+        evidence=zeros(2, length),
+        row_power=zeros(length),
+        column_power=zeros(length),
+    )
 
 
 @inline
@@ -50,8 +63,8 @@ def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
     for d in range(channel.size[1], channel.size[0]):
         store(channel.values[d], length, load(channel.values[d], 0))
     for t in range(0, length, LANES):
-        by_row, by_column = splat(0.0), splat(0.0)
-        for d in range(channel.size[1], channel.size[0]):
+        by_row = by_column = splat(channel.even_power[0])
+        for d in range(channel.size[1], 0 if channel.even_power[0] else channel.size[0]):
             by_row += power(load(channel.values[d], column_of(channel, d, t, length)))
             by_column += power(load(channel.values[d], t))
         store(state.row_power, t, by_row)
@@ -59,28 +72,33 @@ def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
         store(state.mean, t, load(prior.prior_mean, t))
         store(state.scaled, t, 0j)
         store(state.correction, t, 0j)
+        store(state.interference, t, 0j)
         variances += first_real(load(prior.prior_variance, t), length - t)
     state.means[VARIANCE], state.means[REACTION] = total(variances) / length, 0.0
 
 
 @inline
-def weak_interference(channel: Diagonals, state: Weak, damping: float, t: int) -> tuple[Vec, Vec]:
+def weak_interference(channel: Diagonals, state: Weak, damping: float, t: int, afresh: bool) -> tuple[Vec, Vec]:
     """Its mean and its variance in rows t to t + 15."""
     row_power, one, other = load(state.row_power, t), splat(0j), splat(0j)
     reaction = load(state.scaled, t) * (row_power * state.means[REACTION])
     correction = fma(load(state.correction, t), 1 - damping, reaction)
     store(state.correction, t, correction)
-    for d in range(channel.size[1], channel.size[0]):
-        column = column_of(channel, d, t, state.length)
-        one, other = other, fma(load(channel.values[d], column), load(state.mean, column), one)  # two sums at once
-    return one + other - correction, row_power * state.means[VARIANCE]
+    if afresh:
+        for d in range(channel.size[1], channel.size[0]):
+            column = column_of(channel, d, t, state.length)
+            one, other = other, fma(load(channel.values[d], column), load(state.mean, column), one)  # two sums at once
+        store(state.interference, t, one + other - correction)
+    return load(state.interference, t), row_power * state.means[SENT_VARIANCE]
 
 
 @inline
-def weak_evidence(channel: Diagonals, state: Weak, t: int) -> tuple[Vec, Vec]:
+def weak_evidence(channel: Diagonals, state: Weak, t: int, afresh: bool) -> tuple[Vec, Vec]:
     """Its precision times its mean, and its precision, in columns t to t + 15."""
     precision = load(state.column_power, t) * state.means[INVERSE_SPREAD]
-    one, other = load(state.mean, t) * precision, splat(0j)
-    for d in range(channel.size[1], channel.size[0]):
-        one, other = other, fma(conj(load(channel.values[d], t)), load(state.scaled, t + channel.shift[d]), one)
-    return one + other, precision
+    if afresh:
+        one, other = load(state.mean, t) * precision, splat(0j)
+        for d in range(channel.size[1], channel.size[0]):
+            one, other = other, fma(conj(load(channel.values[d], t)), load(state.scaled, t + channel.shift[d]), one)
+        store(state.evidence, t, one + other)
+    return load(state.evidence, t), precision

@@ -6,8 +6,8 @@ import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid
-from dsp.estimate.tracker.track import Track
-from dsp.kernels.compile import fixed_kernel
+from dsp.estimate.tracker.track import Track, any_fading
+from dsp.kernels.compile import brief_kernel
 
 SPACING, FADING_SPACING = 64, 32
 """Samples between knots: the second where a tap fades within a block."""
@@ -19,31 +19,33 @@ _SPILL = (-1, 1, -2, 2, -3, 3)
 """Where beside a path its pulse is sought, when the delay is fractional."""
 
 
-@fixed_kernel
-def _group(
-    status: np.ndarray, clusters: np.ndarray, own_delays: IntArray, delays: IntArray, dopplers: FloatArray
-) -> tuple[int, int]:
-    """Write the components' delays and Doppler shifts. Returns their number, at least 1, and the spacing."""
-    spacing, count = SPACING, 0
-    for index in range(status[0].clusters):
-        spacing = FADING_SPACING if clusters[index].is_fading else spacing
-    delays[0], dopplers[0] = 0, 0.0
-    for index in range(status[0].clusters):
-        doppler, is_new = clusters[index].doppler / (2 * math.pi * status[0].unit), True
-        for other in range(count):
-            is_new &= delays[other] != own_delays[index] or abs(doppler - dopplers[other]) * spacing > _SHARED
-        if is_new:
-            is_still = abs(doppler) * spacing < (_SHARED if clusters[index].is_fading else _STILL)
-            delays[count], dopplers[count] = own_delays[index], 0.0 if is_still else doppler
+@brief_kernel
+def _group(track: Track, delays: IntArray, out: FloatArray) -> tuple[int, int]:
+    """Write the components' delays, and in the rows of `out` their Doppler shifts, the rest of each one's strongest
+    cluster's shift, and that cluster's strength. Returns their number, at least 1, and the spacing."""
+    status, spacing, count = track.status[0], FADING_SPACING if any_fading(track) else SPACING, 0
+    dopplers, lines, strengths = out[0], out[1], out[2]
+    delays[0], dopplers[0], lines[0] = 0, 0.0, 0.0
+    for index in range(status.clusters):
+        cluster, delay, own = track.clusters[index], track.delay[index], 0
+        doppler = cluster.doppler / (2 * math.pi * status.unit)
+        while own < count and (delays[own] != delay or abs(doppler - dopplers[own]) * spacing > _SHARED):
+            own += 1
+        if own == count:
+            is_still = abs(doppler) * spacing < (_SHARED if cluster.is_fading else _STILL)
+            delays[own], dopplers[own], strengths[own] = delay, 0.0 if is_still else doppler, -1.0
             count += 1
+        if cluster.strength > strengths[own]:
+            lines[own], strengths[own] = (doppler - dopplers[own]) * spacing, cluster.strength
     return max(count, 1), spacing
 
 
-def first_components(track: Track, start: int, end: int) -> FrameChannel:
-    """A channel from `start` to `end`, still silent, with a component for each of the track's taps."""
-    delays, dopplers = np.empty_like(track.delay), np.empty(len(track.delay))
-    count, spacing = _group(track.status, track.clusters, track.delay, delays, dopplers)
-    return FrameChannel.silent(Grid.covering(start, end, spacing), delays[:count], dopplers[:count])
+def first_components(track: Track, start: int, end: int) -> tuple[FrameChannel, FloatArray]:
+    """A channel from `start` to `end`, still silent, with a component for each of the track's taps. Also where the
+    track puts each envelope's strongest line, in cycles a knot."""
+    delays, out = np.empty(len(track.delay), np.int64), np.empty((3, len(track.delay)))
+    count, spacing = _group(track, delays, out)
+    return FrameChannel.silent(Grid.covering(start, end, spacing), delays[:count], out[0, :count]), out[1, :count]
 
 
 def candidates(channel: FrameChannel, suspects: IntArray, reach: int, is_shaped: bool) -> tuple[IntArray, FloatArray]:

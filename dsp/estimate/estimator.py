@@ -13,7 +13,7 @@ from dsp.estimate.noise import block_noise
 from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, stretch_power
 from dsp.kernels.simd import LANES
 from dsp.prior import Prior
@@ -60,7 +60,7 @@ def _outside_prefix(delays: IntArray, powers: FloatArray, origin: int, cp: int, 
     return spill, outside / whole
 
 
-@fixed_kernel
+@brief_kernel
 def _survey(
     signal: Signal,
     channel: tuple[Grid, IntArray, Signal],
@@ -90,8 +90,8 @@ class Estimator(ABC):
     """What is known of one frame's channel and noise, given the frame's `soft` symbols as they stand.
 
     By block: `power` is the channel's, and `noise` is all that it leaves unexplained. `floor` is the noise where
-    nothing disturbs the frame, and `end_noise` is that in the postamble. Blocks begin at `starts`, which is where a
-    path of the delay `origin` brings them. An estimator makes its first estimate when it is created.
+    nothing disturbs the frame, and `end_noise` is that in the postamble, all measured on `residual`. Blocks begin at
+    `starts`, where a path of the delay `origin` brings them. An estimator makes its first estimate when it is created.
     """
 
     def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
@@ -152,4 +152,4 @@ class Estimator(ABC):
 
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:
         self.floor, noise = block_noise(residual, self._stretches, self.soft.divergence, absorbed)
-        self.noise, self.end_noise = noise[:-2], float(noise[-1])
+        self.noise, self.end_noise, self.residual = noise[:-2], float(noise[-1]), residual

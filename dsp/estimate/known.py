@@ -2,29 +2,57 @@
 
 from functools import lru_cache
 
-from dsp.frame.header import Header, header_samples
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
+from dsp.frame.header import Header, header_flips, spreading
 from dsp.frame.layout import GUARD, FrameFormat
 from dsp.frame.pilots import pilots
 from dsp.frame.sequences import postamble, training_samples
-from dsp.kernels.functions import Signal, put, zeros
+from dsp.kernels.compile import brief_kernel
+from dsp.kernels.functions import Signal, blank, put, zeros
+from dsp.kernels.simd import LANES, load, splat, store
+from dsp.kernels.struct import Struct
 
 
-@lru_cache(maxsize=2)
-def _in_every_frame(format: FrameFormat, lead: int) -> Signal:
-    signal, waveform = zeros(2, format.length + 2 * lead), format.waveform
-    put(signal, lead + GUARD, training_samples(format.training.pilot))
+class _Layout(Struct):
+    """What all frames of one format share. `template` ends after the last sample that it knows."""
+
+    template: Signal
+    header_values: FloatArray  # with no bit flipped
+    header_blocks: IntArray
+    cp: int
+    postamble_start: int
+
+
+@lru_cache(maxsize=4)
+def _layout(format: FrameFormat, lead: int, version: int) -> _Layout:
+    training, waveform = format.training, format.waveform
+    template = zeros(2, lead + (format.postamble_start if format.pilots else training.length))
+    put(template, lead + GUARD, training_samples(training.pilot))
     if format.pilots:
-        put(
-            signal,
-            lead + format.training.length,
-            waveform.add_prefix(waveform.modulate(pilots(format).prior.mean)).ravel(),
-        )
-    return signal
+        put(template, lead + training.length, waveform.add_prefix(waveform.modulate(pilots(format).prior.mean)).ravel())
+    values, blocks = spreading(training.header, version)[1], lead + np.array(training.header_blocks)
+    return _Layout(template, values, blocks, int(training.cp), int(lead + format.postamble_start))
+
+
+@brief_kernel
+def _fill(layout: _Layout, flips: Labels, ending: ComplexArray, out: Signal) -> None:
+    length = len(layout.header_values) // 2
+    for t in range(0, out.shape[1], LANES):
+        store(out, t, load(layout.template, t) if t < layout.template.shape[1] else splat(0j))
+    for start in layout.header_blocks:
+        for index in range(2 * length):
+            is_flipped = flips[index >> 3] >> (~index & 7) & 1
+            out[index & 1, start + (index >> 1)] = layout.header_values[index] * (1 - 2 * is_flipped)
+        for t in range(start - layout.cp, start):
+            out[0, t], out[1, t] = out[0, t + length], out[1, t + length]
+    for t in range(0, len(ending), LANES):
+        store(out, layout.postamble_start + t, load(ending, t))
 
 
 def known_signal(header: Header, format: FrameFormat, lead: int) -> Signal:
     """The preamble, pilot, header, the data blocks' pilots and the postamble, with `lead` zeros at each end."""
-    training, signal = format.training, _in_every_frame(format, lead).copy()
-    put(signal, lead + training.header_start, header_samples(header, training))
-    put(signal, lead + format.postamble_start, postamble(header.number))
+    signal, flips = blank(format.length + 2 * lead), header_flips(header, format.training.header)
+    _fill(_layout(format, lead, header.version), flips, postamble(header.number), signal)
     return signal

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from dsp.estimate.wiener import Wiener, strongest_line, wiener
-from dsp.kernels.compile import fixed_kernel
-from dsp.kernels.functions import Signal, clear, squared, tone, zeros
+from dsp.estimate.wiener import ANYWHERE, Wiener, strongest_line, wiener
+from dsp.kernels.compile import brief_kernel, routine
+from dsp.kernels.functions import Signal, clear, squared, tone
 from dsp.kernels.simd import LANES, load, power, splat, store, total
 
 _SUMMED = 64
@@ -20,7 +20,7 @@ _SIGNIFICANT = 25.0
 _MOST_TONES = 12
 
 
-@fixed_kernel
+@routine
 def _strongest_tone(signal: Signal, start: int, work: Wiener) -> tuple[complex, float]:
     """Its value at index 0 and its frequency, or zeros if it does not stand out."""
     sums, ones, count, energy = work.signals[0], work.spectrum, work.knots, splat(0.0)
@@ -33,33 +33,34 @@ def _strongest_tone(signal: Signal, start: int, work: Wiener) -> tuple[complex, 
             energy += power(load(signal, t))
         mean = total(values) / _SUMMED
         sums[0, run], sums[1, run] = mean.real, mean.imag
-    gain, frequency = strongest_line(sums, ones, count, work.plan, work.signals[1])
+    gain, frequency = strongest_line(sums, ones, count, work.plan, work.signals[1], ANYWHERE)
     if not squared(gain) * (count * _SUMMED) ** 2 > _SIGNIFICANT * total(energy):
         return 0j, 0.0
     turns = -(start + (_SUMMED - 1) / 2) * frequency / _SUMMED
     return gain / np.sinc(frequency) * cmath.exp(2j * math.pi * turns), frequency / _SUMMED
 
 
-@fixed_kernel
-def _subtract_tone(signal: Signal, gain: complex, frequency: float) -> None:
-    for t in range(0, signal.shape[1] - LANES + 1, LANES):
-        store(signal, t, load(signal, t) - tone(t * frequency, frequency)[0] * gain)
-
-
-def remove_leakage(signal: Signal, start: int, length: int, *others: Signal) -> float:
-    """Take out, in place, the tones near the carrier that stand out in these samples: from `signal`, and from the
-    `others` too. Returns their power."""
-    work, removed = wiener(length // _SUMMED), 0.0
+@brief_kernel
+def remove_tones(signals: tuple[Signal, Signal, Signal], count: int, start: int, work: Wiener) -> float:
+    """`remove_leakage` for kernels, from the first `count` signals. `work` is from `tone_search`."""
+    removed = 0.0
     for _ in range(_MOST_TONES):
-        gain, frequency = _strongest_tone(signal, start, work)
-        if not gain:
+        gain, frequency = _strongest_tone(signals[0], start, work)
+        if gain == 0:
             break
-        for each in (signal, *others):
-            _subtract_tone(each, gain, frequency)
-        removed += abs(gain) ** 2
+        for index in range(count):
+            signal = signals[index]
+            for t in range(0, signal.shape[1] - LANES + 1, LANES):
+                store(signal, t, load(signal, t) - tone(t * frequency, frequency)[0] * gain)
+        removed += squared(gain)
     return removed
 
 
-def warm_up() -> None:
-    """A clean frame has no tone to subtract."""
-    _subtract_tone(zeros(2, LANES), 0j, 0.0)
+def tone_search(length: int) -> Wiener:
+    return wiener(length // _SUMMED)
+
+
+def remove_leakage(signal: Signal, start: int, length: int, others: tuple[Signal, Signal] | None = None) -> float:
+    """Take out, in place, the tones near the carrier that stand out in these samples: from `signal`, and from the
+    `others` too. Returns their power."""
+    return remove_tones((signal, *(others or (signal, signal))), 3 if others else 1, start, tone_search(length))

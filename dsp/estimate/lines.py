@@ -7,8 +7,8 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid
-from dsp.estimate.wiener import Wiener, refine_line, strongest_line, wiener
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.estimate.wiener import ANYWHERE, Wiener, refine_line, strongest_line, wiener
+from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, tone
 from dsp.kernels.simd import LANES, load, splat, store
 from dsp.paths import Paths
@@ -41,7 +41,7 @@ def _find_lines(knots: Signal, least: float, work: Wiener, gain: ComplexArray, f
     clear(left, work.plan.length)
     copy(knots, left, count)
     while found < _MOST_LINES and mean_power(left, count) > least:
-        gain[found], frequency[found] = strongest_line(left, ones, count, work.plan, work.signals[1])
+        gain[found], frequency[found] = strongest_line(left, ones, count, work.plan, work.signals[1], ANYWHERE)
         if not squared(gain[found]) > least:
             break
         _add_line(left, count, -gain[found], frequency[found])
@@ -54,7 +54,7 @@ def _find_lines(knots: Signal, least: float, work: Wiener, gain: ComplexArray, f
     return found
 
 
-@fixed_kernel
+@brief_kernel
 def _find_paths(
     grid: Grid,
     components: tuple[IntArray, FloatArray, Signal],

@@ -7,16 +7,15 @@ Each envelope g_c is a quadratic B-spline with one knot in the middle of each se
 
 import cmath
 import math
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
-from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
-from dsp.kernels.functions import Signal, element, first, row, tone, unfilled, zeros
+from dsp.detect.taps import Taps
+from dsp.kernels.compile import brief_kernel, fixed_kernel, inline, kernel, routine, shared
+from dsp.kernels.functions import Signal, copy, element, first, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.workspace import per_thread
 
@@ -52,6 +51,54 @@ class Grid(NamedTuple):
         return self.start - (self.spacing + 1) / 2 + self.spacing * np.arange(self.knots)
 
 
+class FrameChannel(NamedTuple):
+    """`delays` are whole samples after the strongest path, `dopplers` are in cycles a sample, and `knots` holds each
+    component's as planes."""
+
+    grid: Grid
+    delays: IntArray
+    dopplers: FloatArray
+    knots: Signal
+
+    @classmethod
+    def silent(cls, grid: Grid, delays: IntArray, dopplers: FloatArray) -> "FrameChannel":
+        return cls(grid, delays, dopplers, zeros(len(delays), 2, grid.knots))
+
+    @property
+    def envelopes(self) -> ComplexArray:
+        """The knots as plain rows."""
+        return self.knots[:, 0, : self.grid.knots] + 1j * self.knots[:, 1, : self.grid.knots]
+
+    def powers(self) -> FloatArray:
+        """Each component's mean power."""
+        return self.power()[0]
+
+    def power(self) -> tuple[FloatArray, FloatArray]:
+        """Each component's mean power, and the whole channel's at each knot."""
+        by_component, by_knot = np.empty(len(self.delays)), row(self.grid.knots)
+        _power(self.knots, self.grid.segments, by_component, by_knot)
+        return by_component, by_knot
+
+    def residual(self, sent: Signal, received: Signal) -> Signal:
+        """What is left of `received` once the channel's output for `sent` is taken out, over the grid."""
+        residual = np.empty_like(received)
+        _subtract(self, sent, received, echo_scratch(self.grid), residual)
+        return residual
+
+    def output(self, sent: Signal) -> Signal:
+        """What the channel makes of `sent`, over the grid."""
+        negated = self.residual(sent, np.zeros_like(sent))
+        return np.negative(negated, out=negated)
+
+    def blocks(self, starts: IntArray, origin: int, length: int, noise_variance: FloatArray) -> Channel:
+        """The channel of the blocks that begin at `starts` on a path of delay `origin`."""
+        shape = len(starts), len({(delay - origin) % length for delay in self.delays.tolist()})
+        planes, bins = unfilled(*shape, 2, length), np.empty((*shape, 2), np.int64)
+        delays, size = np.empty(shape[1], np.int64), np.empty(1, np.int64)
+        _fill_blocks(self, origin, starts, np.empty_like(self.delays), (length, size, delays, bins, planes))
+        return Channel(length, delays, planes, bins, noise_variance)
+
+
 def droop(cycles_a_knot: FloatArray) -> FloatArray:
     """The spline's gain for a tone in its knots."""
     return np.sinc(cycles_a_knot) ** 3
@@ -82,11 +129,13 @@ def echo(sent: Signal, grid: Grid, delay: int, doppler: float, scratch: Signal) 
 
 
 @routine
-def subtract_echo(source: Signal, offset: int, grid: Grid, knots: Signal, used: FloatArray, residual: Signal) -> None:
-    """Take an envelope times an `echo` out of the residual, in the segments where `used` is not 0."""
+def subtract_echo(
+    source: Signal, offset: int, grid: Grid, knots: Signal, used: FloatArray | None, residual: Signal
+) -> None:
+    """Take an envelope times an `echo` out of the residual, but not in the segments where `used` is 0."""
     first_u, step = (lane_numbers() - (grid.spacing - 1) / 2) * (1 / grid.spacing), splat(LANES / grid.spacing)
     for segment in range(grid.segments):
-        if used[segment] == 0:
+        if used is not None and used[segment] == 0:
             continue
         (a, b, c), u, at = spline(knots, segment), first_u, segment * grid.spacing
         a, b, c = 0 - a, 0 - b, 0 - c
@@ -96,24 +145,37 @@ def subtract_echo(source: Signal, offset: int, grid: Grid, knots: Signal, used: 
             u += step
 
 
-@fixed_kernel
-def _subtract(
-    sent: Signal,
-    grid: Grid,
-    components: tuple[IntArray, FloatArray, Signal],
-    used: FloatArray,
-    scratch: Signal,
-    residual: Signal,
-) -> None:
-    delays, dopplers, knots = components
-    for index in range(len(delays)):
-        source, offset = echo(sent, grid, delays[index], dopplers[index], scratch)
-        subtract_echo(source, offset, grid, knots[index], used, residual)
+@routine
+def _subtract_still(channel: FrameChannel, sent: Signal, received: Signal, residual: Signal) -> None:
+    """For all the components with no Doppler shift at once, which spares each a pass over the residual."""
+    grid, step = channel.grid, 2 * LANES / channel.grid.spacing
+    first_u = (lane_numbers() - (grid.spacing - 1) / 2) * (1 / grid.spacing)
+    for segment in range(grid.segments):
+        at, u = grid.start + segment * grid.spacing, first_u
+        for t in range(at, at + grid.spacing, 2 * LANES):
+            one, other, later = splat(0j), splat(0j), u + step / 2
+            for index in range(len(channel.delays)):
+                if channel.dopplers[index] == 0:
+                    (a, b, c), source = spline(channel.knots[index], segment), t - channel.delays[index]
+                    one = fma(fma(fma(c, u, b), u, a), load(sent, source), one)
+                    other = fma(fma(fma(c, later, b), later, a), load(sent, source + LANES), other)
+            store(residual, t, load(received, t) - one)
+            if t + LANES < at + grid.spacing:
+                store(residual, t + LANES, load(received, t + LANES) - other)
+            u += step
 
 
-@lru_cache(maxsize=8)
-def _everywhere(segments: int) -> FloatArray:
-    return np.ones(segments, np.float32)
+@brief_kernel
+def _subtract(channel: FrameChannel, sent: Signal, received: Signal, scratch: Signal, residual: Signal) -> None:
+    grid = channel.grid
+    copy(received, residual, grid.start)
+    for t in range(grid.start + grid.segments * grid.spacing, received.shape[1]):
+        residual[0, t], residual[1, t] = received[0, t], received[1, t]
+    _subtract_still(channel, sent, received, residual)
+    for index in range(len(channel.delays)):
+        if channel.dopplers[index] != 0:
+            source, offset = echo(sent, grid, channel.delays[index], channel.dopplers[index], scratch)
+            subtract_echo(source, offset, grid, channel.knots[index], None, residual)
 
 
 @per_thread
@@ -133,43 +195,64 @@ def _band(knots: Signal, grid: Grid) -> tuple[float, float]:
     return cmath.phase(correlation) / radians, 2 * math.sqrt(max(1 - abs(correlation), 0.0)) / radians
 
 
+@shared
+def assign_taps(channel: FrameChannel, origin: int, tap_of: IntArray, taps: Taps) -> None:
+    """Set all of `taps` but the gains, for blocks that begin on a path of delay `origin`, and each component's tap."""
+    count, length = 0, taps.length
+    for index in range(len(channel.delays)):
+        delay, tap = (channel.delays[index] - origin) % length, 0
+        while tap < count and taps.delay[tap] != delay:
+            tap += 1
+        middle, spread = _band(channel.knots[index], channel.grid)
+        middle += channel.dopplers[index]
+        lowest, highest = round((middle - spread) * length), round((middle + spread) * length)
+        if tap < count:
+            lowest, highest = min(lowest, taps.bins[tap, 0]), max(highest, taps.bins[tap, 1])
+        taps.delay[tap], taps.bins[tap, 0], taps.bins[tap, 1] = delay, lowest, highest
+        tap_of[index], count = tap, max(count, tap + 1)
+    taps.size[0] = count
+
+
+@shared
+def fill_block(channel: FrameChannel, tap_of: IntArray, start: int, taps: Taps) -> None:
+    """Set the gains of the block that begins at `start`, after `assign_taps`."""
+    grid, length, filled = channel.grid, taps.length, 0
+    # A vector that straddles two segments takes the polynomial of the one that its middle is in.
+    at, step = start - grid.start, LANES / grid.spacing
+    first_segment = (at + LANES // 2) // grid.spacing
+    for index in range(len(channel.delays)):
+        gain, is_new, doppler = taps.gain[tap_of[index]], tap_of[index] == filled, channel.dopplers[index]
+        carrier, turn = tone(doppler * start, doppler) if doppler else (splat(0j), splat(0j))
+        filled, t, segment = filled + is_new, 0, first_segment
+        while t < length:
+            own, end = min(max(segment, 0), grid.segments - 1), (segment + 1) * grid.spacing - at - LANES // 2
+            a, b, c = spline(channel.knots[index], own)
+            u = fma(lane_numbers(), step / LANES, (at + t + 0.5) * (step / LANES) - own - 0.5)
+            while t < min(end, length):
+                value = fma(fma(c, u, b), u, a)
+                if doppler:
+                    value *= carrier
+                    carrier *= turn
+                store(gain, t, value if is_new else value + load(gain, t))
+                u += step
+                t += LANES
+            segment += 1
+        store(gain, t, 0j)  # `convolve` works on two vectors at a time
+
+
 @fixed_kernel
-def _fill_taps(
-    grid: Grid,
-    components: tuple[IntArray, FloatArray, Signal],
+def _fill_blocks(
+    channel: FrameChannel,
+    origin: int,
     starts: IntArray,
-    length: int,
-    planes: Signal,
-    bins: IntArray,
+    tap_of: IntArray,
+    out: tuple[int, IntArray, IntArray, IntArray, Signal],
 ) -> None:
-    taps, dopplers, knots = components
-    bins[:, :, 0], bins[:, :, 1] = 1 << 30, -(1 << 30)
-    for index in range(len(taps)):
-        tap, doppler = taps[index], dopplers[index]
-        middle, spread = _band(knots[index], grid)
-        lowest, highest = round((doppler + middle - spread) * length), round((doppler + middle + spread) * length)
-        for block in range(len(starts)):
-            gain, own_bins = planes[block, tap], bins[block, tap]
-            is_new = own_bins[0] > own_bins[1]
-            own_bins[0], own_bins[1] = min(own_bins[0], lowest), max(own_bins[1], highest)
-            carrier, step = tone(doppler * starts[block], doppler) if doppler else (splat(0j), splat(0j))
-            t = 0
-            while t < length:
-                # A vector that straddles two segments takes the polynomial of the one that its middle is in.
-                at = starts[block] + t - grid.start
-                segment = min(max((at + LANES // 2) // grid.spacing, 0), grid.segments - 1)
-                end = min(t + max((segment + 1) * grid.spacing - at - LANES // 2, 1), length)
-                a, b, c = spline(knots[index], segment)
-                u = (lane_numbers() + (at - (segment + 0.5) * grid.spacing + 0.5)) * (1 / grid.spacing)
-                while t < end:
-                    value = fma(fma(c, u, b), u, a)
-                    if doppler:
-                        value *= carrier
-                        carrier *= step
-                    store(gain, t, value if is_new else value + load(gain, t))
-                    u += LANES / grid.spacing
-                    t += LANES
-            store(gain, t, 0j)  # `convolve` works on two vectors at a time
+    length, size, delays, bins, planes = out
+    for block in range(len(starts)):
+        taps = Taps(length, size, delays, bins[block], planes[block])
+        assign_taps(channel, origin, tap_of, taps)
+        fill_block(channel, tap_of, starts[block], taps)
 
 
 @routine
@@ -185,59 +268,9 @@ def spline_powers(knots: Signal, segments: int, by_component: FloatArray, by_kno
     by_knot[0], by_knot[segments + 1] = by_knot[1], by_knot[segments]
 
 
-@fixed_kernel
+@brief_kernel
 def _power(knots: Signal, segments: int, by_component: FloatArray, by_knot: FloatArray) -> None:
     spline_powers(knots, segments, by_component, by_knot)
-
-
-@dataclass(frozen=True, eq=False)
-class FrameChannel:
-    """`delays` are whole samples after the strongest path, `dopplers` are in cycles a sample, and `knots` holds each
-    component's as planes."""
-
-    grid: Grid
-    delays: IntArray
-    dopplers: FloatArray
-    knots: Signal
-
-    @classmethod
-    def silent(cls, grid: Grid, delays: IntArray, dopplers: FloatArray) -> "FrameChannel":
-        return cls(grid, delays, dopplers, zeros(len(delays), 2, grid.knots))
-
-    @property
-    def envelopes(self) -> ComplexArray:
-        """The knots as plain rows."""
-        return self.knots[:, 0, : self.grid.knots] + 1j * self.knots[:, 1, : self.grid.knots]
-
-    def powers(self) -> FloatArray:
-        """Each component's mean power."""
-        return self.power()[0]
-
-    def power(self) -> tuple[FloatArray, FloatArray]:
-        """Each component's mean power, and the whole channel's at each knot."""
-        by_component, by_knot = np.empty(len(self.delays)), row(self.grid.knots)
-        _power(self.knots, self.grid.segments, by_component, by_knot)
-        return by_component, by_knot
-
-    def subtract(self, sent: Signal, residual: Signal) -> None:
-        """Take what the channel makes of `sent` out of `residual`, over the grid."""
-        components, used = (self.delays, self.dopplers, self.knots), _everywhere(self.grid.segments)
-        _subtract(sent, self.grid, components, used, echo_scratch(self.grid), residual)
-
-    def output(self, sent: Signal) -> Signal:
-        """What the channel makes of `sent`, over the grid."""
-        negated = np.zeros_like(sent)
-        self.subtract(sent, negated)
-        return np.negative(negated, out=negated)
-
-    def blocks(self, starts: IntArray, origin: int, length: int, noise_variance: FloatArray) -> Channel:
-        """The channel of the blocks that begin at `starts` on a path of delay `origin`."""
-        places: dict[int, int] = {}
-        taps = np.array([places.setdefault((delay - origin) % length, len(places)) for delay in self.delays.tolist()])
-        shape = len(starts), len(places)
-        planes, bins = unfilled(*shape, 2, length), np.empty((*shape, 2), np.int64)
-        _fill_taps(self.grid, (taps, self.dopplers, self.knots), starts, length, planes, bins)
-        return Channel(length, np.array(list(places)), planes, bins, noise_variance)
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.pilot_fit import FAINTEST
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import Signal, stretch_power
 
 DEVIATIONS = 3.5
@@ -23,7 +23,7 @@ _BISECTIONS = 14
 """These find a median between `FAINTEST` and its inverse to a fraction of a percent."""
 
 
-@fixed_kernel
+@brief_kernel
 def _block_noise(
     residual: Signal,
     stretches: IntArray,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.fft import FORWARD, Plan, fft, plan
 from dsp.kernels.functions import Signal, element, tone, zeros
 from dsp.kernels.simd import (
@@ -59,7 +59,7 @@ def _add_product(signal: Signal, template: Signal, t: int, delay: int, sums: Vec
     return fma(load(signal, t + delay), conj(splat(np.complex64(element(template, np.uintp(t))))), sums)
 
 
-@routine
+@shared
 def delay_doppler(work: Scan, signal: Signal, template: Signal, begin: int, end: int) -> None:
     """Correlate with template[begin:end], which is zero just past `end`. A lane holds a delay, a row a time."""
     bins = work.plan.length // LANES

@@ -6,7 +6,7 @@ import numpy as np
 from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
-from dsp.estimate.sweep import MOST_SWEEPS, sweep
+from dsp.estimate.sweep import MOST_SWEEPS, NOT_EXPECTED, sweep
 from dsp.kernels.functions import planes
 
 _NEW_COMPONENT = 20.0
@@ -50,20 +50,19 @@ class Smoother:
         """Set `residual` from the soft frame as it now is."""
         soft = self._soft
         self._sent = soft.sent if self.given is None else self.given.output(soft.sent)
-        self.residual, self.absorbed = soft.received.copy(), 0.0
-        if not self._is_cold:
-            self.fitted.subtract(self._sent, self.residual)
+        self.residual = soft.received.copy() if self._is_cold else self.fitted.residual(self._sent, soft.received)
+        self.absorbed = 0.0
 
     def restart(self) -> None:
         """`compare`, when so much has changed that one sweep will not do."""
         self.compare()
         self._is_cold = True
 
-    def refit(self, noise: float, band: float = 0.0) -> FloatArray:
+    def refit(self, noise: float, band: float = 0.0, lines: FloatArray = NOT_EXPECTED) -> FloatArray:
         """Fit the channel to what was last compared. Returns the power of its change at each knot."""
         sweeps, self._is_cold = (1 + self._is_cold, MOST_SWEEPS), False
         moved, errors, self.absorbed = sweep(
-            self.fitted, self._sent, self.residual, noise, sweeps, band=band, colour=self._colour
+            self.fitted, self._sent, self.residual, noise, sweeps, band=band, colour=self._colour, lines=lines
         )
         self.error = sum(errors.tolist())
         if self._given_power is None:

@@ -38,7 +38,7 @@ from dsp.detect.basis import Basis, basis, modulate
 from dsp.detect.channel import Channel, KernelChannel
 from dsp.detect.evidence import Evidence
 from dsp.detect.taps import Taps, convolve
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.compile import fixed_kernel, routine, shared
 from dsp.kernels.functions import Signal, copy_real, first_real, log, read_complex, zeros
 from dsp.kernels.simd import LANES, fma, largest, load, maximum, minimum, splat, store, total
 from dsp.kernels.struct import Struct
@@ -86,7 +86,7 @@ class Regenerator(Struct):
     beliefs: Beliefs
     table: FloatArray
     divergence: FloatArray
-    samples: Signal  # of x̄, with room for a second copy
+    samples: Signal  # of x̄
     received: Signal  # ȳ
     scratch: Signal
 
@@ -94,7 +94,7 @@ class Regenerator(Struct):
 @per_thread
 def regenerator(waveform: Waveform) -> Regenerator:
     length, constellation = waveform.block_length, waveform.constellation
-    rows = zeros(length), zeros(2, 2 * length), zeros(2, length), zeros(2, length)
+    rows = zeros(length), zeros(2, length), zeros(2, length), zeros(2, length)
     return Regenerator(
         waveform.cp, alphabet(constellation), basis(waveform), beliefs(length), divergence_table(constellation), *rows
     )
@@ -117,7 +117,7 @@ def _expected_divergence(work: Regenerator) -> float:
     return total(sums)
 
 
-@routine
+@shared
 def regenerate(work: Regenerator, channel: Taps) -> tuple[float, float]:
     """From the evidence and posterior in `work.beliefs`, found on this `channel`, make x̄ in `work.samples`, and turn y
     into ȳ in `work.received`. Returns ᾱ, and the sum of the posterior variances."""

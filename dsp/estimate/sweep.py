@@ -26,6 +26,7 @@ CHANCE = 0.7
 """A segment's misfit is taken to be at least this share of the noise: less is chance, or overfitting."""
 EVENED = 0.4
 """The share of the segments, the most precise, that are brought down to one precision while spectra are learnt."""
+NOT_EXPECTED = np.zeros(0)
 _BISECTIONS, _RANGE = 12, 1e-8
 """That precision is sought down to this share of the greatest, and so found to half a percent."""
 
@@ -99,6 +100,7 @@ def _sweeps(
     residual: Signal,
     grid: Grid,
     components: tuple[IntArray, FloatArray, Signal],
+    lines: FloatArray,
     limits: tuple[float, float, float, float],
     sweeps: tuple[int, int],
     space: _Workspace,
@@ -119,7 +121,8 @@ def _sweeps(
             _measure(source, offset, grid, residual, space.weights, work)
             for i in range(0, work.knots, LANES):
                 held += power(load(own, i))
-            explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band, gap)
+            expected = lines[index] if len(lines) else math.nan
+            explained, errors[index] = smooth_envelope(work, own, total(held) > 0, band, gap, expected)
             if not explained > least:
                 errors[index] = 0
                 if total(held) == 0:
@@ -147,15 +150,17 @@ def sweep(
     least: float = 0.0,
     band: float = 0.0,
     colour: float = 1.0,
+    lines: FloatArray = NOT_EXPECTED,
 ) -> Refit:
     """Refit `channel`, and keep `residual` in step, both in place. `sweeps` are the fewest and the most to make.
 
     Segments in which nothing is known to have been sent are passed over. A component that explains no more than
     `least`, in units of the noise, is set to zero. With a `band`, in cycles a sample, spectra are taken to be that wide
     to each side, and are not learnt. If `sent` is not white, misfit beyond the `noise` shares its spectrum, and so
-    disturbs a measurement `colour` times as much.
+    disturbs a measurement `colour` times as much. `lines` say where each envelope's strongest line is expected, in
+    cycles a knot, which tells it from its aliases if long stretches are unknown.
     """
     grid, moved, errors = channel.grid, row(channel.grid.knots), np.empty(len(channel.delays))
     components, limits = (channel.delays, channel.dopplers, channel.knots), (noise, least, band * grid.spacing, colour)
-    absorbed = _sweeps(sent, residual, grid, components, limits, sweeps, _workspace(grid), (moved, errors))
+    absorbed = _sweeps(sent, residual, grid, components, lines, limits, sweeps, _workspace(grid), (moved, errors))
     return Refit(moved, errors, absorbed)

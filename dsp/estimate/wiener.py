@@ -15,12 +15,13 @@ import math
 import numpy as np
 
 from dsp.arrays import FloatArray
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
 from dsp.kernels.functions import Signal, clear, first, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
+    absolute,
     conj,
     fma,
     lane_numbers,
@@ -30,6 +31,7 @@ from dsp.kernels.simd import (
     minimum,
     power,
     real,
+    rint,
     splat,
     store,
     total,
@@ -59,6 +61,8 @@ SOLVED = 0.05
 """Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise. Near
 the frame's ends the preconditioner understates that many times over."""
 MOST_ITERATIONS = 60
+ANYWHERE = 0.0, 1.0
+"""As a band to seek a line in."""
 _WRAP = 2 * LANES
 """Bins repeated at each end of a periodogram, which is more than half of the widest average's span."""
 
@@ -104,7 +108,7 @@ def wiener(count: int) -> Wiener:
     )
 
 
-@routine
+@shared
 def refine_line(values: Signal, weights: FloatArray, count: int, frequency: float) -> tuple[complex, float]:
     """The least-squares tone near `frequency` in weighted `values`, by Gauss-Newton steps: its value at knot 0, and its
     frequency in cycles a knot. Both arrays are zero past `count`."""
@@ -131,15 +135,22 @@ def refine_line(values: Signal, weights: FloatArray, count: int, frequency: floa
     return mean / whole, frequency
 
 
-@routine
+@inline
+def _from(frequency: float, k: int, size: int) -> Vec:
+    """How far bins k to k + 15 are from a frequency, in cycles a knot."""
+    apart = fma(lane_numbers(), 1 / size, k / size - frequency)
+    return absolute(apart - rint(apart))
+
+
+@shared
 def strongest_line(
-    values: Signal, weights: FloatArray, count: int, plan: Plan, scratch: Signal
+    values: Signal, weights: FloatArray, count: int, plan: Plan, scratch: Signal, band: tuple[float, float]
 ) -> tuple[complex, float]:
-    """`refine_line` from the highest peak of the spectrum."""
+    """`refine_line` from the spectrum's highest peak in a `band`, which is given as its middle and its half width."""
     fft(plan, values, scratch, FORWARD)
     best, where = splat(-1.0), splat(0.0)
     for k in range(0, plan.length, LANES):
-        height = power(load(scratch, k))
+        height = where_above(_from(band[0], k, plan.length), band[1], 0.0, power(load(scratch, k)))
         where, best = where_above(height, best, lane_numbers() + k, where), maximum(height, best)
     frequency = largest(where_above(largest(best), best, 0.0, where)) / plan.length
     return refine_line(values, weights, count, frequency - (frequency > 0.5))
@@ -248,10 +259,13 @@ def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) 
 
 
 @routine
-def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float, gap: int) -> tuple[float, float]:
+def smooth_envelope(
+    work: Wiener, before: Signal, is_held: bool, band: float, gap: int, expected: float
+) -> tuple[float, float]:
     """Improve on the envelope `before`, which the sums are the residual of. It is zero unless `is_held`. With a `band`,
     the spectrum is assumed and not learnt. Measurements with a `gap` of so many knots cannot tell what varies faster
-    than that from its aliases, so it is left out.
+    than that from its aliases, so it is left out. The line too is sought only that far from where it is `expected`,
+    unless that is NaN.
 
     Returns how much the new envelope explains, in units of one measurement's noise, and the variance of its error.
     """
@@ -265,7 +279,8 @@ def smooth_envelope(work: Wiener, before: Signal, is_held: bool, band: float, ga
         store(evened, i, sums * scale)
         store(weights, i, weight)
         mass, noises, precisions = mass + weight, fma(weight, scale, noises), precisions + load(work.precision, i)
-    line, frequency = strongest_line(evened, weights, count, work.plan, remainder)
+    near = ANYWHERE if math.isnan(expected) else (expected, 0.5 / (gap + 1) + 1 / size)
+    line, frequency = strongest_line(evened, weights, count, work.plan, remainder, near)
     line_variance, typical = total(noises) / total(mass) ** 2, total(mass) / count
     if band or squared(line) < (math.log(count) + LINE_MARGIN) * line_variance:
         line, frequency = 0j, 0.0

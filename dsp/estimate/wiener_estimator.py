@@ -24,12 +24,13 @@ class WienerEstimator(Estimator):
         """Make the first estimate. `track` says where the frame's start showed paths, and how much noise."""
         super().__init__(frame, soft, float(track.status["noise"][0]))
         if given is None:
-            fitted = first_components(track, *estimated_span(frame.format, frame.lead))
+            fitted, lines = first_components(track, *estimated_span(frame.format, frame.lead))
         else:
             fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
+            lines = track.clusters["doppler"][:1] * (given.grid.spacing / (2 * np.pi * track.status["unit"][0]))
         self.smoother = Smoother(soft, fitted, given)
         self.smoother.compare()
-        self.smoother.refit(self.floor)
+        self.smoother.refit(self.floor, lines=lines)
         self._take(self.smoother.channel)
 
     @property
@@ -69,7 +70,7 @@ class WienerEstimator(Estimator):
         """Fit the channel, and TX's carrier, to what was last compared. Returns the power of their change by block."""
         moved, grid = self.smoother.refit(self.floor), self.channel.grid
         signals = self.soft.received, self.frame.signal
-        tones = remove_leakage(self.smoother.residual, grid.start, grid.segments * grid.spacing, *signals)
+        tones = remove_leakage(self.smoother.residual, grid.start, grid.segments * grid.spacing, signals)
         return self._changed(moved) + tones
 
     def search(self) -> FloatArray | None:

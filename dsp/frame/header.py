@@ -18,7 +18,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
 from dsp.coding.settings import Coding
 from dsp.frame.layout import CONFIG_NUMBERS, FRAME_NUMBERS, FrameFormat, Training
 from dsp.frame.sequences import random_bytes
@@ -151,8 +151,9 @@ def _codewords(length: int, version: int) -> list[list[int]]:
     return tables
 
 
-def header_symbols(header: Header, length: int) -> ComplexArray:
-    """The header block, `length` symbols of unit power."""
+def header_flips(header: Header, length: int) -> Labels:
+    """For each real value of a block of `length`, whether it is the opposite of `spreading`'s. They are packed, with
+    the first as the highest bit."""
     version, fields, flipped = header.version, 0, 0
     flags, checks = (header.is_coded, header.has_payload), (header.layout_check or 0, header.seed_check or 0)
     values = header.number, header.config, *flags, header.pilots, *checks
@@ -161,8 +162,13 @@ def header_symbols(header: Header, length: int) -> ComplexArray:
     message = _with_crc(fields, version).to_bytes(MESSAGE_BITS[version] // 8)
     for byte, table in zip(message, _codewords(length, version), strict=True):
         flipped ^= table[byte]
-    flips = np.unpackbits(np.frombuffer(flipped.to_bytes(length // 4), np.uint8))
-    return (_SIGNS.take(flips) * spreading(length, version)[1]).view(np.complex64)
+    return np.frombuffer(flipped.to_bytes(length // 4), np.uint8)
+
+
+def header_symbols(header: Header, length: int) -> ComplexArray:
+    """The header block, `length` symbols of unit power."""
+    signs = _SIGNS.take(np.unpackbits(header_flips(header, length)))
+    return (signs * spreading(length, header.version)[1]).view(np.complex64)
 
 
 def header_samples(header: Header, training: Training) -> ComplexArray:

@@ -12,15 +12,14 @@ import re
 import shutil
 import sys
 import tempfile
+from collections.abc import Collection, Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from dsp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_DECORATOR = re.compile(r"^@(?:fixed_kernel|kernel|routine|inline)$", re.MULTILINE)
 _RECEIVER = "receive.receiver"
-_READY = "ready"
 _KEPT_S = 86_400
 """Kernels of other versions are kept this long, so that going back to another branch does not compile them again."""
 
@@ -37,6 +36,7 @@ def _roots() -> list[Path]:
     return [_DSP / "__pycache__" / "kernels", Path(user) / f"gocdm-{_digest(str(_DSP))}"]
 
 
+@cache
 def _source(module: str) -> Path:
     path = _DSP.joinpath(*module.split("."))
     return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
@@ -101,25 +101,21 @@ def can_cache() -> bool:
     return folder(_RECEIVER) is not None
 
 
-def count_functions() -> int:
-    """About how many there are to compile."""
-    return sum(len(_DECORATOR.findall(_text(module))) for module in _compiled_from(_RECEIVER))
-
-
-def is_cached() -> bool:
-    """Whether the receiver's kernels have been compiled, so that starting it takes a second and not a minute."""
+def is_cached(kernel_sets: Iterable[str]) -> bool:
+    """Whether these sets of the receiver's kernels have been compiled."""
     path = folder(_RECEIVER)
-    return path is not None and (path / _READY).exists()
+    return path is not None and all((path / name).exists() for name in kernel_sets)
 
 
-def mark_cached() -> None:
-    """Note that the receiver's kernels are compiled, and clear away those of earlier versions."""
+def mark_cached(kernel_sets: Collection[str]) -> None:
+    """Note that they have, and clear away the kernels of earlier versions."""
     path = folder(_RECEIVER)
-    if path is None or is_cached():
+    if path is None or is_cached(kernel_sets):
         return
     with contextlib.suppress(OSError):
-        (path / _READY).touch()
-        stale = (path / _READY).stat().st_mtime - _KEPT_S
+        for name in kernel_sets:
+            (path / name).touch()
+        stale = path.stat().st_mtime - _KEPT_S
         for other in path.parent.glob(f"*-{sys.implementation.cache_tag}-*"):
             module = other.name.partition("-")[0]
             if other.stat().st_mtime < stale and not (_source(module).exists() and other == folder(module)):

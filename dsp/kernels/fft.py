@@ -6,18 +6,16 @@ done as a convolution with a chirp, by two FFTs of a power of two (Bluestein's a
 """
 
 from functools import cache
-from typing import cast
 
 import numpy as np
 
 from dsp.arrays import IntArray
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import Signal, clear, copy, element, first, planes, zeros
 from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
 from dsp.kernels.struct import Struct
 
-# Numba compiles a function afresh for each constant Python integer passed to it, but not for NumPy's.
-FORWARD, INVERSE = cast(int, np.intp(0)), cast(int, np.intp(1))
+FORWARD, INVERSE = range(2)
 _RADIX_4_COST, _CHIRPS_COST = 1.5, 3.0
 """In products a sample: of a quick stage, and of what Bluestein's algorithm adds to its two FFTs."""
 
@@ -121,7 +119,13 @@ def _root(roots: Signal, index: int) -> Vec:
 @inline
 def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, stride: int, direction: int) -> None:
     """Radix 4 with runs of whole vectors."""
-    for run in range(0, quarter, stride):
+    for at in range(0, stride, LANES):  # the first run's twiddles are all 1
+        a, b, c, d = _butterfly(source, at, quarter, direction)
+        store(target, at, a)
+        store(target, at + stride, b)
+        store(target, at + 2 * stride, c)
+        store(target, at + 3 * stride, d)
+    for run in range(stride, quarter, stride):
         w1, w2, w3 = _root(roots, run), _root(roots, 2 * run), _root(roots, 3 * run)
         for at in range(0, stride, LANES):
             a, b, c, d = _butterfly(source, run + at, quarter, direction)
@@ -129,6 +133,15 @@ def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, str
             store(target, 4 * run + at + stride, b * w1)
             store(target, 4 * run + at + 2 * stride, c * w2)
             store(target, 4 * run + at + 3 * stride, d * w3)
+
+
+@inline
+def _last_of_two(source: Signal, target: Signal, half: int) -> None:
+    """Radix 2 as the last stage, which has no twiddles."""
+    for at in range(0, half, LANES):
+        a, b = load(source, at), load(source, at + half)
+        store(target, at, a + b)
+        store(target, at + half, a - b)
 
 
 @routine
@@ -157,13 +170,15 @@ def _stockham(plan: Plan, source: Signal, target: Signal, direction: int) -> Non
             _wide_stage(source, to, plan.roots[direction], plan.size // 4, stride, direction)
         elif radix == 4 and (stride == 1 or stride == 4):
             _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.size // 4, stride, direction)
+        elif radix == 2 and stride % LANES == 0 and 2 * stride == plan.size:
+            _last_of_two(source, to, stride)
         else:
             _any_stage(source, to, plan.roots[direction], plan.size // radix, stride, radix)
         source = to
         stride *= radix
 
 
-@routine
+@shared
 def fft(plan: Plan, source: Signal, target: Signal, direction: int) -> None:
     """target = the DFT of source, which is another array and is left as it was. Neither direction is scaled."""
     if plan.size == plan.length:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
-from dsp.kernels.compile import fixed_kernel, inline, routine
+from dsp.kernels.compile import brief_kernel, inline, routine
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -52,6 +52,11 @@ def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray]
 def row(length: int) -> FloatArray:
     """`zeros` without the alignment, which takes longer to get than a row that is read once or twice would gain."""
     return np.zeros(length + _PADDING, np.float32)
+
+
+def blank(length: int) -> Signal:
+    """A signal that is neither aligned nor zeroed, for a kernel that writes all of it."""
+    return np.empty((2, -(-length // LANES) * LANES + _PADDING), np.float32)
 
 
 def unfilled(*shape: int) -> np.ndarray:
@@ -115,13 +120,13 @@ def tone(phase: float, frequency: float) -> tuple[Vec, Vec]:
 @inline
 def first(values: Vec, count: int) -> Vec:
     """A complex vector with all but its first `count` lanes set to zero."""
-    return where_above(splat(count), lane_numbers(), values, 0j)
+    return values if count >= LANES else where_above(splat(count), lane_numbers(), values, 0j)
 
 
 @inline
 def first_real(values: Vec, count: int) -> Vec:
     """`first` for a real vector."""
-    return where_above(splat(count), lane_numbers(), values, 0.0)
+    return values if count >= LANES else where_above(splat(count), lane_numbers(), values, 0.0)
 
 
 @inline
@@ -156,10 +161,7 @@ def repeat(signal: Signal, length: int) -> None:
 
 @routine
 def mean_power(signal: Signal, length: int) -> float:
-    energy = splat(0.0)
-    for t in range(0, length, LANES):
-        energy += power(first(load(signal, t), length - t))
-    return total(energy) / length
+    return stretch_power(signal, 0, length)
 
 
 @routine
@@ -193,7 +195,7 @@ def copy_real(source: FloatArray, target: FloatArray, length: int) -> None:
         target[t] = source[t]
 
 
-@fixed_kernel
+@brief_kernel
 def _join(signal: Signal, starts: IntArray, rows: ComplexArray) -> None:
     length = rows.shape[1]
     for row in range(len(rows)):
@@ -203,7 +205,7 @@ def _join(signal: Signal, starts: IntArray, rows: ComplexArray) -> None:
             rows[row, t] = element(signal, starts[row] + t)
 
 
-@fixed_kernel
+@brief_kernel
 def put(signal: Signal, start: int, samples: ComplexArray) -> None:
     """Write plain complex64 `samples` into a signal, from `start`."""
     for t in range(len(samples)):

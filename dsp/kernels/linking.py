@@ -1,10 +1,13 @@
-"""Numba's compiler, set to optimise a kernel and all its routines together, once.
+"""Numba's compiler, set to turn each function into machine code as few times as it can.
 
-Left alone, Numba turns each routine into machine code, and then optimises it and does so again in each caller, at each
-level of calls. Here a routine stays as LLVM code until a kernel takes it in. It is private there, which lets LLVM drop
-the arguments that it does not use.
+Left alone, Numba compiles a function, and then optimises and compiles it again in each caller, at each level of calls.
+Here a routine stays as LLVM code until a kernel takes it in. It is private there, which lets LLVM drop the arguments
+that it does not use. A function that has machine code of its own is not taken in, but called where it lies.
 """
 
+import hashlib
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,6 +16,29 @@ from numba.core.compiler import Compiler
 
 _LEVEL = 2
 """LLVM's -O2. Its -O3 takes longer, and the kernels are no faster."""
+
+COMPILED: dict[str, Any] = {}
+"""Each function that has machine code of its own, by `name_of`."""
+
+
+def name_of(function: Any) -> str:
+    return f"{function.__module__}:{function.__qualname__}"
+
+
+def _publish(name: str, arguments: tuple[Any, ...]) -> str:
+    """Make a function callable under the name that this returns. Numba's own name for it differs between processes."""
+    import_module(name.partition(":")[0])
+    COMPILED[name].dispatcher.compile(arguments)
+    result, symbol = (
+        COMPILED[name].dispatcher.overloads[arguments],
+        f"{name}:{hashlib.sha256(repr(arguments).encode()).hexdigest()}",
+    )
+    llvm.add_symbol(symbol, result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    return symbol
+
+
+def _defined(module: Any) -> list[Any]:
+    return [each for each in (*module.functions, *module.global_variables) if not each.is_declaration]
 
 
 class _Library(JITCodeLibrary):
@@ -31,8 +57,6 @@ class _Library(JITCodeLibrary):
 
 
 class _Routine(_Library):
-    """Never becomes machine code by itself."""
-
     def finalize(self) -> None:
         self._finalized = True
 
@@ -50,25 +74,48 @@ class _Routine(_Library):
 class _Kernel(_Library):
     def finalize(self) -> None:
         module, libraries = self._final_module, list(dict.fromkeys(self._linking_libraries))
-        own = {function.name for function in module.functions if not function.is_declaration}
+        own = {each.name for each in _defined(module)}
         for library in libraries:
             if isinstance(library, _Routine):
                 module.link_in(library._final_module, preserve=True)
                 libraries += [each for each in dict.fromkeys(library._linking_libraries) if each not in libraries]
-        for library in libraries:  # last, since LLVM takes from these only what is already called
-            if not isinstance(library, _Routine):
+        for library in libraries:
+            if library.name in COMPILED:
+                self._call_in_place(library)
+            elif not isinstance(library, _Routine):  # last, since LLVM takes from these only what is already called
                 module.link_in(library._get_module_for_linking(), preserve=True)
-        for function in module.functions:
-            if not function.is_declaration and function.name not in own:
-                function.linkage = "internal"
+        for each in _defined(module):
+            if each.name not in own:
+                each.linkage = "internal"
         builder = self._builder(unrolls=False)  # a block is a few vectors long, so the code would only grow
         builder.getModulePassManager().run(module, builder)
         self._finalize_final_module()
 
+    def _call_in_place(self, callee: Any) -> None:
+        (result,) = (each for each in COMPILED[callee.name].dispatcher.overloads.values() if each.library is callee)
+        publish = partial(_publish, callee.name, result.signature.args)
+        self._reload_init.add(publish)  # Numba calls these before it loads this kernel from the cache
+        for function in self._final_module.functions:
+            if function.name == result.fndesc.llvm_func_name:
+                function.name = publish()
+
+    def serialize_using_object_code(self) -> tuple[str, str, tuple[bytes, bytes]]:
+        """With stubs for its LLVM code, which no caller needs, and which takes longer to read than the rest."""
+        own = (
+            each for each in self._final_module.functions if not each.is_declaration and each.linkage.name != "internal"
+        )
+        stubs = "".join(f'define void @"{function.name}"() {{ ret void }}\n' for function in own)
+        return self.name, "object", (self._get_compiled_object(), llvm.parse_assembly(stubs).as_bitcode())
+
 
 class KernelCompiler(Compiler):
+    library_class: type = _Kernel
+
     def compile_extra(self, function: Any) -> Any:
-        kind = _Routine if self.state.flags.no_cpython_wrapper else _Kernel
-        self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library_class(self.state.targetctx.codegen(), name_of(function))
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class RoutineCompiler(KernelCompiler):
+    library_class = _Routine

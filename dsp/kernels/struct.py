@@ -33,12 +33,16 @@ class Struct:
     def __post_init__(self) -> None:
         values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         table = np.array([*_words(tuple(values.values()))], np.int64)
-        kind = _StructType(type(self).__name__, tuple((name, numba.typeof(value)) for name, value in values.items()))
+        kind = _StructType(type(self).__name__, tuple((name, _typeof(value)) for name, value in values.items()))
         vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy needs a table of its own."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+
+
+def _typeof(value: Any) -> Any:
+    return types.int64 if isinstance(value, np.integer) else numba.typeof(value)
 
 
 def _words(value: Any) -> Iterator[int]:
@@ -50,7 +54,7 @@ def _words(value: Any) -> Iterator[int]:
         yield from (value.ctypes.data, *value.shape)
     elif isinstance(value, float):
         yield int(np.float64(value).view(np.int64))
-    elif isinstance(value, int | np.int64):
+    elif isinstance(value, int | np.integer):
         yield int(value)
     else:
         raise TypeError(f"a struct cannot hold this {type(value).__name__}")
@@ -58,7 +62,7 @@ def _words(value: Any) -> Iterator[int]:
 
 def _size(kind: Any) -> int:
     """In words."""
-    return sum(map(_size, kind)) if isinstance(kind, types.BaseTuple) else 1 + getattr(kind, "ndim", 0)
+    return sum(map(_size, kind.types)) if hasattr(kind, "types") else 1 + getattr(kind, "ndim", 0)
 
 
 class _StructType(types.Type):
@@ -87,7 +91,7 @@ def _unbox(kind: _StructType, value: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, kind: _StructType, name: str) -> Any:
+    def generic_resolve(self, kind: _StructType, name: str) -> Any:  # type: ignore[override]
         return kind.members.get(name)
 
 
@@ -101,8 +105,8 @@ def _field(context: Any, builder: Any, kind: _StructType, table: Any, name: str)
         return loaded
 
     def read(member: Any) -> Any:
-        if isinstance(member, types.BaseTuple):
-            return context.make_tuple(builder, member, [read(each) for each in member])
+        if hasattr(member, "types"):  # a tuple
+            return context.make_tuple(builder, member, [read(each) for each in member.types])
         if isinstance(member, types.Boolean):
             return builder.trunc(word(), ir.IntType(1))
         if not isinstance(member, types.Array):

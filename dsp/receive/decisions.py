@@ -5,9 +5,11 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import blocks_in_window
 from dsp.detect.detector import detect
-from dsp.detect.evidence import Evidence
+from dsp.detect.evidence import Evidence, decide
+from dsp.estimate import blockwise
 from dsp.estimate.estimator import Estimator
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.estimate.wiener_estimator import WienerEstimator
+from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import squared
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings, guide_settings
@@ -27,7 +29,7 @@ def staleness(record: FloatArray, block: int, noise: float) -> float:
     return distance * distance / noise + (max(noise / before, before / noise) > NOISE_CHANGED)
 
 
-@fixed_kernel
+@brief_kernel
 def _count_astray(
     evidence: tuple[ComplexArray, FloatArray], prior: tuple[ComplexArray, FloatArray], is_suspect: np.ndarray
 ) -> int:
@@ -42,8 +44,15 @@ def _count_astray(
     return count
 
 
+@brief_kernel
+def _note_detected(record: FloatArray, blocks: IntArray, noise: FloatArray) -> None:
+    for block in blocks:
+        record[0, block], record[1, block] = 0, noise[block]
+
+
 class Decisions:
-    """`distance` is how far each block's channel has moved since it was detected, and infinite until it has been.
+    """`labels` are the decisions. `distance` is how far each block's channel has moved since it was detected, and
+    infinite until it has been.
 
     It is the first row of `record`, whose second is the noise that each block was detected with.
     """
@@ -51,6 +60,7 @@ class Decisions:
     def __init__(self, settings: DetectorSettings, estimator: Estimator, prior: Prior) -> None:
         self._settings, self._estimator, self._prior = settings, estimator, prior
         self.evidence, self.record = Evidence.empty(*prior.mean.shape), np.empty((2, len(prior.mean)))
+        self.labels = np.empty(prior.mean.shape, np.uint8)
         self.record.fill(np.inf)
         self.distance, self.has_detected = self.record[0], False
 
@@ -65,20 +75,27 @@ class Decisions:
 
     def detect(self, blocks: IntArray, learning: bool) -> None:
         """Detect these blocks, and with `learning` give the estimator their soft symbols."""
+        if not len(blocks):
+            return
         estimator, waveform = self._estimator, self._estimator.frame.format.waveform
-        count = blocks_in_window(len(estimator.channel.delays), waveform.block_length)
-        for window in (blocks[at : at + count] for at in range(0, len(blocks), count)):
-            is_whole = len(window) == len(self.distance)
-            received, channel = estimator.frame.blocks(estimator.starts[window]), estimator.block_channel(window)
-            prior = self._prior if is_whole else self._prior[window]
-            evidence = detect(received, channel, waveform, prior, self._settings)
-            if learning:
-                estimator.learn(window, received, channel, prior, evidence)
-            if is_whole:
-                self.evidence = evidence
-            else:
-                self.evidence[window] = evidence
-            self.record[0][window], self.record[1][window], self.has_detected = 0, channel.noise_variance, True
+        noise, out = estimator.noise_variance, (self.evidence, self.labels)
+        if isinstance(estimator, WienerEstimator) and self._settings.kind in blockwise.DETECTORS:
+            heard = blockwise.Heard(estimator.frame.signal, estimator.soft, estimator.channel, estimator.origin, noise)
+            blockwise.detect_blocks(heard, waveform, self._prior, self._settings, blocks, learning, out)
+        else:
+            count = blocks_in_window(len(estimator.channel.delays), waveform.block_length)
+            for at in range(0, len(blocks), count):
+                self._detect_window(blocks[at : at + count], learning)
+        _note_detected(self.record, blocks, noise)
+        self.has_detected = True
+
+    def _detect_window(self, blocks: IntArray, learning: bool) -> None:
+        estimator, waveform, prior = self._estimator, self._estimator.frame.format.waveform, self._prior[blocks]
+        received, channel = estimator.frame.blocks(estimator.starts[blocks]), estimator.block_channel(blocks)
+        evidence = detect(received, channel, waveform, prior, self._settings)
+        if learning:
+            estimator.learn(blocks, received, channel, prior, evidence)
+        self.evidence[blocks], self.labels[blocks] = evidence, decide(evidence, prior, waveform.constellation)
 
 
 def chosen_and_guide(settings: DetectorSettings, estimator: Estimator, prior: Prior) -> tuple[Decisions, Decisions]:

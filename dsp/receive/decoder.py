@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dsp.arrays import ComplexArray
-from dsp.detect.evidence import decide
 from dsp.estimate.dense.estimator import DenseEstimator, joined
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.known import known_signal
@@ -129,7 +128,7 @@ def _read_with_dense(frame: SyncedFrame, found: Found, sync: SyncState) -> _Read
 
 
 def _receive(found: Found, true_paths: Paths | None, keep_blocks: bool) -> Staged[Outcome]:
-    head, format, settings, prior = found.head, found.format, found.settings.detector, pilots(found.format).prior
+    head, format, settings = found.head, found.format, found.settings.detector
     frame, sync, start, given = synchronise(found, true_paths)
     yield
     if found.settings.is_dense:
@@ -139,9 +138,8 @@ def _receive(found: Found, true_paths: Paths | None, keep_blocks: bool) -> Stage
     else:
         estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
     recycle(head.track)
-    evidence = chosen.evidence
-    labels = decide(evidence, prior, format.waveform.constellation)
-    unconverged = unconverged_blocks(guide, labels, estimator, prior) if settings.kind == "mp" else 0
+    evidence, labels = chosen.evidence, chosen.labels
+    unconverged = unconverged_blocks(guide, labels, estimator) if settings.kind == "mp" else 0
     decoded = turbo_decode(evidence, estimator, settings) if format.codewords else None
     if decoded and decoded.crc_ok.all():
         verdict, unconverged = Verdict(False, 0), 0

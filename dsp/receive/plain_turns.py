@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dsp.detect.evidence import decide
 from dsp.estimate.estimator import Estimator
 from dsp.prior import Prior
 from dsp.receive.decisions import Decisions, chosen_and_guide
@@ -18,7 +17,7 @@ def plain_turns(estimator: Estimator, prior: Prior, settings: DetectorSettings) 
     (chosen, guide), every_block = chosen_and_guide(settings, estimator, prior), np.arange(format.data_blocks)
     for estimates in range(1, MOST_ESTIMATES + 1):
         guide.detect(every_block, learning=True)
-        before, labels = labels, decide(guide.evidence, prior, format.waveform.constellation)
+        before, labels = labels, guide.labels.copy()
         if estimates == MOST_ESTIMATES or (before is not None and np.array_equal(before, labels)):
             break
         estimator.improve()

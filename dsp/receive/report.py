@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.estimate.estimator import Estimator
 from dsp.estimate.lines import FAINTEST, fit_paths
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import squared
 from dsp.paths import Paths
 from dsp.sync.sampler import SyncState
@@ -28,7 +28,7 @@ class ChannelReport(NamedTuple):
     snr_db: float
 
 
-@fixed_kernel
+@brief_kernel
 def _mean_doppler(gain: ComplexArray, doppler: FloatArray) -> float:
     weighted, whole = 0.0, 1e-30
     for path in range(len(gain)):
@@ -36,7 +36,7 @@ def _mean_doppler(gain: ComplexArray, doppler: FloatArray) -> float:
     return weighted / whole
 
 
-@fixed_kernel
+@brief_kernel
 def _as_received(gain: ComplexArray, delay: FloatArray, doppler: FloatArray, carrier: float, scale: float) -> float:
     """Put the carrier and the level back into paths that are in order of delay, and count their delays from the first
     that matters. Returns that one's delay."""

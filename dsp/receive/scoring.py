@@ -10,11 +10,13 @@ from dsp.coding.decoded import Decoded
 from dsp.frame.header import seed_check
 from dsp.frame.payload import encoded, payload, seeded_messages
 from dsp.frame.pilots import pilots
-from dsp.kernels.compile import kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import squared
+from dsp.kernels.simd import LANES, load, popcount, power, splat, total, where_above
 from dsp.receive.results import ReceivedFrame
 
-_ONES = np.bitwise_count(np.arange(256, dtype=np.uint8))
+_RUN = 16 * LANES
+"""Symbols whose points are looked up at a time."""
 
 
 @dataclass(frozen=True)
@@ -38,22 +40,35 @@ class Score:
     delivered_bits: int = 0
 
 
-@kernel
+@brief_kernel
 def _compare(
-    sent: Labels, points: ComplexArray, decided: Labels, symbols: ComplexArray, is_payload: FloatArray
+    sent: Labels,
+    decided: Labels,
+    symbols: ComplexArray,
+    is_payload: FloatArray,
+    points: ComplexArray,
+    run: ComplexArray,
 ) -> tuple[int, float]:
-    errors, distance = 0, 0.0
+    errors, distance, whole = 0, 0.0, len(sent) - len(sent) % _RUN
     for index in range(len(sent)):
-        if is_payload[index]:
-            errors += _ONES[np.uint8(sent[index] ^ decided[index])]
-            distance += squared(symbols[index] - points[sent[index]])
+        errors += popcount(np.uint8(sent[index] ^ decided[index])) * (is_payload[index] != 0)
+    for at in range(0, whole, _RUN):
+        energy = splat(0.0)
+        for t in range(_RUN):
+            run[t] = points[sent[np.uintp(at + t)]]
+        for t in range(0, _RUN, LANES):
+            energy += where_above(load(is_payload, at + t), 0.0, power(load(symbols, at + t) - load(run, t)), 0.0)
+        distance += total(energy)
+    for index in range(whole, len(sent)):
+        distance += squared(symbols[index] - points[sent[index]]) if is_payload[index] else 0.0
     return errors, distance
 
 
 def _raw_errors_and_evm_db(frame: ReceivedFrame, sent: Labels) -> tuple[int, float]:
-    points, unknown = frame.format.waveform.constellation.points, pilots(frame.format).prior.variance.ravel()
-    errors, distance = _compare(sent.ravel(), points, frame.labels.ravel(), frame.symbols.ravel(), unknown)
-    return errors, 10 * math.log10(max(distance / frame.format.data_symbols, 1e-20))
+    format, labels, symbols = frame.format, np.asarray(frame.labels, np.uint8), np.asarray(frame.symbols, np.complex64)
+    flat = sent.ravel(), labels.ravel(), symbols.ravel(), pilots(format).prior.variance.ravel()
+    errors, distance = _compare(*flat, format.waveform.constellation.points, np.empty(_RUN, np.complex64))
+    return errors, 10 * math.log10(max(distance / format.data_symbols, 1e-20))
 
 
 def _score_codewords(frame: ReceivedFrame, decoded: Decoded, seed: int, other_seed: bool) -> Score:

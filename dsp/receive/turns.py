@@ -10,7 +10,7 @@ import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.wiener_estimator import WienerEstimator
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.prior import Prior
 from dsp.receive.decisions import NOISE_CHANGED, Decisions, chosen_and_guide, staleness
 from dsp.settings import DetectorSettings
@@ -22,6 +22,9 @@ second, one is on it; and over the third, errors are likely."""
 _STALE_IF_SURE, _STALE_IF_UNSURE = 0.25, 0.04
 """A block is detected again once its channel has changed by this share of its noise. Short of the first, its decisions
 have taught as much as new ones would."""
+_QUICK_TURNS, _PROGRESS = 3, 0.92
+"""Most frames are settled in so many turns. With hundreds of taps each turn changes little, and they go on for as long
+as each leaves under this share of the doubt."""
 _FAR_OFF = 1.0
 """Only a change as large as the noise can overturn sure decisions."""
 _UNEXPECTED = 1.1
@@ -33,7 +36,7 @@ _FORGETTING_TURNS = (0, 4)
 with several such blocks starts again from its pilots alone."""
 
 
-@fixed_kernel
+@brief_kernel
 def _review(uncertainty: FloatArray, scale: float, noise: FloatArray, floor: float, marks: np.ndarray) -> bool:
     """Set the `marks` of each block. Returns whether any is disturbed, or errors are likely."""
     is_disturbed, is_doubtful, is_unsure, whole, disturbed = marks[0], marks[1], marks[2], 0.0, 0
@@ -45,7 +48,7 @@ def _review(uncertainty: FloatArray, scale: float, noise: FloatArray, floor: flo
     return disturbed > 0 or whole > _ERRORS_LIKELY
 
 
-@fixed_kernel
+@brief_kernel
 def _stale_blocks(
     record: FloatArray, stand_in: FloatArray, noise: FloatArray, is_unsure: np.ndarray, out: IntArray
 ) -> tuple[int, bool]:
@@ -97,11 +100,14 @@ class Turns:
             estimator.noise, estimator.floor = noise
             self._learn_from(guide, self._is_doubtful.nonzero()[0])
             self._review()
+        doubt = 0.0
         for turn in range(_MOST_TURNS):
             yield
             self._refit(turn)
             blocks, would_teach = self._stale_blocks(guide)
-            if not would_teach:
+            before, doubt = doubt, sum(estimator.soft.uncertainty.tolist())
+            is_creeping = turn >= _QUICK_TURNS and _ERRORS_LIKELY < doubt < _PROGRESS * before and len(blocks) > 0
+            if not (would_teach or is_creeping):
                 break
             yield
             self._learn_from(guide, blocks)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Labels
-from dsp.detect.evidence import decide
 from dsp.estimate.estimator import Estimator
-from dsp.prior import Prior
 from dsp.receive.decisions import Decisions
 
 _LOST = 2.0
@@ -21,6 +19,11 @@ _UNKNOWN = 0.25
 _SLIP_SAMPLES, _SLIP_ANGLE, _ABRUPT = 192, 0.6, 10.0
 """With no pilots, decisions can slip by a quarter turn and back, and the estimate follows them. So it counts as lost
 where it turns by over this many radians in so many samples, and changes this many times as much as it usually does."""
+_TORN, _SHORTEST_PREFIX = 3.5, 8
+"""A slip between two blocks leaves each of them fitting, but not the prefix between. That is torn if it has this many
+times the misfit that noise and doubt explain, which chance does not give in so many samples or more."""
+_ROUGHNESS = 0.02
+"""The share of a prefix's power that a sound estimate may miss, as under phase noise."""
 _LINES_ALONE = 0.01
 """An estimate whose error is under this share of the noise has too little freedom to slip."""
 _MORE_ERRORS, _LEAST_ERRORS = 4.0, 0.03
@@ -47,11 +50,20 @@ def _slips(estimator: Estimator) -> int:
     return len(np.unique(blocks[(blocks >= 0) & (blocks < format.data_blocks)]))
 
 
+def _torn_prefixes(estimator: Estimator) -> int:
+    cp, divergence = estimator.frame.format.waveform.cp, estimator.soft.divergence
+    if cp < _SHORTEST_PREFIX:
+        return 0
+    misfit = np.square(estimator.residual[:, estimator.starts[:, None] + np.arange(-cp, 0)]).sum(axis=(0, 2)) / cp
+    doubt = 2 * np.maximum(divergence, np.roll(divergence, 1)) + _ROUGHNESS
+    return int(np.count_nonzero(misfit > _TORN * (estimator.floor + estimator.error + doubt * estimator.power)))
+
+
 def judge_channel(estimator: Estimator) -> Verdict:
     verdict = _judge_misfit(estimator)
     if verdict.lost_blocks or estimator.frame.format.pilots or estimator.error < _LINES_ALONE * estimator.floor:
         return verdict
-    return Verdict(False, _slips(estimator))
+    return Verdict(False, _slips(estimator) or _torn_prefixes(estimator))
 
 
 def _judge_misfit(estimator: Estimator) -> Verdict:
@@ -70,11 +82,11 @@ def _judge_misfit(estimator: Estimator) -> Verdict:
     return Verdict(bool(has_lost_the_end), int(np.count_nonzero(is_lost)))
 
 
-def unconverged_blocks(guide: Decisions, labels: Labels, estimator: Estimator, prior: Prior) -> int:
+def unconverged_blocks(guide: Decisions, labels: Labels, estimator: Estimator) -> int:
     """How many blocks MP, which decided on these `labels`, got far more wrong than the `guide` did."""
     if not guide.has_detected:
         return 0
     blocks, constellation = np.flatnonzero(guide.is_detected), estimator.frame.format.waveform.constellation
-    differing = (decide(guide.evidence[blocks], prior[blocks], constellation) != labels[blocks]).sum(axis=1)
+    differing = (guide.labels[blocks] != labels[blocks]).sum(axis=1)
     doubted = estimator.soft.uncertainty[blocks] * len(constellation.points) / 8
     return int(np.count_nonzero(differing > _MORE_ERRORS * doubted + _LEAST_ERRORS * labels.shape[1] + 2))

@@ -48,6 +48,7 @@ def sweep(
     least: float = 0.0,
     band: float = 0.0,
     colour: float = 1.0,
+    lines: FloatArray | None = None,
     smooth: Callable[..., Smoothed] = smooth_envelope,
 ) -> Swept:
     """With the echo e[t] = x[t − delay] · e^(j2π·doppler·t), each segment measures the knot in its middle:
@@ -67,7 +68,8 @@ def sweep(
         echo = sent[time - delays[index]] * np.exp(2j * np.pi * dopplers[index] * time)
         precision = np.pad(weights * by_segment(grid, abs(echo) ** 2), 1)
         sums = np.pad(weights * by_segment(grid, residual[time] * echo.conj()), 1) + precision * before
-        knots[index], errors[index], _ = smooth(sums, precision, evenness, before, band * grid.spacing, gap)
+        expected = None if lines is None else lines[index]
+        knots[index], errors[index], _ = smooth(sums, precision, evenness, before, band * grid.spacing, gap, expected)
         if precision @ abs(knots[index]) ** 2 <= least:
             knots[index], errors[index] = 0, 0
         residual[time] -= spline(grid, knots[index] - before, time) * echo * used.repeat(grid.spacing)

@@ -43,10 +43,13 @@ def refine_line(sums: ComplexArray, weights: FloatArray, frequency: float) -> tu
     return complex(sums @ tone(-frequency, count) / whole), frequency
 
 
-def strongest_line(sums: ComplexArray, weights: FloatArray) -> tuple[complex, float]:
-    """`refine_line` from the highest peak of the padded DFT of `sums` (n,)."""
+def strongest_line(
+    sums: ComplexArray, weights: FloatArray, middle: float = 0.0, reach: float = 1.0
+) -> tuple[complex, float]:
+    """`refine_line` from the highest peak of the padded DFT of `sums` (n,) that is within `reach` of `middle`."""
     size = fft_size(len(sums))
-    peak = int(abs(np.fft.fft(sums, size)).argmax()) / size
+    is_near = abs((np.arange(size) / size - middle + 0.5) % 1 - 0.5) <= reach
+    peak = int((abs(np.fft.fft(sums, size)) * is_near).argmax()) / size
     return refine_line(sums, weights, peak - (peak > 0.5))
 
 
@@ -79,17 +82,25 @@ def wiener_estimate(sums: ComplexArray, precision: FloatArray, spectrum: FloatAr
 
 
 def smooth_envelope(
-    sums: ComplexArray, precision: FloatArray, evenness: FloatArray, before: ComplexArray, band: float, gap: int
+    sums: ComplexArray,
+    precision: FloatArray,
+    evenness: FloatArray,
+    before: ComplexArray,
+    band: float,
+    gap: int,
+    expected: float | None = None,
 ) -> Smoothed:
     """The error's variance is mean(S / (1 + S·typical)) plus the line's. All arrays are (n,).
 
     The line and S are found with the precisions scaled by `evenness`, whose mean is then `typical`. The earlier
     estimate `before`, if not zero, makes up what each knot lacks of that. With a `band` there is no line, and S is flat
-    to ±band. Otherwise S ends at ±½ / (gap + 1), past which measurements with such a `gap` alias.
+    to ±band. Otherwise S ends at ±½ / (gap + 1), past which measurements with such a `gap` alias, and so
+    does the search for a line that is `expected` somewhere.
     """
     count, weights = len(sums), evenness * precision
     typical, line_variance = float(weights.mean()), float(weights @ evenness / weights.sum() ** 2)
-    line, frequency = strongest_line(evenness * sums, weights)
+    near = () if expected is None else (expected, 0.5 / (gap + 1) + 1 / fft_size(count))
+    line, frequency = strongest_line(evenness * sums, weights, *near)
     if band or abs(line) ** 2 < (np.log(count) + LINE_MARGIN) * line_variance:
         line, frequency = 0j, 0.0
     carrier, away = tone(frequency, count), abs(np.fft.fftfreq(fft_size(count)))

@@ -9,9 +9,10 @@ from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from dsp.arrays import ComplexArray
-from dsp.estimate.tracker.track import track
-from dsp.estimate.training import LOCATED, SOUGHT, most_paths, reach, train, trainer
+from dsp.estimate.training import reach, trainer
 from dsp.frame.header import Header
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
 from dsp.frame.sequences import postamble
@@ -26,9 +27,9 @@ from dsp.sync.dense_end import centred, postamble_lag
 from dsp.sync.head import Found, Head
 from dsp.sync.header import find_header
 from dsp.sync.postamble import check_end, end_timing
-from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate, sampler
+from dsp.sync.sampler import SyncState, calibrate, sampler
 from dsp.sync.scale_search import find_scale
-from dsp.sync.timing import locate
+from dsp.sync.start import LEAST_HEIGHT, read_start
 from dsp.sync.warp import Warp
 
 Result = TypeVar("Result")
@@ -36,10 +37,6 @@ Waiting = Generator[None, None, Result]
 
 _CARRIERS = (0.0, -0.15, 0.15)
 """Where a cold start looks for the carrier, in cycles a symbol. Each look covers about 0.08 either side."""
-_LEAST_HEIGHT = 13.0
-"""The pilot's correlation over that of noise. Noise passes about one look in thirty, which costs only time."""
-_RETIMED = 0.015, 0.2
-"""A timing error in this range, in symbols, is mended. Less does no harm, and more is a second path."""
 _POSTAMBLE_DEVIATIONS, _POSTAMBLE_MARGIN = 4, 8
 """How far the postamble's correlation must stand above what noise gives: deviations, and a margin for its long tail."""
 _PLAUSIBLE_DRIFT = 0.6
@@ -74,7 +71,7 @@ class Acquisition:
         self._configurations, self._emit = configurations, emit
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
-        self._expected: Header | None = None
+        self._last_header: Header | None = None
         self._stream = SampleBuffer(0)
 
     def run(self, stream: SampleBuffer) -> Waiting[None]:
@@ -121,7 +118,7 @@ class Acquisition:
             else:
                 head = self._head_in((yield from self._read(base, base + count)), base, training, carriers)
             if head:
-                self._expected = replace(head.header, number=(head.number + 1) % FRAME_NUMBERS)
+                self._last_header = head.header
                 return head
         return None
 
@@ -131,7 +128,7 @@ class Acquisition:
         window = yield from self._read(base, base + math.ceil(count * (1 + 2 * MOST_SCALE)))
         start = SyncState(float(_lead(training)), float(oversample), 0.0, *calibrate(window, oversample, False))
         guesses = motion.scale_guesses(scale_search, training, _CARRIERS, last)
-        found = find_scale(window, count, start, training, scale_search, guesses, _LEAST_HEIGHT)
+        found = find_scale(window, count, start, training, scale_search, guesses, LEAST_HEIGHT)
         if found is None:
             return None
         warp = Warp(found.scale, scale_search.carrier / oversample)
@@ -141,25 +138,12 @@ class Acquisition:
     def _head_in(
         self, raw: ComplexArray, base: int, training: Training, carriers: tuple[float, ...], warp: Warp | None = None
     ) -> Head | None:
-        oversample, start, work = self._oversample, _lead(training), trainer(training)
-        corrections = calibrate(raw[start:][: training.length * oversample], oversample, False)
-        step = oversample * (1 if warp else 1 + self._clock.offset)
-        guesses = [SyncState(float(start), float(step), carrier, *corrections) for carrier in carriers]
-        matches = [locate(raw, guess, sampler(oversample), work) for guess in guesses]
-        position, carrier, height = max(matches, key=lambda match: match[2])
-        if not height > _LEAST_HEIGHT:
+        step = self._oversample * (1.0 if warp else 1 + self._clock.offset)
+        start = read_start(raw, _lead(training), step, np.array(carriers), training)
+        if start is None:
             return None
-        paths, sync = track(most_paths(training)), SyncState(position, float(step), carrier, *corrections)
-        source = LOCATED if len(carriers) == 1 else SOUGHT
-        shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, source)
-        # Close paths pull the correlation's peak aside. Sampling right on the strongest keeps the taps few.
-        if oversample > 1 and _RETIMED[0] < abs(late := float(paths.status["timing_error"][0])) < _RETIMED[1]:
-            sync = sync._replace(start=position + late * step, carrier=carrier + shift)
-            shift = train(at_symbol_rate(raw, sync, oversample, work.known, work.lead), work, paths, SOUGHT)
-        sync = SyncState(sync.start, sync.step, sync.carrier + shift, *corrections)
-        signal = at_symbol_rate(raw, sync, oversample, training.length, work.lead)
-        header = find_header(signal, work.lead, training, paths, self._expected)
-        return Head(header, training, base, sync, paths, warp) if header else None
+        header = find_header(start, training, self._last_header)
+        return Head(header, training, base, start.sync, start.track, warp) if header else None
 
     def _read_frame(self, head: Head, format: FrameFormat, drift: int) -> Waiting[tuple[Head, ComplexArray]]:
         """The frame's samples, resampled if the head was, and the head that fits them."""

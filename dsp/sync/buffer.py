@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dsp.arrays import ComplexArray
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.kernels.compile import brief_kernel
+from dsp.kernels.simd import LANES, load, splat, store, total
 
 _HEAP_BYTES = 1 << 23
 
@@ -11,6 +13,19 @@ def _keep_the_heap() -> None:
     """glibc hands freed memory back to the system until it has seen a larger block freed, and each page that comes back
     costs a fault: a twentieth of the receiver's time. Elsewhere this does nothing."""
     np.empty(_HEAP_BYTES, np.uint8)
+
+
+@brief_kernel
+def _copy(source: FloatArray, target: FloatArray) -> bool:
+    """Returns whether all the values are finite."""
+    whole, nothing = len(source) - len(source) % LANES, splat(0.0)
+    for t in range(0, whole, LANES):
+        store(target, t, load(source, t))
+        nothing += load(source, t) * 0.0
+    rest = total(nothing)
+    for t in range(whole, len(source)):
+        target[t], rest = source[t], rest + source[t] * 0.0
+    return rest == 0
 
 
 class SampleBuffer:
@@ -37,9 +52,10 @@ class SampleBuffer:
             self._first = keep
             self._spoiled = [run for run in self._spoiled if run[1] > keep]
         stored = self._samples[self.end - self._first :][: len(samples)]
-        with np.errstate(over="ignore"):
-            stored[:] = samples
-        if not np.isfinite(stored.view(np.float32)).all():
+        if samples.dtype != np.complex64 or not samples.flags.c_contiguous:
+            with np.errstate(over="ignore"):
+                samples = np.ascontiguousarray(samples, np.complex64)
+        if not _copy(samples.view(np.float32), stored.view(np.float32)):
             bad = ~np.isfinite(stored)
             stored[bad] = 0
             edges = np.flatnonzero(np.diff(bad, prepend=False, append=False)) + self.end

@@ -49,8 +49,8 @@ def synchronise(found: Found, true_paths: Paths | None) -> Synchronised:
     head, format, raw = found.head, found.format, found.raw
     lead, track, given = trainer(head.training).lead, head.track, None
     whole = raw[round(head.sync.start) :][: format.samples]
-    _, dc, image = calibrate(whole, format.oversample, circular=format.waveform.modulation != "bpsk")
-    sync = head.sync._replace(dc=dc, image=image)
+    _, dc, image = calibrate(whole, format.oversample, format.waveform.modulation != "bpsk")
+    sync = SyncState(*head.sync[:4], dc, image)
     if true_paths is not None:
         given = given_channel(
             true_paths, format.oversample, Grid.covering(*estimated_span(format, lead), SPACING), lead

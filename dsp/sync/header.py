@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.detect.detector import detect
+from dsp.detect.evidence import Evidence
+from dsp.estimate.blockwise import Heard, detect_blocks
 from dsp.estimate.components import first_components
 from dsp.estimate.smoother import Smoother
-from dsp.estimate.soft import SoftFrame, regenerate_blocks
-from dsp.estimate.tracker.forward import HEADER_DETECTOR, header_waveform, predicted_header
+from dsp.estimate.soft import SoftFrame
+from dsp.estimate.tracker.forward import HEADER_DETECTOR, header_waveform
 from dsp.estimate.tracker.track import Track
 from dsp.frame.header import Header, header_prior, header_symbols
-from dsp.frame.layout import GUARD, PILOT_START, Training
+from dsp.frame.layout import FRAME_NUMBERS, GUARD, PILOT_START, Training
 from dsp.frame.sequences import training_samples
 from dsp.kernels.functions import Signal, join_planes, put
+from dsp.sync.start import Start
 from dsp.sync.viterbi import read_first_half, read_header
 
 _BANDS = (2.5e-3, 2.5e-3, 4e-3, 4e-3, 4e-3)
@@ -32,7 +34,7 @@ def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess
     """
     waveform, version = header_waveform(training), guess.version if guess else 2
     prior = header_prior(training.header, version)[np.zeros(training.headers, np.int64)]
-    fitted = first_components(track, lead + PILOT_START, lead + training.length)
+    fitted, _ = first_components(track, lead + PILOT_START, lead + training.length)
     if guess and len(fitted.delays) * (2 * _BANDS[-1] * training.header + 1) > _MOST_FREEDOM * training.header:
         return None
     known, origin, noise = np.zeros_like(signal), int(track.status["origin"][0]), float(track.status["noise"][0])
@@ -42,27 +44,26 @@ def _smoothed(signal: Signal, lead: int, training: Training, track: Track, guess
     soft = SoftFrame.before_detection(known, signal, lead + np.array(training.header_blocks))
     smoother, blocks = Smoother(soft, fitted), join_planes(signal, soft.starts + origin, training.header)
     variance = noise + (0 if guess else _FIRST_ERROR * len(fitted.delays) * np.mean(abs(blocks) ** 2))
+    evidence, labels = Evidence.empty(*blocks.shape), np.empty(blocks.shape, np.uint8)
     for turn, band in enumerate(_BANDS[-1:] if guess else _BANDS):
         smoother.restart()
         smoother.refit(noise, band)
         if turn:
             misfit = np.mean(abs(join_planes(smoother.residual, soft.starts + origin, training.header)) ** 2)
             variance = max(misfit * (1 - soft.divergence.mean()), variance / 2, noise)
-        channel = smoother.channel.blocks(
-            soft.starts + origin, origin, training.header, np.full(len(blocks), variance, float)
-        )
-        evidence = detect(blocks, channel, waveform, prior, HEADER_DETECTOR)
+        heard = Heard(signal, soft, smoother.channel, origin, np.full(len(blocks), variance, float))
+        detect_blocks(heard, waveform, prior, HEADER_DETECTOR, np.arange(len(blocks)), True, (evidence, labels))
         if header := read_header((evidence.symbols / evidence.variances).sum(axis=0), version):
             return header
-        regenerate_blocks(soft, np.arange(len(blocks)), origin, blocks, channel, waveform, prior, evidence)
     return None
 
 
-def find_header(signal: Signal, lead: int, training: Training, track: Track, expected: Header | None) -> Header | None:
-    """The header of the frame that starts `lead` into `signal`. `expected` is what would follow the last one read."""
-    symbols = predicted_header(signal, lead, training, track)
-    if header := read_header(symbols, expected.version if expected else 1):
+def find_header(start: Start, training: Training, last: Header | None) -> Header | None:
+    """The header of a frame, which may well be the one after the `last` one read."""
+    _, track, signal, lead, symbols = start
+    if header := read_header(symbols, last.version if last else 1):
         return header
+    expected = last and replace(last, number=(last.number + 1) % FRAME_NUMBERS)
     first_copy = replace(training, headers=1)
     return (
         (expected and _smoothed(signal, lead, first_copy, track, expected))

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import FloatArray
 from dsp.estimate.model import FrameChannel
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, element, first_real, log, squared, stretch_power
 from dsp.kernels.simd import LANES, lane_numbers, load, maximum, minimum, power, splat, total
 
@@ -90,7 +90,7 @@ def _step_near(signal: Signal, at: int, start: int, end: int) -> tuple[int, floa
     return split, math.sqrt(later / earlier) if is_sudden else 0.0
 
 
-@fixed_kernel
+@brief_kernel
 def _find_steps(signal: Signal, start: int, length: int, work: FloatArray) -> int:
     """Returns the number of steps, whose places and factors are in the last two rows of `work`."""
     running, evidence, places, factors = work[0], work[1], work[2], work[3]

@@ -7,7 +7,7 @@ from dsp.estimate.scan import add_delay_profile, highest
 from dsp.estimate.tracker.track import Track
 from dsp.estimate.training import Trainer
 from dsp.frame.layout import POSTAMBLE
-from dsp.kernels.compile import fixed_kernel
+from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import Signal
 from dsp.kernels.simd import LANES, store
 from dsp.sync.sampler import Sampler, SyncState, sample
@@ -17,7 +17,7 @@ _FAINTEST = 0.003
 """A path of less power adds more noise than signal to the postamble's correlation."""
 
 
-@fixed_kernel
+@brief_kernel
 def check_end(
     raw: ComplexArray,
     sync: SyncState,
@@ -51,7 +51,7 @@ def check_end(
     return heights[reach] / energy, heights[best] / energy, best - reach, summed
 
 
-@fixed_kernel
+@brief_kernel
 def end_timing(
     raw: ComplexArray, sync: SyncState, sampler: Sampler, work: Trainer, time: int, template: Signal
 ) -> float:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.estimate.leakage import remove_leakage
+from dsp.estimate.leakage import remove_tones, tone_search
+from dsp.estimate.wiener import Wiener
 from dsp.frame.layout import GUARD
 from dsp.frame.pulse import pulse
-from dsp.kernels.compile import fixed_kernel, inline, kernel, routine
-from dsp.kernels.functions import Signal, element, first, tone, zeros
+from dsp.kernels.compile import brief_kernel, inline, routine, shared
+from dsp.kernels.functions import Signal, blank, element, first, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
@@ -74,7 +75,7 @@ def sampler(oversample: int) -> Sampler:
     return Sampler(oversample, _filters(oversample), zeros(2, symbols * oversample), zeros(oversample, 2, symbols))
 
 
-@kernel
+@routine
 def _moments(raw: ComplexArray) -> tuple[complex, float, complex]:
     """The mean of x, of |x|² and of x², over the whole vectors in `raw`."""
     sums, squares, energy = widen(splat(0j)), widen(splat(0j)), widen(splat(0.0))
@@ -87,19 +88,20 @@ def _moments(raw: ComplexArray) -> tuple[complex, float, complex]:
     return total(sums) / count, total(energy) / count, total(squares) / count
 
 
+@brief_kernel
 def calibrate(raw: ComplexArray, oversample: int, circular: bool) -> tuple[float, complex, complex]:
     """The gain that brings `raw` to unit power, its DC offset, and its IQ image.
 
     An image shows as a mean of x², which only means something if the signal itself is `circular`, with no such mean.
     """
     mean, energy, square = _moments(raw)
-    energy -= abs(mean) ** 2
+    energy -= squared(mean)
     if not 1e-70 < energy < 1e70:
         return 1.0, 0j, 0j
     chance = _SIGNIFICANT * oversample / len(raw)
-    skew = (square - mean * mean) / energy
-    dc = mean if abs(mean) ** 2 > chance * energy else 0j
-    return energy**-0.5, dc, skew / 2 if circular and 2 * chance < abs(skew) ** 2 < _MOST_SKEW**2 else 0j
+    skew = (square - mean * mean) * (1 / energy)
+    dc = mean if squared(mean) > chance * energy else 0j
+    return 1 / math.sqrt(energy), dc, skew * 0.5 if circular and 2 * chance < squared(skew) < _MOST_SKEW**2 else 0j
 
 
 @inline
@@ -143,7 +145,7 @@ def _filter_piece(
         store(out, at + t, first(value, count - t))
 
 
-@routine
+@shared
 def sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: int, out: Signal) -> None:
     """Put symbols `time` to `time + count` of the frame in `out`. What lies outside `raw` reads as zero."""
     if work.oversample == 1:
@@ -153,14 +155,19 @@ def sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: 
         _filter_piece(raw, sync, work, time + at, min(_PIECE, count - at), out, at)
 
 
-@fixed_kernel
-def _sample(raw: ComplexArray, sync: SyncState, work: Sampler, time: int, count: int, out: Signal) -> None:
-    sample(raw, sync, work, time, count, out)
+@brief_kernel
+def sample_frame(
+    raw: ComplexArray, sync: SyncState, work: Sampler, tones: Wiener, length: int, lead: int, out: Signal
+) -> None:
+    """`at_symbol_rate` for kernels. `tones` is from `tone_search`."""
+    sample(raw, sync, work, -lead, length + 2 * lead, out)
+    for t in range(-(-(length + 2 * lead) // LANES) * LANES, out.shape[1], LANES):
+        store(out, t, 0j)
+    remove_tones((out, out, out), 1, lead, tones)
 
 
 def at_symbol_rate(raw: ComplexArray, sync: SyncState, oversample: int, length: int, lead: int) -> Signal:
     """A frame's first `length` symbols, with `lead` more at each end."""
-    signal = zeros(2, length + 2 * lead)
-    _sample(raw, sync, sampler(oversample), -lead, length + 2 * lead, signal)
-    remove_leakage(signal, lead, length)
+    signal = blank(length + 2 * lead)
+    sample_frame(raw, sync, sampler(oversample), tone_search(length), length, lead, signal)
     return signal

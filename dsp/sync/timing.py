@@ -6,7 +6,7 @@ from dsp.arrays import ComplexArray
 from dsp.estimate.scan import delay_doppler, highest
 from dsp.estimate.training import Trainer
 from dsp.frame.layout import PILOT_START
-from dsp.kernels.compile import fixed_kernel, routine
+from dsp.kernels.compile import brief_kernel, routine, shared
 from dsp.kernels.functions import Signal, first, mean_power, squared
 from dsp.kernels.simd import LANES, conj, load, splat, total
 from dsp.sync.sampler import Sampler, SyncState, sample
@@ -15,7 +15,7 @@ _TRIALS, _TRIAL_STEP = 3, 0.25
 """Timing is tried this many steps to each side, of this many symbols, and a parabola is put through the best three."""
 
 
-@routine
+@shared
 def fine_timing(
     raw: ComplexArray,
     sync: SyncState,
@@ -51,7 +51,7 @@ def _moved(sync: SyncState, later: float, faster: float) -> SyncState:
     return SyncState(sync.start + later * sync.step, sync.step, sync.carrier + faster, *sync[3:])
 
 
-@fixed_kernel
+@brief_kernel
 def locate(raw: ComplexArray, sync: SyncState, sampler: Sampler, work: Trainer) -> tuple[float, float, float]:
     """The start and carrier of the template's best match near `sync`, and that match's height over noise."""
     length = work.known + 2 * work.lead

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
 from dsp.frame.header import GENERATORS, MEMORY, MESSAGE_BITS, Header, coded_bits, parse, spreading
-from dsp.kernels.compile import fixed_kernel, inline
+from dsp.kernels.compile import brief_kernel, inline
 from dsp.kernels.functions import aligned, zeros
 from dsp.kernels.simd import LANES, Vec, fma, interleave, load, maximum, store, where_above
 from dsp.kernels.struct import Struct
@@ -47,7 +47,7 @@ def _survivor(work: _Trellis, step: int, newest: int, at: int) -> Vec:
     return maximum(high, low)
 
 
-@fixed_kernel
+@brief_kernel
 def _viterbi(values: FloatArray, work: _Trellis, bits: Labels) -> None:
     work.evidence[:] = 0
     for index in range(len(values)):

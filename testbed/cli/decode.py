@@ -106,7 +106,7 @@ def _decode(
 ) -> dict[str, Any]:
     if reading := _how_it_is_read(source):
         stderr.print(reading)
-    compile_first()
+    compile_first(source.kernel_sets)
     # These load Numba, so not before the input is known to be good.
     from testbed.recording.decode import Decoder
     from testbed.recording.dump.writer import DumpWriter

@@ -1,7 +1,7 @@
 """A progress bar for work of a known size."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -38,12 +38,12 @@ def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
         yield update
 
 
-def compile_first() -> None:
-    """Compile the receiver's kernels under a bar, if they are not in the cache."""
+def compile_first(kernel_sets: Collection[str]) -> None:
+    """Compile these of the receiver's kernels under a bar, if they are not in the cache."""
     from dsp.kernels.cache import is_cached
     from testbed.compiling import compile_kernels
 
-    if not is_cached():
-        stderr.print("Compiling the kernels. That takes about a minute, the first time only.")
+    if not is_cached(kernel_sets):
+        stderr.print("Compiling the kernels. Only the first run that needs them does it.")
         with progress_bar("compiling", 1.0) as progress:
-            compile_kernels(progress)
+            compile_kernels(progress, kernel_sets)

@@ -100,7 +100,7 @@ class Decoder:
         started_s, ending = time.monotonic(), {"state": "finished", "reason": None}
         self._event("info", "decode", f"decoding {self._source.reader.path}")
         try:
-            warm_up()
+            warm_up(self._source.kernel_sets)
             started_s = time.monotonic()  # loading the kernels is no part of the decoding
             yield
             self._settle(self._audit.loops.flush())

@@ -11,6 +11,7 @@ from drivers.file.dataset import Choices
 from drivers.file.metadata import whole_number
 from drivers.file.reader import IqReader
 from drivers.radio import Chunk
+from dsp.receive.kernel_sets import kernel_sets
 from testbed.errors import InputError
 from testbed.plugins import records
 from testbed.recording.notes import PluginNote, read_notes
@@ -83,6 +84,11 @@ class Source:
         except BaseException:
             self.reader.close()
             raise
+
+    @property
+    def kernel_sets(self) -> frozenset[str]:
+        """Those that the receiver needs for it."""
+        return kernel_sets(entry for scenario in self.scenarios.values() for entry in scenario.entries_in_force())
 
     def chunks(self) -> Iterator[tuple[Chunk, float]]:
         """Each chunk, and the offset from its centre at which the signal should be."""

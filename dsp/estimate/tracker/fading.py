@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.envelope import NODE_WEIGHTS, NODES, Envelope, Shape, from_nodes, shape_at
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import Signal, aligned, exp, phasor, squared
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, maximum, power, splat, sqrt, store, total
 from dsp.kernels.struct import Struct
@@ -112,7 +112,7 @@ def _energy(row: Signal) -> float:
     return total(energy)
 
 
-@routine
+@shared
 def _factor(taps: Fading, cluster: int, count: int, instant: float, ahead: float) -> float:
     """Make the rows orthonormal. Returns the measurements' log-likelihood under the spectrum.
 
@@ -141,7 +141,7 @@ def _factor(taps: Fading, cluster: int, count: int, instant: float, ahead: float
     return likelihood
 
 
-@routine
+@shared
 def fit(taps: Fading, cluster: int, instant: float, ahead: float) -> float:
     """Fit the tones' gains, then their spectrum. Returns the variance of a prediction `ahead` of `instant`."""
     count, rows, whitened = min(taps.recorded[cluster], _POINTS), taps.rows, taps.whitened
@@ -199,7 +199,7 @@ def _value(taps: Fading, cluster: int, bands: tuple[int, int], time: float, dopp
     return total(values) * cmath.exp(1j * (taps.centre[cluster] * elapsed - doppler * offset))
 
 
-@routine
+@shared
 def band_shape(taps: Fading, cluster: int, bands: tuple[int, int], time: float, duration: float) -> tuple[float, Shape]:
     """The Doppler of the middle of a range of bands, and their gain over the block centred on `time`."""
     doppler = taps.centre[cluster] + math.pi * (bands[0] + bands[1] - BANDS) * LANES * SPACING

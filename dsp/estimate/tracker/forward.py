@@ -5,21 +5,20 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
+from dsp.detect import ep
 from dsp.detect.alphabet import read_prior
-from dsp.detect.basis import modulate
 from dsp.detect.channel import blocks_in_window
-from dsp.detect.ep import DAMPING, ITERATIONS, expectation_propagation
-from dsp.detect.equaliser import Equaliser, equaliser
-from dsp.detect.parameters import DetectorParameters, parameters_of
+from dsp.detect.parameters import DetectorParameters
 from dsp.detect.taps import Taps, convolve, taps
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
 from dsp.estimate.tracker.track import Track, any_fading, fill_taps, move, prediction_error, smooth
 from dsp.estimate.tracker.update import Residual, add_new_path, residual, subtract_model, update_channel, update_noise
+from dsp.estimate.training import most_paths, trainer
 from dsp.frame.layout import Training
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.compile import fixed_kernel, routine
-from dsp.kernels.functions import Signal, copy, join_planes, mean_power, zeros
+from dsp.kernels.functions import Signal, copy, mean_power, write_complex, zeros
 from dsp.kernels.simd import LANES, load, store
 from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
@@ -38,38 +37,36 @@ _TELLING_DIVERGENCE = 0.6
 """A block with a greater ᾱ says little of the noise, or of paths that the track lacks."""
 _UNKNOWN, _KNOWN, _DETECT_ONLY = range(3)
 """What to do with blocks: detect them and learn, only learn, or only detect the first and leave its evidence."""
-_WELL_PREDICTED, _MOST_SKIPPED = 0.1, 8
+_WELL_PREDICTED, _MOST_SKIPPED = 0.25, 8
 """While the prediction's error is under this share of the noise, up to this many blocks in a row are left to the
 smoother's estimate."""
 HEADER_DETECTOR = DetectorSettings("ep", iterations=4)
 """The header is always detected this way, so the frames found do not depend on the detector under test."""
-_UNUSED, _FROM_START = np.zeros(1), np.zeros(1, np.int64)
+_UNUSED = np.zeros(1)
 _NOT_GIVEN: tuple[IntArray, Signal] = np.zeros(0, np.int64), zeros(1, 0, 2, 1)
 
 
 class Forward(Struct):
     parameters: DetectorParameters
     regenerator: Regenerator
-    equaliser: Equaliser
+    detector: ep.Workspace
     residual: Residual
     followed: Taps  # the track's
     given: Taps
     product: Taps  # the given taps times the track's gain
-    scratch: Signal
 
 
 @per_thread
 def _workspace(waveform: Waveform, settings: DetectorSettings, clusters: int, given: int) -> Forward:
     length = waveform.block_length
     return Forward(
-        parameters_of(settings, DAMPING, ITERATIONS),
+        ep.parameters(settings),
         regenerator(waveform),
-        equaliser(length, max(clusters, given)),
+        ep.workspace(waveform, max(clusters, given)),
         residual(length),
         taps(length, clusters),
         taps(length, 1),
         taps(length, given),
-        zeros(2, length),
     )
 
 
@@ -103,19 +100,22 @@ def _learn(track: Track, work: Forward, given: Taps, divergence: float, again: b
 
 
 @routine
-def _detect(work: Forward, channel: Taps, noise: float) -> None:
-    soft = work.regenerator
-    expectation_propagation(
-        soft.alphabet,
-        soft.basis,
-        channel,
-        work.equaliser,
-        work.scratch,
-        soft.received,
-        noise,
-        work.parameters,
-        soft.beliefs,
-    )
+def _next_block(track: Track, starts: IntArray, block: int, middle: float, length: int) -> int:
+    """Move the track to the first block from this one on that the smoother cannot do without, and return it. A block's
+    middle is so far after its start."""
+    status = track.status[0]
+    if starts[block] + middle != status.time:
+        move(track, starts[block] + middle, length)
+    last, limit = min(block + _MOST_SKIPPED, len(starts) - 1), _WELL_PREDICTED * status.noise
+    if not (status.is_steady and block < last and prediction_error(track) < limit):
+        return block
+    move(track, starts[last] + middle, length)
+    if not prediction_error(track) < limit:
+        for later in range(block + 1, last + 1):
+            move(track, starts[later] + middle, length)
+            if not prediction_error(track) < limit:
+                return later
+    return last
 
 
 @fixed_kernel
@@ -130,27 +130,26 @@ def _follow(
     mode: int,
 ) -> None:
     """Work through the blocks of `frame`, which begin `origin` after their places in `signal`."""
-    status, soft, length, skipped = track.status[0], work.regenerator, work.residual.length, 0
+    status, soft, length, block = track.status[0], work.regenerator, work.residual.length, -1
     work.given.size[0] = len(given_channel[0])
-    for block in range(len(frame.starts)):
+    while block + 1 < len(frame.starts):
+        block = _next_block(track, frame.starts, block + 1, origin + (length - 1) / 2, length)
         planes, start = given_channel[1][block if status.is_given else 0], frame.starts[block] + origin
         given = Taps(length, work.given.size, given_channel[0], work.given.bins, planes)
-        if start + (length - 1) / 2 != status.time:
-            move(track, start + (length - 1) / 2, length)
-        may_skip = status.is_steady and block < len(frame.starts) - 1 and skipped < _MOST_SKIPPED
-        if may_skip and prediction_error(track) < _WELL_PREDICTED * status.noise:
-            skipped += 1
-            continue
-        read_prior(soft.beliefs, prior[0][block], prior[1][block])
-        divergence, uncertainty, skipped = 0.0, 0.0, 0
+        if mode != _KNOWN:
+            read_prior(soft.beliefs, prior[0][block], prior[1][block])
+        divergence, uncertainty = 0.0, 0.0
         for attempt in range(_MOST_PASSES):
             for t in range(0, length, LANES):
                 store(soft.received, t, load(signal, start + t))
             channel, error = _predict(track, work, given)
             if mode == _KNOWN:
-                modulate(soft.basis, soft.beliefs.prior_mean, soft.samples)
+                for t in range(0, length, LANES):
+                    store(soft.samples, t, load(frame.sent, frame.starts[block] + t))
             else:
-                _detect(work, channel, status.noise + error)
+                ep.detect_block(
+                    work.detector, channel, soft.received, status.noise + error, work.parameters, soft.beliefs
+                )
                 if mode == _DETECT_ONLY:
                     return
                 divergence, uncertainty = regenerate(soft, channel)
@@ -173,45 +172,54 @@ def header_waveform(training: Training) -> Waveform:
     return Waveform("sc", 1, training.header, training.cp)
 
 
+class HeaderWorkspace(Struct):
+    forward: Forward
+    starts: IntArray  # of the header's copies
+    prior: tuple[ComplexArray, FloatArray]  # which knows nothing
+    unused: FloatArray
+    not_given: tuple[IntArray, Signal]
+    evidence: ComplexArray
+
+
 @per_thread
-def _header_workspace(training: Training, clusters: int, lead: int) -> tuple[Forward, IntArray, tuple]:
-    """With the places of the header's copies, and a prior that knows nothing."""
-    prior, starts = Prior.none(1, training.header), lead + np.array(training.header_blocks)
-    return _workspace(header_waveform(training), HEADER_DETECTOR, clusters, 1), starts, (prior.mean, prior.variance)
+def header_workspace(training: Training) -> HeaderWorkspace:
+    prior, starts = Prior.none(1, training.header), trainer(training).lead + np.array(training.header_blocks)
+    forward = _workspace(header_waveform(training), HEADER_DETECTOR, most_paths(training), 1)
+    evidence = np.zeros(training.header, np.complex64)
+    return HeaderWorkspace(forward, starts, (prior.mean, prior.variance), _UNUSED, _NOT_GIVEN, evidence)
 
 
-def predicted_header(signal: Signal, lead: int, training: Training, track: Track) -> ComplexArray:
-    """The header's evidence, as symbols times their precisions, on the channel that the pilot predicts."""
-    work, starts, prior = _header_workspace(training, len(track.delay), lead)
-    blocks, origin = SoftFrame(signal, signal, starts, _UNUSED, _UNUSED), int(track.status["origin"][0])
-    _follow(signal, blocks, origin, track, work, prior, _NOT_GIVEN, _DETECT_ONLY)
-    return join_planes(work.regenerator.beliefs.precision_mean, _FROM_START, training.header)[0]
+@routine
+def predict_header(signal: Signal, track: Track, work: HeaderWorkspace) -> None:
+    """Set `work.evidence`, as symbols times their precisions, on the channel that the pilot predicts."""
+    blocks = SoftFrame(signal, signal, work.starts, work.unused, work.unused)
+    _follow(signal, blocks, track.status[0].origin, track, work.forward, work.prior, work.not_given, _DETECT_ONLY)
+    write_complex(work.forward.regenerator.beliefs.precision_mean, work.evidence)
 
 
 def first_decisions(
     frame: SyncedFrame, track: Track, given: FrameChannel | None, soft: SoftFrame, prior: Prior, shortcuts: bool
 ) -> None:
     """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`."""
-    training, waveform, origin = frame.format.training, frame.format.waveform, int(track.status["origin"][0])
-    if given is not None:
-        origin = prefix_origin(given.delays, given.powers(), training.cp)
-
-    def follow(form: Waveform, settings: DetectorSettings, blocks: SoftFrame, before: Prior, mode: int) -> None:
-        channel = _NOT_GIVEN
-        if given is not None:
-            own = given.blocks(blocks.starts + origin, origin, form.block_length, _UNUSED)
-            channel = own.delays, own.planes
-        work = _workspace(form, settings, len(track.delay), 1 << len(channel[0]).bit_length())
-        _follow(frame.signal, blocks, origin, track, work, (before.mean, before.variance), channel, mode)
-
-    header = soft._replace(starts=_header_workspace(training, len(track.delay), frame.lead)[1])
-    symbols = join_planes(soft.sent, header.starts, training.header)
-    known = Prior(symbols, np.zeros(symbols.shape, np.float32))
-    follow(header_waveform(training), HEADER_DETECTOR, header, known, _KNOWN)
-    settings = guide_settings(shortcuts)
+    training, waveform, clusters = frame.format.training, frame.format.waveform, len(track.delay)
+    first, settings = header_workspace(training), guide_settings(shortcuts)
+    header = SoftFrame(soft.sent, soft.received, first.starts, _UNUSED, _UNUSED)
     if given is None:
-        follow(waveform, settings, soft, prior, _UNKNOWN)
+        origin = int(track.status["origin"][0])
+        _follow(frame.signal, header, origin, track, first.forward, first.prior, _NOT_GIVEN, _KNOWN)
+        work = _workspace(waveform, settings, clusters, 1)
+        _follow(frame.signal, soft, origin, track, work, (prior.mean, prior.variance), _NOT_GIVEN, _UNKNOWN)
         return
+    origin = prefix_origin(given.delays, given.powers(), training.cp)
+
+    def follow(form: Waveform, blocks: SoftFrame, before: tuple[ComplexArray, FloatArray], mode: int) -> None:
+        own = given.blocks(blocks.starts + origin, origin, form.block_length, _UNUSED)
+        work = _workspace(form, settings, clusters, own.capacity)
+        _follow(frame.signal, blocks, origin, track, work, before, (own.delays, own.planes), mode)
+
+    follow(header_waveform(training), header, first.prior, _KNOWN)
     count = blocks_in_window(len(given.delays), waveform.block_length)
     for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
-        follow(waveform, settings, soft._replace(starts=soft.starts[window]), prior[window], _UNKNOWN)
+        follow(
+            waveform, soft._replace(starts=soft.starts[window]), (prior.mean[window], prior.variance[window]), _UNKNOWN
+        )

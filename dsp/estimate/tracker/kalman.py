@@ -14,7 +14,7 @@ import numpy as np
 
 from dsp.arrays import FloatArray
 from dsp.estimate.envelope import Envelope
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import exp, log, wide_phasor
 from dsp.kernels.simd import (
     LANES,
@@ -123,7 +123,7 @@ def start(state: FloatArray, own_doppler: float, shared_doppler: float, strength
     _write(state, _Filters(doppler, (zero * 0j, zero * 0j, zero * 0j), p, zero, curving))
 
 
-@routine
+@shared
 def advance(source: FloatArray, target: FloatArray, dt: float) -> None:
     """Predict `dt` ahead."""
     f = _read(source)
@@ -187,7 +187,7 @@ def _weights(f: _Filters) -> Vec:
     return weight * (1 / total(weight))
 
 
-@routine
+@shared
 def envelope(state: FloatArray, duration: float) -> Envelope:
     """The bank's estimate for a block of `duration` centred on the state's instant."""
     f, half = _read(state), duration / 2

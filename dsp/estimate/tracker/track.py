@@ -15,7 +15,7 @@ from dsp.detect.taps import Taps, add_path
 from dsp.estimate.envelope import Envelope, shape_power
 from dsp.estimate.tracker import fading, kalman
 from dsp.estimate.tracker.fading import BANDS, Fading
-from dsp.kernels.compile import inline, routine
+from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import aligned
 from dsp.kernels.struct import Struct
 
@@ -106,7 +106,7 @@ def _from_tones(track: Track, index: int, duration: float, variance: float) -> N
     _set_envelope(track, index, Envelope(doppler, shape, variance))
 
 
-@routine
+@shared
 def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float, strength: float) -> int:
     """Add a cluster, to be `observe`d next. Returns its index."""
     status = track.status[0]
@@ -119,7 +119,7 @@ def open_cluster(track: Track, delay: int, doppler: float, shared_doppler: float
     return index
 
 
-@routine
+@shared
 def start_fading(track: Track, index: int, centre: float, duration: float) -> None:
     cluster, status = track.clusters[index], track.status[0]
     cluster.is_fading = True
@@ -150,7 +150,7 @@ def move(track: Track, time: float, length: int) -> None:
             _from_tones(track, index, duration, track.clusters[index].next_variance)
 
 
-@routine
+@shared
 def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
     """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
     cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
@@ -164,7 +164,7 @@ def observe(track: Track, index: int, seen: Envelope, duration: float, again: bo
         kalman.update(track.filters[1, index], track.filters[0, index], seen, duration, cluster.strength)
 
 
-@routine
+@shared
 def smooth(track: Track, length: int) -> None:
     """Set every cluster's envelope to the best estimate for the block in hand, which has just been observed."""
     duration = length / track.status[0].unit

@@ -8,7 +8,7 @@ from dsp.estimate.pilot_fit import FAINTEST
 from dsp.estimate.tracker.track import Track, get_envelope, observe, open_cluster
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft
-from dsp.kernels.functions import Signal, element, first, mean_power, squared, tone, zeros
+from dsp.kernels.functions import Signal, element, first, mean_power, repeat, squared, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.struct import Struct
 
@@ -47,6 +47,7 @@ def subtract_model(work: Residual, taps: Taps, received: Signal) -> float:
     """Set the residual, and return its mean power."""
     length, left = work.length, splat(0.0)
     convolve(taps, work.sent, work.residual)
+    repeat(work.sent, length)
     for t in range(0, length, LANES):
         error = first(load(received, t) - load(work.residual, t), length - t)
         store(work.residual, t, error)

@@ -198,3 +198,9 @@ def interleave(_: Any, a: Any, b: Any, run: Any) -> Any:
         return cgutils.pack_array(builder, [cgutils.pack_array(builder, half) for half in halves])
 
     return types.UniTuple(a, 2)(a, b, run), lower
+
+
+@intrinsic
+def popcount(_: Any, a: Any) -> Any:
+    """How many bits of a plain integer are set."""
+    return a(a), lambda context, builder, signature, values: builder.ctpop(values[0])

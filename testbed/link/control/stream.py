@@ -30,7 +30,7 @@ from testbed.runlog.records import FrameRow
 from testbed.runlog.summary import release
 from testbed.scenario import Scenario, describe
 
-COMPILING = "compiling the signal-processing kernels: this takes about a minute, and only the first run does it"
+COMPILING = "compiling the signal-processing kernels: only the first run that needs them does it"
 _FLUSH_S = 0.25
 """How often the run folder is written, and so the most that a crash can cost."""
 _STALL_S = 15.0

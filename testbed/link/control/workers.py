@@ -105,7 +105,7 @@ class Workers:
                     self._postponed = None
                     self._start(*postponed)
             case reports.Configured():
-                worker.config = report.config
+                worker.config = max(worker.config, report.config)
             case reports.Tuned() | reports.Recording():
                 worker.answer = report
             case reports.OffAir() if worker.handle.radiates:

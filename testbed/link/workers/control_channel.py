@@ -18,6 +18,7 @@ from testbed.link.wire.orders import Order
 from testbed.link.wire.reports import Report
 from testbed.link.wire.sockets import Sockets
 from testbed.link.wire.validator import MessageValidator, Rejections
+from testbed.scenario import Scenario
 
 BATCH_MS = 10
 """How long a report may wait for others to travel with, so that short frames do not cost a message each."""
@@ -42,6 +43,8 @@ class ControlChannel:
         self.radio: Radio | None = None
         self.error: Exception | None = None
         self.status: Callable[[], reports.Status] = self.basic_status
+        self.is_ready_for: Callable[[Scenario], bool] = lambda scenario: True
+        """A worker that is not must acknowledge the configuration itself. TX waits until it has."""
         self.rejections = Rejections(
             role.upper(), lambda text: self.report(reports.Notice("warning", "rejected", text))
         )
@@ -150,7 +153,7 @@ class ControlChannel:
             self._mute_soon()
         elif not isinstance(order, orders.Beat):
             self._orders.put(order)
-        if isinstance(order, orders.Configure):
+        if isinstance(order, orders.Configure) and self.is_ready_for(order.scenario):
             # Workers read their orders after taking samples and before using them, so queued is as good as done.
             self.report(reports.Configured(order.config))
 

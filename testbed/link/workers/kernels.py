@@ -1,22 +1,26 @@
 """Getting a worker's kernels ready before its first frame."""
 
-import sys
-from collections.abc import Callable
-from contextlib import suppress
-from importlib import import_module
+import gc
+from collections.abc import Callable, Collection
 
 from dsp.kernels.cache import is_cached
+from dsp.receive.kernel_sets import CORE, kernel_sets
 from testbed.compiling import compile_kernels
 from testbed.link.processes import Every
 from testbed.link.wire import reports
 from testbed.link.workers.control_channel import ControlChannel
+from testbed.scenario import Scenario
 
-_BLAS = "scipy.linalg.cython_blas"
 _PROGRESS_S = 0.25
 
 
-def compile_with_progress(control: ControlChannel) -> None:
-    """The receiver's kernels, if they are not in the cache."""
+def sets_for(scenario: Scenario) -> frozenset[str]:
+    """The receiver's kernels that a scenario needs, with its timeline and its sweep."""
+    return kernel_sets(scenario.entries_planned())
+
+
+def compile_with_progress(control: ControlChannel, sets: Collection[str]) -> None:
+    """Those that are not in the cache."""
     due = Every(_PROGRESS_S)
 
     def progress(share: float) -> None:
@@ -24,20 +28,11 @@ def compile_with_progress(control: ControlChannel) -> None:
         if due.due():
             control.report(reports.Compiling(share))
 
-    compile_kernels(progress)
+    compile_kernels(progress, sets)
 
 
 def load_kernels(control: ControlChannel, warm_up: Callable[[], None]) -> None:
-    if not is_cached():
+    if not is_cached([CORE]):
         control.report(reports.Compiling())
-    _skip_blas_probe()
     warm_up()
-
-
-def _skip_blas_probe() -> None:
-    """Numba imports all of scipy.linalg to see if there is a BLAS. That takes time, and no kernel uses one."""
-    if _BLAS not in sys.modules:
-        sys.modules[_BLAS] = None  # type: ignore[assignment]  # makes its import fail at once
-        with suppress(ImportError):
-            import_module("numba.np.arraymath")
-        del sys.modules[_BLAS]
+    gc.freeze()  # or each full collection would go through the libraries' objects, while samples wait

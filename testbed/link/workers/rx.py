@@ -25,7 +25,7 @@ from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.workers import display, input_queue, radios
 from testbed.link.workers.control_channel import ControlChannel
-from testbed.link.workers.kernels import compile_with_progress, load_kernels
+from testbed.link.workers.kernels import compile_with_progress, load_kernels, sets_for
 from testbed.link.workers.no_lock import NoLockWatch
 from testbed.link.workers.payload import PayloadSink
 from testbed.link.workers.plugin_process import PluginProcesses
@@ -57,6 +57,11 @@ class _Mark(NamedTuple):
     frame: int | None
 
 
+def _load(control: ControlChannel, sets: frozenset[str]) -> None:
+    compile_with_progress(control, sets)
+    load_kernels(control, lambda: warm_up(sets))
+
+
 def serve(control: ControlChannel, setup: orders.Setup) -> None:
     with ExitStack() as stack:
         processes = None
@@ -65,8 +70,7 @@ def serve(control: ControlChannel, setup: orders.Setup) -> None:
             is_planned = any(record.kind != "waveform" for record in setup.plugins)
             count = (setup.scenario.receiver.workers or 1) * is_planned
             processes = stack.enter_context(closing(PluginProcesses(control.scratch, count)))
-        compile_with_progress(control)
-        load_kernels(control, warm_up)
+        _load(control, sets_for(setup.scenario))
         if processes:
             processes.wait_until_ready()
         spec = handover.read_payload(control.scratch).receive
@@ -111,7 +115,8 @@ class ReceiverWorker:
             source, address = input_queue.from_radio(radio, pacer), ""
         self._file_centre_hz = float(centre_hz) if centre_hz and topology.replay else None
         self._listen_at(rate_hz, {setup.config % CONFIG_NUMBERS: scenario})
-        control.status = self._status
+        self._loaded = sets_for(scenario)
+        control.status, control.is_ready_for = self._status, lambda changed: sets_for(changed) <= self._loaded
         if scenario.run.record and not topology.shared:  # air says with its first samples what their rate is
             self._record(True)
         self._input = input_queue.InputQueue(control, source, scenario, rate_hz, realtime=topology.realtime)
@@ -166,6 +171,10 @@ class ReceiverWorker:
     def _handle(self, order: orders.Order) -> None:
         match order:
             case orders.Configure(scenario=scenario):
+                if missing := sets_for(scenario) - self._loaded:
+                    _load(self._control, missing)
+                    self._loaded |= missing
+                self._control.report(reports.Configured(order.config))
                 config = order.config % CONFIG_NUMBERS
                 self._scenario = scenario
                 self._reception.configure(config, scenario)

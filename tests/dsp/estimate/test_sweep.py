@@ -118,6 +118,17 @@ def test_a_sweep_of_several_components_is_the_reference(grid, options, held):
 
 
 @grids
+@pytest.mark.parametrize("aliases_away", [-1, 0, 1])
+def test_between_evenly_spaced_measurements_a_line_is_taken_where_it_is_expected(grid, aliases_away):
+    frame, period = Frame(grid, ["line"]), 12
+    frame.sent[frame.time[(np.arange(grid.segments) % period > 0).repeat(grid.spacing)]] = 0
+    expected = 0.043 + aliases_away / period
+    assert_one_sweep_is_the_reference(frame, lines=np.array([expected + 0.01]))
+    (knots,), _, _ = frame.fast((1, 1), lines=np.array([expected + 0.01]))
+    assert np.angle(np.vdot(knots[:-1], knots[1:])) / (2 * np.pi) == pytest.approx(expected, abs=0.1 / period)
+
+
+@grids
 def test_a_component_that_explains_too_little_is_dropped(grid):
     frame = Frame(grid, ["line", "nothing"], held=True)
     frame.knots[1] = 0.01

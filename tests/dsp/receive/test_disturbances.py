@@ -134,17 +134,43 @@ def test_the_transmitters_carrier_is_taken_out(leak_db, channel):
         assert frame.snr_db == pytest.approx(clean.snr_db, abs=0.5)
 
 
-@pytest.mark.parametrize(("factor", "doppler", "lost"), [(1j, 0, 2), (-1, 1e-3, 2), (0.4, 0, 0), (1, 2e-3, 0)])
-def test_an_estimate_that_turns_abruptly_and_back_has_lost_two_blocks(factor, doppler, lost):
-    """With no pilots, no decision and no postamble shows such a slip. A step in gain or a steady turn is none."""
+def fitted(gains_at):
+    """What is judged of an estimator whose one gain is this function of the knots' times and the blocks' starts."""
     format = FrameFormat()
     grid = Grid.covering(0, format.length, 32)
     starts = format.training.length + format.waveform.cp + format.block_span * np.arange(format.data_blocks)
-    has_slipped = (starts[10] + 110 < grid.knot_times) & (grid.knot_times < starts[16] + 110)
-    gains = np.where(has_slipped, factor, 1) * np.exp(2j * np.pi * doppler * grid.knot_times) + noise(grid.knots, -40)
-    channel = FrameChannel(grid, np.zeros(1, np.int64), np.zeros(1), planes(gains[None]))
-    fit = {"floor": 1e-3, "end_noise": 1e-3, "error": 1e-4, "noise": np.full(32, 1e-3), "power": np.ones(32)}
-    estimator = SimpleNamespace(frame=SimpleNamespace(format=format), channel=channel, starts=starts, **fit)
+    gains = gains_at(grid.knot_times, starts) + noise(grid.knots, -40)
+    return SimpleNamespace(
+        frame=SimpleNamespace(format=format),
+        channel=FrameChannel(grid, np.zeros(1, np.int64), np.zeros(1), planes(gains[None])),
+        soft=SimpleNamespace(divergence=np.zeros(32)),
+        residual=planes(noise(format.length, -30)),
+        starts=starts,
+        floor=1e-3,
+        end_noise=1e-3,
+        error=1e-4,
+        noise=np.full(32, 1e-3),
+        power=np.ones(32),
+    )
+
+
+@pytest.mark.parametrize(("factor", "doppler", "lost"), [(1j, 0, 2), (-1, 1e-3, 2), (0.4, 0, 0), (1, 2e-3, 0)])
+def test_an_estimate_that_turns_abruptly_and_back_has_lost_two_blocks(factor, doppler, lost):
+    """With no pilots, no decision and no postamble shows such a slip. A step in gain or a steady turn is none."""
+
+    def gains_at(times, starts):
+        has_slipped = (starts[10] + 110 < times) & (times < starts[16] + 110)
+        return np.where(has_slipped, factor, 1) * np.exp(2j * np.pi * doppler * times)
+
+    assert judge_channel(fitted(gains_at)).lost_blocks == lost
+
+
+@pytest.mark.parametrize(("divergence", "lost"), [(0.0, 2), (0.3, 0)])
+def test_a_prefix_that_does_not_fit_between_sure_blocks_is_a_slip(divergence, lost):
+    estimator = fitted(lambda times, starts: 1.0)
+    estimator.soft.divergence[:] = divergence
+    for start in estimator.starts[[5, 20]]:
+        estimator.residual[0, start - 40 : start] += 0.45  # a quarter turn, spread over the prefix, leaves as much
     assert judge_channel(estimator).lost_blocks == lost
 
 

@@ -36,10 +36,13 @@ def test_an_export_that_is_refused_says_what_would_work(tmp_path):
     ("work", "slow_module"),
     [
         ("import testbed.cli.run, testbed.link.launch", "numpy"),
-        ("from testbed.link.workers.rx import *; load_kernels(Mock(), warm_up)", "scipy.linalg"),
+        (
+            "from testbed.link.workers.rx import *; load_kernels(Mock(), lambda: warm_up(['core', 'mp']))",
+            "numba.np.arraymath",
+        ),
     ],
     ids=["before the controller starts", "before RX is ready"],
 )
 def test_the_first_frame_waits_for_no_library_that_it_can_do_without(work, slow_module):
     script = f"import sys; from unittest.mock import Mock; {work}; assert {slow_module!r} not in sys.modules"
-    subprocess.run([sys.executable, "-c", script + "; import scipy.linalg"], check=True)
+    subprocess.run([sys.executable, "-c", script], check=True)
