@@ -29,10 +29,14 @@ class ClipMeter:
     def push(self, samples: ComplexArray) -> None:
         if not len(samples):
             return
+        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self._rails[:, 0].max() < values.min() and values.max() < self._rails[:, 1].min():
+            return  # as nearly always, once a signal that is not clipped has shown its peaks
         parts = np.stack([samples.real, samples.imag])
         extremes = np.stack([parts.min(axis=1), parts.max(axis=1)], axis=1)
         if not np.isfinite(extremes).all():
-            return self.push(samples[np.isfinite(samples)])
+            self.push(samples[np.isfinite(samples)])
+            return
         beyond = (extremes - self._rails) * (-1, 1)
         if (beyond > (1 - _APPROACH) * np.abs(extremes)).any():  # what was counted so far lay well inside the rails
             self._on_rail = self._near_rail = 0

@@ -14,7 +14,7 @@ from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.compile import brief_kernel, routine
-from dsp.kernels.functions import Signal, stretch_power
+from dsp.kernels.functions import Signal, cleared, stretch_power
 from dsp.kernels.simd import LANES
 from dsp.prior import Prior
 
@@ -138,7 +138,7 @@ class Estimator(ABC):
     def _take(self, channel: FrameChannel, change: FloatArray | None = None) -> FloatArray:
         """Make this the estimate. Returns by block the power of its `change`, which is given at each knot."""
         frame, waveform, grid, count = self.frame, self.frame.format.waveform, channel.grid, len(self.noise)
-        out = np.zeros((4, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32)
+        out = cleared(np.empty((4, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32))
         origin, self.spill, self.beyond_prefix = _survey(
             frame.signal,
             (grid, channel.delays, channel.knots),

@@ -15,7 +15,7 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import brief_kernel, fixed_kernel, inline, kernel, routine, shared
-from dsp.kernels.functions import Signal, copy, element, first, row, tone, unfilled, zeros
+from dsp.kernels.functions import Signal, cleared, copy, element, first, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.workspace import per_thread
 
@@ -62,7 +62,7 @@ class FrameChannel(NamedTuple):
 
     @classmethod
     def silent(cls, grid: Grid, delays: IntArray, dopplers: FloatArray) -> "FrameChannel":
-        return cls(grid, delays, dopplers, zeros(len(delays), 2, grid.knots))
+        return cls(grid, delays, dopplers, cleared(unfilled(len(delays), 2, grid.knots)))
 
     @property
     def envelopes(self) -> ComplexArray:

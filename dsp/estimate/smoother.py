@@ -7,7 +7,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.sweep import MOST_SWEEPS, NOT_EXPECTED, sweep
-from dsp.kernels.functions import planes
+from dsp.kernels.functions import duplicate, planes
 
 _NEW_COMPONENT = 20.0
 """What a new component must explain, in units of the noise. One of noise alone seldom explains 15."""
@@ -50,7 +50,7 @@ class Smoother:
         """Set `residual` from the soft frame as it now is."""
         soft = self._soft
         self._sent = soft.sent if self.given is None else self.given.output(soft.sent)
-        self.residual = soft.received.copy() if self._is_cold else self.fitted.residual(self._sent, soft.received)
+        self.residual = duplicate(soft.received) if self._is_cold else self.fitted.residual(self._sent, soft.received)
         self.absorbed = 0.0
 
     def restart(self) -> None:

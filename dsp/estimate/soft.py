@@ -39,7 +39,7 @@ from dsp.detect.channel import Channel, KernelChannel
 from dsp.detect.evidence import Evidence
 from dsp.detect.taps import Taps, convolve
 from dsp.kernels.compile import fixed_kernel, routine, shared
-from dsp.kernels.functions import Signal, copy_real, first_real, log, read_complex, zeros
+from dsp.kernels.functions import Signal, copy_real, duplicate, first_real, log, read_complex, zeros
 from dsp.kernels.simd import LANES, fma, largest, load, maximum, minimum, splat, store, total
 from dsp.kernels.struct import Struct
 from dsp.kernels.workspace import per_thread
@@ -164,7 +164,7 @@ class SoftFrame(NamedTuple):
     @classmethod
     def before_detection(cls, known: Signal, received: Signal, starts: IntArray) -> "SoftFrame":
         """`known` holds all that is known beforehand, the pilots included, and becomes `sent`."""
-        return cls(known, received.copy(), starts, np.zeros(len(starts)), np.zeros(len(starts)))
+        return cls(known, duplicate(received), starts, np.zeros(len(starts)), np.zeros(len(starts)))
 
 
 @routine

@@ -15,14 +15,14 @@ import math
 import numpy as np
 
 from dsp.arrays import FloatArray
+from dsp.estimate.wiener_solver import Solver, solve, solver
 from dsp.kernels.compile import inline, routine, shared
-from dsp.kernels.fft import FORWARD, INVERSE, Plan, fft, plan
+from dsp.kernels.fft import FORWARD, Plan, fft, plan
 from dsp.kernels.functions import Signal, clear, first, squared, tone, zeros
 from dsp.kernels.simd import (
     LANES,
     Vec,
     absolute,
-    conj,
     fma,
     lane_numbers,
     largest,
@@ -30,7 +30,6 @@ from dsp.kernels.simd import (
     maximum,
     minimum,
     power,
-    real,
     rint,
     splat,
     store,
@@ -57,10 +56,6 @@ NEWTON_STEPS, LONGEST_STEP = 3, 0.4
 """A line's frequency is refined in steps of at most this many bins, which keeps it on the peak that it started from."""
 LEAST_ASSUMED = 0.1
 """An assumed spectrum holds at least this share of one measurement's noise."""
-SOLVED = 0.05
-"""Conjugate gradients stop when what is left would explain this much, in units of one measurement's noise. Near
-the frame's ends the preconditioner understates that many times over."""
-MOST_ITERATIONS = 60
 ANYWHERE = 0.0, 1.0
 """As a band to seek a line in."""
 _WRAP = 2 * LANES
@@ -76,6 +71,7 @@ class Wiener(Struct):
 
     knots: int
     plan: Plan
+    solver: Solver
     taper: FloatArray
     sums: Signal
     precision: FloatArray
@@ -104,7 +100,15 @@ def wiener(count: int) -> Wiener:
     window[:count] = taper(count)
     inputs = zeros(2, size), zeros(size), zeros(size)
     return Wiener(
-        count, plan(size), window, *inputs, zeros(2, size), zeros(size), zeros(2, size + 2 * _WRAP), zeros(5, 2, size)
+        count,
+        plan(size),
+        solver(size),
+        window,
+        *inputs,
+        zeros(2, size),
+        zeros(size),
+        zeros(2, size + 2 * _WRAP),
+        zeros(4, 2, size),
     )
 
 
@@ -209,44 +213,6 @@ def _learn_spectrum(work: Wiener, evened: Signal, typical: float, widest: float)
 
 
 @routine
-def _solve(work: Wiener, remainder: Signal, typical: float) -> None:
-    """Wiener's estimate, into `work.envelope`, by conjugate gradients on its spectrum. They are preconditioned with the
-    filter that would be exact if every precision were `typical`."""
-    size, left, direction, inverse = work.plan.length, work.signals[0], work.signals[2], work.signals[3]
-    product, in_time = work.signals[4], remainder
-    fft(work.plan, remainder, left, FORWARD)
-    clear(direction, size)
-    clear(inverse, size)  # the direction over the spectrum, kept apart because the spectrum may be 0
-    before = 1.0
-    for _ in range(MOST_ITERATIONS):
-        energy = splat(0.0)
-        for k in range(0, size, LANES):
-            level = load(work.spectrum, k)
-            energy += power(load(left, k)) * (level / fma(level, typical, 1.0))
-        unsolved = total(energy)
-        if not unsolved > SOLVED * size:
-            return
-        for k in range(0, size, LANES):
-            level = load(work.spectrum, k)
-            value = fma(load(inverse, k), unsolved / before, load(left, k) * (1 / fma(level, typical, 1.0)))
-            store(inverse, k, value)
-            store(direction, k, value * level)
-        fft(work.plan, direction, in_time, INVERSE)
-        for i in range(0, size, LANES):
-            store(work.sums, i, load(in_time, i) * (load(work.precision, i) * (1 / size)))
-        fft(work.plan, work.sums, product, FORWARD)
-        energy = splat(1e-30)
-        for k in range(0, size, LANES):
-            value = load(product, k) + load(inverse, k)
-            store(product, k, value)
-            energy += real(conj(load(direction, k)) * value)
-        length, before = unsolved / total(energy), unsolved
-        for k in range(0, size, LANES):
-            store(left, k, fma(load(product, k), -length, load(left, k)))
-            store(work.envelope, k, fma(load(in_time, k), length / size, load(work.envelope, k)))
-
-
-@routine
 def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) -> tuple[float, float]:
     """In place of `_learn_spectrum`: all the measured power, spread flat up to `band` cycles a knot to each side."""
     size, energy = work.plan.length, splat(0.0)
@@ -309,7 +275,7 @@ def smooth_envelope(
             error += LINE_FREEDOM * line_variance
             for k in (size - 1, 0, 1):
                 work.spectrum[k] += noise
-        _solve(work, remainder, typical)
+        solve(work.solver, work.spectrum, work.precision, remainder, typical, work.envelope)
     elif line != 0:  # a lone line, to which each stretch can count for all that it is worth
         line, frequency = refine_line(work.sums, work.precision, count, frequency)
         error = LINE_FREEDOM / total(precisions)

@@ -38,6 +38,9 @@ _PADDING = 5 * LANES
 """Kernels read and write up to four whole vectors past a signal's end."""
 
 
+_NOTHING = np.zeros(0, np.float32)
+
+
 def aligned(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
     """Zeros that start on a cache line. A vector that straddles two lines takes twice as long to load."""
     raw = make(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
@@ -51,7 +54,7 @@ def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray]
 
 def row(length: int) -> FloatArray:
     """`zeros` without the alignment, which takes longer to get than a row that is read once or twice would gain."""
-    return np.zeros(length + _PADDING, np.float32)
+    return cleared(np.empty(length + _PADDING, np.float32))
 
 
 def blank(length: int) -> Signal:
@@ -210,6 +213,26 @@ def put(signal: Signal, start: int, samples: ComplexArray) -> None:
     """Write plain complex64 `samples` into a signal, from `start`."""
     for t in range(len(samples)):
         signal[0, start + t], signal[1, start + t] = samples[t].real, samples[t].imag
+
+
+@brief_kernel
+def _assign(target: FloatArray, source: FloatArray) -> None:
+    """With zeros past the end of `source`."""
+    copy_real(source, target, len(source))
+    target[len(source) :] = 0
+
+
+def cleared(values: FloatArray) -> FloatArray:
+    """Contiguous float32 values, set to zero. NumPy would let go of Python's lock for this, and wake other threads."""
+    _assign(values.ravel(), _NOTHING)
+    return values
+
+
+def duplicate(signal: Signal) -> Signal:
+    """A copy, for the same reason."""
+    out = np.empty_like(signal)
+    _assign(out.ravel(), signal.ravel())
+    return out
 
 
 def join_planes(signal: Signal, starts: IntArray, length: int) -> ComplexArray:

@@ -40,7 +40,7 @@ from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate, sampler
 from dsp.sync.timing import locate
 from dsp.sync.viterbi import read_header
 
-_FORMAT = FrameFormat(data_blocks=1, oversample=2, pilot_fraction=0.125)
+_FORMAT = FrameFormat(data_blocks=1, oversample=2)
 _WAVEFORM, _LENGTH = _FORMAT.waveform, _FORMAT.waveform.block_length
 _DIRECT = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
 _FIRST, _START = np.zeros(1, np.int64), np.array([128])
@@ -93,10 +93,10 @@ def _smoother() -> None:
 
 
 def _whole_frames() -> None:
-    for injected in (True, False):
+    for format, injected in ((_FORMAT, False), (replace(_FORMAT, pilot_fraction=0.125), True)):
         settings = ReceiverSettings(DetectorSettings("ep", shortcuts=False), injected)
-        receiver = Receiver(_FORMAT, settings, true_paths=lambda number, config: _DIRECT)
-        for frame in receiver.push(build_frame(_FORMAT, 0, 0).samples) + receiver.flush():
+        receiver = Receiver(format, settings, true_paths=lambda number, config: _DIRECT)
+        for frame in receiver.push(build_frame(format, 0, 0).samples) + receiver.flush():
             if isinstance(frame, ReceivedFrame):
                 score(frame, 0)
 

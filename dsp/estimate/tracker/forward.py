@@ -197,18 +197,33 @@ def predict_header(signal: Signal, track: Track, work: HeaderWorkspace) -> None:
     write_complex(work.forward.regenerator.beliefs.precision_mean, work.evidence)
 
 
+@fixed_kernel
+def _follow_frame(
+    signal: Signal,
+    soft: SoftFrame,
+    track: Track,
+    header: HeaderWorkspace,
+    work: Forward,
+    prior: tuple[ComplexArray, FloatArray],
+) -> None:
+    origin, known = (
+        track.status[0].origin,
+        SoftFrame(soft.sent, soft.received, header.starts, header.unused, header.unused),
+    )
+    _follow(signal, known, origin, track, header.forward, header.prior, header.not_given, _KNOWN)
+    _follow(signal, soft, origin, track, work, prior, header.not_given, _UNKNOWN)
+
+
 def first_decisions(
     frame: SyncedFrame, track: Track, given: FrameChannel | None, soft: SoftFrame, prior: Prior, shortcuts: bool
 ) -> None:
     """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`."""
     training, waveform, clusters = frame.format.training, frame.format.waveform, len(track.delay)
     first, settings = header_workspace(training), guide_settings(shortcuts)
-    header = SoftFrame(soft.sent, soft.received, first.starts, _UNUSED, _UNUSED)
     if given is None:
-        origin = int(track.status["origin"][0])
-        _follow(frame.signal, header, origin, track, first.forward, first.prior, _NOT_GIVEN, _KNOWN)
-        work = _workspace(waveform, settings, clusters, 1)
-        _follow(frame.signal, soft, origin, track, work, (prior.mean, prior.variance), _NOT_GIVEN, _UNKNOWN)
+        _follow_frame(
+            frame.signal, soft, track, first, _workspace(waveform, settings, clusters, 1), (prior.mean, prior.variance)
+        )
         return
     origin = prefix_origin(given.delays, given.powers(), training.cp)
 
@@ -217,7 +232,7 @@ def first_decisions(
         work = _workspace(form, settings, clusters, own.capacity)
         _follow(frame.signal, blocks, origin, track, work, before, (own.delays, own.planes), mode)
 
-    follow(header_waveform(training), header, first.prior, _KNOWN)
+    follow(header_waveform(training), soft._replace(starts=first.starts), first.prior, _KNOWN)
     count = blocks_in_window(len(given.delays), waveform.block_length)
     for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
         follow(

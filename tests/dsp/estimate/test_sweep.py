@@ -5,7 +5,8 @@ import pytest
 
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.sweep import SETTLED, sweep
-from dsp.estimate.wiener import SOLVED, wiener
+from dsp.estimate.wiener import wiener
+from dsp.estimate.wiener_solver import SOLVED
 from dsp.kernels.functions import planes
 from dsp.reference import model
 from dsp.reference import sweep as reference
