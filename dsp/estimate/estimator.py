@@ -20,6 +20,8 @@ from dsp.prior import Prior
 
 _MOST_POWER = 1.5
 """Times a block's received power: chance does not take that so far below the channel's."""
+_RUNAWAY = 4.0
+"""An estimate with this many times a block's power, and the frame's, is mostly error."""
 
 
 def estimated_span(format: FrameFormat, lead: int) -> tuple[int, int]:
@@ -71,17 +73,20 @@ def _survey(
     """Place the prefix for a channel. Returns its origin, and what `_outside_prefix` does.
 
     `blocks` are their places in the frame, their length and their prefix. `change` is a power at each knot. The rows of
-    `out`, which start as zeros, get each block's power and change, and two more serve as working space.
+    `out`, which start as zeros, get each block's power, its change, and the power that it cannot have. Two more serve
+    as working space.
     """
     (grid, delays, knots), (starts, length, cp) = channel, blocks
-    power, moved, by_component, by_knot = out[0], out[1], out[2], out[3]
+    power, moved, excess, by_component, by_knot = out[0], out[1], out[2], out[3], out[4]
     spline_powers(knots, grid.segments, by_component, by_knot)
     origin = prefix_origin(delays, by_component, cp)
     placed = Grid(grid.start - origin, grid.spacing, grid.segments)
     _block_means(by_knot, placed, starts, length, power)
     _block_means(change, placed, starts, length, moved)
     for block in range(len(starts)):  # a lost channel's estimate can grow without bound
-        power[block] = min(power[block], _MOST_POWER * stretch_power(signal, starts[block] + origin, length))
+        heard = stretch_power(signal, starts[block] + origin, length)
+        excess[block] = max(power[block] - _RUNAWAY * max(heard, 1.0), 0.0)
+        power[block] = min(power[block], _MOST_POWER * heard)
     spill, beyond_prefix = _outside_prefix(delays, by_component, origin, cp, length)
     return origin, spill, beyond_prefix
 
@@ -138,7 +143,7 @@ class Estimator(ABC):
     def _take(self, channel: FrameChannel, change: FloatArray | None = None) -> FloatArray:
         """Make this the estimate. Returns by block the power of its `change`, which is given at each knot."""
         frame, waveform, grid, count = self.frame, self.frame.format.waveform, channel.grid, len(self.noise)
-        out = cleared(np.empty((4, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32))
+        out = cleared(np.empty((5, max(count, grid.knots, len(channel.delays)) + 2 * LANES), np.float32))
         origin, self.spill, self.beyond_prefix = _survey(
             frame.signal,
             (grid, channel.delays, channel.knots),
@@ -147,7 +152,7 @@ class Estimator(ABC):
             out,
         )
         self._place(origin)
-        self.channel, self.power = channel, out[0, :count]
+        self.channel, self.power, self._excess = channel, out[0, :count], out[2, :count]
         return out[1, :count]
 
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:

@@ -43,7 +43,7 @@ class WienerEstimator(Estimator):
 
     @property
     def noise_variance(self) -> FloatArray:
-        return self.noise + (self.smoother.error + self.spill)
+        return self.noise + self._excess + (self.smoother.error + self.spill)
 
     def compare(self) -> None:
         self.smoother.compare()

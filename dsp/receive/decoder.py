@@ -24,7 +24,6 @@ from dsp.estimate.training import GIVEN, SLOW, SOUGHT
 from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.functions import Signal
 from dsp.paths import Paths
 from dsp.receive.decisions import Decisions
 from dsp.receive.plain_turns import plain_turns
@@ -71,40 +70,39 @@ def _read(
 
 
 def _read_again(
-    frame: SyncedFrame, signal: Signal, source: int, given: FrameChannel | None, settings: DetectorSettings
+    frame: SyncedFrame, first: _Reading | None, given: FrameChannel | None, settings: DetectorSettings
 ) -> Staged[_Reading]:
-    """With first decisions from `signal` in place of the frame's own, on a track that starts from `source`."""
-    soft, (turned, start, _) = _known(frame), retrained(replace(frame, signal=signal), given, source)
-    first_decisions(turned, start, given, soft, pilots(frame.format).prior, False)
-    soft.received[...] = frame.signal
-    return (yield from _read(frame, soft, start, given, settings))
-
-
-def _best_reading(first: _Reading, given: FrameChannel | None, settings: DetectorSettings) -> Staged[_Reading]:
     """A forward pass is thrown by what it takes for fast fading: a step in gain, or a few doubtful blocks. So a frame
-    that it lost is read again at an even level, and then with fast fading ruled out."""
-    frame, best = first.estimator.frame, first
-    even = levelled(frame.signal, frame.lead, frame.format.length, given)
-    for signal, source in ((even, SOUGHT), (frame.signal, SLOW)) if given is None else ((even, GIVEN),):
-        again = yield from _read_again(frame, signal, source, given, settings)
-        best = min(best, again, key=lambda reading: reading.verdict)
-        if not best.verdict.lost_blocks:
+    that it lost, or gave no `first` reading of, is followed again at an even level, and then with fast fading ruled
+    out. Passes that run away are seen through only if no other will do."""
+    source, even = SOUGHT if given is None else GIVEN, levelled(frame.signal, frame.lead, frame.format.length, given)
+    attempts = [(even, source, True), *[(frame.signal, SLOW, True)] * (given is None)]
+    attempts += [(frame.signal, source, False)] * (first is None)
+    readings = [first] if first else []
+    for signal, source, may_stop in attempts:
+        soft, (turned, start, _) = _known(frame), retrained(replace(frame, signal=signal), given, source)
+        if not first_decisions(turned, start, given, soft, pilots(frame.format).prior, False, may_stop=may_stop):
+            attempts.append((signal, source, False))
+            continue
+        soft.received[...] = frame.signal
+        readings.append((yield from _read(frame, soft, start, given, settings)))
+        if not readings[-1].verdict.lost_blocks:
             break
-    return best
+    return min(readings, key=lambda reading: reading.verdict)
 
 
 def _read_with_wiener(
     frame: SyncedFrame, start: Track, given: FrameChannel | None, settings: DetectorSettings
 ) -> Staged[_Reading]:
-    format, soft = frame.format, _known(frame)
-    is_tracked = format.pilots < _FEWEST_PILOTS * format.waveform.block_length
-    if is_tracked:
-        first_decisions(frame, start, given, soft, pilots(format).prior, settings.shortcuts)
+    format, soft, reading = frame.format, _known(frame), None
+    if format.pilots >= _FEWEST_PILOTS * format.waveform.block_length:
+        return (yield from _read(frame, soft, start, given, settings))
+    if first_decisions(frame, start, given, soft, pilots(format).prior, settings.shortcuts, may_stop=True):
         yield
-    reading = yield from _read(frame, soft, start, given, settings)
-    if is_tracked and reading.verdict.lost_blocks:
-        return (yield from _best_reading(reading, given, settings))
-    return reading
+        reading = yield from _read(frame, soft, start, given, settings)
+        if not reading.verdict.lost_blocks:
+            return reading
+    return (yield from _read_again(frame, reading, given, settings))
 
 
 def _read_with_plugin(frame: SyncedFrame, start: Track, settings: ReceiverSettings) -> _Reading:

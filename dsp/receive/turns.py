@@ -25,6 +25,8 @@ have taught as much as new ones would."""
 _QUICK_TURNS, _PROGRESS = 3, 0.92
 """Most frames are settled in so many turns. With hundreds of taps each turn changes little, and they go on for as long
 as each leaves under this share of the doubt."""
+_HOPELESS = 4.0
+"""An estimate whose error is this many times the frame's power only grows worse."""
 _FAR_OFF = 1.0
 """Only a change as large as the noise can overturn sure decisions."""
 _UNEXPECTED = 1.1
@@ -107,7 +109,7 @@ class Turns:
             blocks, would_teach = self._stale_blocks(guide)
             before, doubt = doubt, sum(estimator.soft.uncertainty.tolist())
             is_creeping = turn >= _QUICK_TURNS and _ERRORS_LIKELY < doubt < _PROGRESS * before and len(blocks) > 0
-            if not (would_teach or is_creeping):
+            if not (would_teach or is_creeping) or estimator.error > _HOPELESS:
                 break
             yield
             self._learn_from(guide, blocks)

@@ -35,6 +35,9 @@ _MISFIT, _STEADY_DIVERGENCE = 1.5, 0.1
 """The track is steady after a block that leaves under this many times the noise, and whose ᾱ is under this."""
 _TELLING_DIVERGENCE = 0.6
 """A block with a greater ᾱ says little of the noise, or of paths that the track lacks."""
+_RUNAWAY, _LOUD = 8.0, 0.1
+"""A track has most likely run away once its noise is this many times the pilot's, and this share of the signal. Its
+blocks then take a hundred times as long as others."""
 _UNKNOWN, _KNOWN, _DETECT_ONLY = range(3)
 """What to do with blocks: detect them and learn, only learn, or only detect the first and leave its evidence."""
 _WELL_PREDICTED, _MOST_SKIPPED = 0.25, 8
@@ -132,7 +135,7 @@ def _follow(
     """Work through the blocks of `frame`, which begin `origin` after their places in `signal`."""
     status, soft, length, block = track.status[0], work.regenerator, work.residual.length, -1
     work.given.size[0] = len(given_channel[0])
-    while block + 1 < len(frame.starts):
+    while block + 1 < len(frame.starts) and not status.noise >= status.most_noise:
         block = _next_block(track, frame.starts, block + 1, origin + (length - 1) / 2, length)
         planes, start = given_channel[1][block if status.is_given else 0], frame.starts[block] + origin
         given = Taps(length, work.given.size, given_channel[0], work.given.bins, planes)
@@ -215,16 +218,26 @@ def _follow_frame(
 
 
 def first_decisions(
-    frame: SyncedFrame, track: Track, given: FrameChannel | None, soft: SoftFrame, prior: Prior, shortcuts: bool
-) -> None:
-    """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`."""
+    frame: SyncedFrame,
+    track: Track,
+    given: FrameChannel | None,
+    soft: SoftFrame,
+    prior: Prior,
+    shortcuts: bool,
+    *,
+    may_stop: bool,
+) -> bool:
+    """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`. Returns
+    False if it stopped, as it `may_stop` where the track runs away."""
+    status = track.status[0]
+    status["most_noise"] = limit = max(_RUNAWAY * status["noise"], _LOUD) if may_stop else np.inf
     training, waveform, clusters = frame.format.training, frame.format.waveform, len(track.delay)
     first, settings = header_workspace(training), guide_settings(shortcuts)
     if given is None:
         _follow_frame(
             frame.signal, soft, track, first, _workspace(waveform, settings, clusters, 1), (prior.mean, prior.variance)
         )
-        return
+        return not may_stop or bool(status["noise"] < limit)
     origin = prefix_origin(given.delays, given.powers(), training.cp)
 
     def follow(form: Waveform, blocks: SoftFrame, before: tuple[ComplexArray, FloatArray], mode: int) -> None:
@@ -238,3 +251,4 @@ def first_decisions(
         follow(
             waveform, soft._replace(starts=soft.starts[window]), (prior.mean[window], prior.variance[window]), _UNKNOWN
         )
+    return not may_stop or bool(status["noise"] < limit)

@@ -42,6 +42,7 @@ STATUS = np.dtype(
         ("time", np.float64),  # the sample in the middle of the block in hand
         ("observed", np.float64),  # and of the last block that the filters took in
         ("noise", np.float64),
+        ("most_noise", np.float64),  # at which the forward pass stops
         ("noise_samples", np.float64),  # how many samples `noise` rests on
     ],
     align=True,

@@ -18,6 +18,8 @@ _MOST_SAMPLES = 1 << 22
 """Caps that backlog at 32 MB."""
 _TAKEN_SAMPLES = 1 << 16
 """The receiver is quicker on several frames at once, so it gets up to this many of the samples that wait."""
+_GATHERING_S = 0.03
+"""In real time it waits this long for them. Woken for every frame, it finds its caches cold and costs a third more."""
 _FREE_BACKLOG_SAMPLES = 1 << 18
 """At free pace the source can wait, so a few pieces are enough."""
 
@@ -95,6 +97,9 @@ class InputQueue:
         taken: list[Arrival] = []
         with self._updated:
             self._updated.wait_for(lambda: self._queue, WAIT_MS / 1000)
+            if several and self._realtime and self._queue:
+                due_s = self._queue[0].clock_s + _GATHERING_S - time.monotonic()
+                self._updated.wait_for(lambda: self._held >= _TAKEN_SAMPLES or self._queue[-1].ends, due_s)
             enough = self._held - _TAKEN_SAMPLES * several
             while self._queue and not (taken and (self._held <= enough or self._queue[0].gap is not None)):
                 taken.append(self._queue.popleft())
@@ -112,7 +117,9 @@ class InputQueue:
                     self._updated.wait(WAIT_MS / 1000)
                     self._control.check()
                 self._admit(arrival)
-                self._updated.notify_all()
+                is_gathering = self._realtime and len(self._queue) > 1 and self._held < _TAKEN_SAMPLES
+                if arrival.ends or not is_gathering:
+                    self._updated.notify_all()
             if arrival.ends:
                 return
 

@@ -1,7 +1,9 @@
+import copy
 import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from dsp.kernels.compile import kernel
 from dsp.kernels.fft import FORWARD, INVERSE, fft, plan
 from dsp.kernels.functions import exp, log, phasor, planes, zeros
 from dsp.kernels.simd import load, store
+from dsp.kernels.struct import Struct
 
 
 @kernel
@@ -76,3 +79,67 @@ def test_a_change_to_a_called_kernel_makes_the_cache_stale(tmp_path):
     with (tmp_path / "dsp/detect/mp.py").open("a") as source:
         source.write("\n")
     assert cached() == "False"
+
+
+class Inner(Struct):
+    values: np.ndarray
+    scale: float
+
+
+class Outer(Struct):
+    is_on: bool
+    pair: tuple[int, np.ndarray]
+    inner: Inner
+
+
+@kernel
+def add_up(outer):
+    count, grid = outer.pair
+    for row in range(count):
+        outer.inner.values[row] = outer.inner.scale * grid[row, 1, 2] + outer.is_on
+    return grid.shape
+
+
+def test_a_kernel_reads_and_writes_a_struct_and_a_copy_has_its_own_arrays():
+    grid = np.arange(24.0).reshape(3, 2, 4)
+    first = Outer(True, (2, grid), Inner(np.zeros(3, np.float32), 0.5))
+    second = copy.deepcopy(replace(first, is_on=False))
+    assert add_up(first) == add_up(second) == grid.shape
+    assert (first.inner.values.tolist(), second.inner.values.tolist()) == ([4, 8, 0], [3, 7, 0])
+
+
+@pytest.mark.parametrize("values", [np.zeros(6)[::2], [0.0], "text"])
+def test_a_struct_refuses_what_a_kernel_would_misread(values):
+    with pytest.raises(TypeError, match="cannot hold"):
+        Inner(values, 1.0)
+
+
+USES_A_SHARED_ROUTINE = """
+from numba.core import event
+from dsp.estimate.search import suspect_delays
+from dsp.kernels.functions import zeros
+
+with event.install_recorder("numba:compile") as compiled:
+    suspect_delays(zeros(2, 999), zeros(2, 999), 64, 640, range(8))
+print(*{each.data["dispatcher"].__name__ for _, each in compiled.buffer})
+"""
+
+
+def test_an_edit_recompiles_its_own_stage_and_a_lost_file_only_itself(tmp_path):
+    shutil.copytree(Path(dsp.__file__).parent, tmp_path / "dsp", ignore=shutil.ignore_patterns("__pycache__"))
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+
+    def compiled():
+        command = [sys.executable, "-c", USES_A_SHARED_ROUTINE]
+        return {*subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()} & {
+            "fft",
+            "_profile",
+        }
+
+    assert (compiled(), compiled()) == ({"fft", "_profile"}, set())
+    with (tmp_path / "dsp/estimate/search.py").open("a") as source:
+        source.write("\n")
+    assert compiled() == {"_profile"}
+    (stored,) = tmp_path.rglob("fft-*.pickle")
+    stored.write_bytes(stored.read_bytes()[:100])
+    assert compiled() == {"fft"}
