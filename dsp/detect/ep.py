@@ -19,7 +19,7 @@ from dsp.kernels.compile import fixed_kernel, shared
 from dsp.kernels.functions import Signal, first, first_real, zeros
 from dsp.kernels.simd import LANES, load, maximum, minimum, splat, store, total
 from dsp.kernels.struct import Struct
-from dsp.kernels.workspace import per_thread
+from dsp.kernels.workspace import growing
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -44,7 +44,7 @@ class Workspace(Struct):
     prior: Signal  # the mean of the Gaussian one
 
 
-@per_thread
+@growing
 def workspace(waveform: Waveform, taps: int) -> Workspace:
     length = waveform.block_length
     return Workspace(alphabet(waveform.constellation), basis(waveform), equaliser(length, taps), zeros(2, length))

@@ -48,7 +48,7 @@ from dsp.kernels.simd import (
     where_above,
 )
 from dsp.kernels.struct import Struct
-from dsp.kernels.workspace import per_thread
+from dsp.kernels.workspace import growing
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -263,7 +263,7 @@ class Workspace(Struct):
     observed: Signal
 
 
-@per_thread
+@growing
 def workspace(waveform: Waveform, taps: int) -> Workspace:
     length = waveform.block_length
     sparse = diagonals(length, taps)

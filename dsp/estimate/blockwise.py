@@ -4,7 +4,8 @@ It gives what `FrameChannel.blocks`, `detect`, `decide` and `regenerate_blocks` 
 taps before they use any, which is ten times the frame's size and does not stay in the processor's cache.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from dsp.kernels.compile import fixed_kernel, routine
 from dsp.kernels.functions import Signal, first
 from dsp.kernels.simd import LANES, load, store
 from dsp.kernels.struct import Struct
-from dsp.kernels.workspace import per_thread
+from dsp.kernels.workspace import growing
 from dsp.prior import Prior
 from dsp.settings import DetectorSettings
 from dsp.waveforms import Waveform
@@ -105,19 +106,19 @@ def _with_mp(
         _write_block(own, out, block)
 
 
-DETECTORS = {
+DETECTORS: dict[str, tuple[Callable[..., Any], ...]] = {
     "ep": (_with_ep, ep.workspace, ep.parameters),
     "mmse": (_with_ep, ep.workspace, mmse.parameters),
     "mp": (_with_mp, mp.workspace, mp.parameters),
 }
+"""Each one's kernel, and the functions that give its workspace and its parameters."""
 
 
-@per_thread
-def _prepared(waveform: Waveform, settings: DetectorSettings, capacity: int, components: int) -> tuple:
+@growing
+def _workspace(waveform: Waveform, settings: DetectorSettings, capacity: int) -> _Workspace:
     check_detector(waveform, settings)
-    kernel, workspace, parameters = DETECTORS[settings.kind]
-    own = taps(waveform.block_length, capacity), np.zeros(components, np.int64)
-    return kernel, _Workspace(regenerator(waveform), parameters(settings), *own), workspace(waveform, capacity)
+    own = taps(waveform.block_length, capacity), np.zeros(capacity, np.int64)
+    return _Workspace(regenerator(waveform), DETECTORS[settings.kind][2](settings), *own)
 
 
 def detect_blocks(
@@ -130,9 +131,8 @@ def detect_blocks(
     out: tuple[Evidence, Labels],
 ) -> None:
     """Fill in these `blocks` of `out`, and with `learning` those of `heard.soft` too."""
-    (evidence, labels), delays = out, heard.channel.delays
-    components = tap_capacity(len(delays))
-    capacity = components if components == tap_capacity(0) else tap_capacity(len(set(delays.tolist())))
-    kernel, work, detector = _prepared(waveform, settings, capacity, components)
+    (evidence, labels), capacity = out, tap_capacity(len(heard.channel.delays))
+    kernel, workspace, _ = DETECTORS[settings.kind]
+    work, detector = _workspace(waveform, settings, capacity), workspace(waveform, capacity)
     found = evidence.symbols, evidence.variances, evidence.iterations, labels
     kernel(work, detector, heard, (prior.mean, prior.variance), blocks, learning, found)

@@ -24,3 +24,18 @@ def per_thread(factory: Factory) -> Factory:
         return cached(*arguments)
 
     return cast(Factory, get)
+
+
+def growing(factory: Factory) -> Factory:
+    """`per_thread` for a factory whose last argument is a capacity. Only the largest is kept, and serves for less."""
+    slot = per_thread(lambda *key: [-1, None])
+
+    @wraps(factory)
+    def get(*arguments: Any) -> Any:
+        held = slot(*arguments[:-1])
+        if held[0] < arguments[-1]:
+            held[:] = -1, None  # so that both are not in memory at once
+            held[:] = arguments[-1], factory(*arguments)
+        return held[1]
+
+    return cast(Factory, get)

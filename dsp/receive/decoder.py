@@ -86,9 +86,10 @@ def _read_again(
             continue
         soft.received[...] = frame.signal
         readings.append((yield from _read(frame, soft, start, given, settings)))
-        if not readings[-1].verdict.lost_blocks:
+        readings = [min(readings, key=lambda reading: reading.verdict)]
+        if not readings[0].verdict.lost_blocks:
             break
-    return min(readings, key=lambda reading: reading.verdict)
+    return readings[0]
 
 
 def _read_with_wiener(

@@ -8,6 +8,7 @@ import msgspec
 from dsp.arrays import ComplexArray
 from dsp.condition.conditioner import Conditioner
 from dsp.condition.search import Carrier
+from dsp.frame.layout import FrameFormat
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.registry import plugins
@@ -21,11 +22,13 @@ Frames = list[ReceivedFrame | LostFrame]
 
 _LOCK_CHECK_SYMBOLS = 1 << 15
 """Symbols between checks of the receiver's lock. They fall at fixed places, so that the chunks do not matter."""
+_LONG_FRAME = 1 << 17
+"""With more samples, each further worker would take 100 MB or more."""
 
 
-def usual_workers() -> int:
+def usual_workers(format: FrameFormat) -> int:
     """Users' code is not expected to be safe on several threads."""
-    return 1 if plugins() else min(usable_cores(), USEFUL_WORKERS)
+    return 1 if plugins() or format.samples > _LONG_FRAME else min(usable_cores(), USEFUL_WORKERS)
 
 
 class Reception:
@@ -55,7 +58,7 @@ class Reception:
             format,
             scenario.receiver_settings(),
             config=first,
-            workers=workers or scenario.receiver.workers or usual_workers(),
+            workers=workers or scenario.receiver.workers or usual_workers(format),
             may_skip=may_skip,
             keep_blocks=keep_blocks,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),

@@ -192,7 +192,7 @@ class ReceiverSection(PluginSection, frozen=True):
     workers: Annotated[
         int | None,
         Rule(
-            "Frames decoded at once. Unset, one for each core up to 4, or 1 with a plug-in.",
+            "Frames decoded at once. Unset, one for each core up to 4, or 1 with a plug-in or very long frames.",
             low=1,
             high=256,
             live=False,
