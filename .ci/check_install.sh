@@ -97,7 +97,7 @@ say "wheel: building, and installing on $("$newest" --version)"
 "${pip[@]}" wheel --no-deps --wheel-dir "$work" "$repository"
 "${pip[@]}" install --constraint "$repository/constraints.txt" "$work"/*.whl
 try_as_user wheel
-compgen -G "$work/home/.cache/gocdm-*/receive.receiver-*/ready" >/dev/null || fail "no kernels were cached in the user's home"
+compgen -G "$work/home/.cache/gocdm-*/receive.receiver-*/core" >/dev/null || fail "no kernels were cached in the user's home"
 
 say "git: installing on $("$default" --version)"
 "$default" -m venv --clear "$venv"
@@ -105,7 +105,9 @@ say "git: installing on $("$default" --version)"
 # The wheel has shown a first compilation. Kernels are named by their sources, Python and Numba, so those that the tests
 # left can serve here, and any that do not fit are made again.
 if [ -d "$repository/dsp/__pycache__/kernels" ]; then
-    cp -R "$repository/dsp/__pycache__/kernels/." "$work"/home/.cache/gocdm-*/ || say "some were not copied"
+    mkdir "$work/kernels"
+    cp -R "$repository/dsp/__pycache__/kernels" "$work/kernels/gocdm-kernels" || say "some were not copied"
+    as_user+=(NUMBA_CACHE_DIR="$work/kernels")
 fi
 try_as_user git
 say "both installs work"

@@ -1,9 +1,10 @@
 """A whole live link in real time: drops, CPU and memory by process, time to the first frame, and latency.
 
-    python benchmarks/realtime.py [SCENARIO] [--seconds 60] [--set KEY=VALUE ...]
+    python benchmarks/realtime.py [SCENARIO] [--seconds 60] [--cold] [--set KEY=VALUE ...]
 
-It runs `gocdm run` for a tenth of the time and then for all of it, so that their peak memory can be compared.
-Use a quiet machine. The exit status is 1 if a goal is missed.
+It runs `gocdm run` for a tenth of the time and then for all of it, so that their peak memory can be compared. With
+`--cold` it starts from an empty cache, and also times that first run. Use a quiet machine. The exit status is 1 if a
+goal is missed.
 """
 
 import argparse
@@ -11,7 +12,6 @@ import contextlib
 import json
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,7 +19,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+import offline
 import psutil
+
+from testbed import load_scenario
+
+OFFLINE_FRAMES = 200
 
 
 @dataclass
@@ -70,14 +75,19 @@ def main() -> int:
     parser.add_argument("scenario", nargs="?", default="loopback")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--cold", action="store_true")
     arguments = parser.parse_args()
     keys = ["run.pace=realtime", "run.frames=none", *arguments.set]
 
-    subprocess.run([sys.executable, "-c", "from dsp.receive.warm_up import warm_up; warm_up()"], check=True)
     with tempfile.TemporaryDirectory() as scratch:
-        measure(arguments.scenario, Path(scratch, "warm"), 0.2, keys)
+        if arguments.cold:
+            os.environ["NUMBA_CACHE_DIR"] = scratch
+        first = measure(arguments.scenario, Path(scratch, "first"), 0.2, keys)
         short = measure(arguments.scenario, Path(scratch, "short"), arguments.seconds / 10, keys)
         long = measure(arguments.scenario, Path(scratch, "long"), arguments.seconds, keys)
+        scenario = load_scenario(arguments.scenario, arguments.set)
+        samples = offline.recording(scenario, OFFLINE_FRAMES)
+        offline_s = min(offline.receive(scenario, samples).cpu_s for _ in range(2)) / len(samples)
 
     summary, cpu_s = long.summary, long.summary["cpu_s"]
     print(f"{platform.machine()}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
@@ -85,6 +95,9 @@ def main() -> int:
     print(
         f"latency: median {summary['latency_s']['median'] * 1e3:.1f} ms, p99 {summary['latency_s']['p99'] * 1e3:.1f} ms"
     )
+    if arguments.cold:
+        print(f"from an empty cache, the first frame came after {first.first_frame_s:.0f} s")
+    print(f"live RX costs {cpu_s['rx'] / summary['samples'] / offline_s:.2f} times what the receiver does offline")
     print(f"{'process':<12}{'of a core':>10}{'MS/CPU-s':>10}{'peak MB, short':>16}{'long':>8}")
     for name, share in long.cpu_share.items():
         speed = f"{summary['samples'] / cpu_s[name] / 1e6:.1f}" if name in cpu_s else ""

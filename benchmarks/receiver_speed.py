@@ -24,9 +24,9 @@ import offline
 from command_line import gocdm
 
 from dsp.channel import emulator
-from dsp.estimate import estimator
+from dsp.estimate import blockwise
 from dsp.estimate.wiener_estimator import WienerEstimator
-from dsp.receive import decisions, decoder
+from dsp.receive import decoder
 from dsp.receive.warm_up import warm_up
 from dsp.sync import acquisition
 from testbed import load_scenario
@@ -48,18 +48,18 @@ LINKS = {
     "coded": ("coded", {}),
 }
 STAGES = {
-    "finding the frame": [(acquisition, "locate"), (acquisition, "check_end"), (decoder, "synchronise")],
-    "paths from the pilot": [(acquisition, "train")],
-    "header": [(acquisition, "find_header")],
+    "timing, pilot and header": [(acquisition, "read_start"), (acquisition, "find_header")],
+    "postamble and sampling": [(acquisition, "check_end"), (decoder, "synchronise")],
     "first decisions": [(decoder, "first_decisions")],
     "estimation": [
-        *((WienerEstimator, name) for name in ("__init__", "compare", "refit", "search", "block_channel")),
-        (estimator, "regenerate_blocks"),
+        *((WienerEstimator, name) for name in ("__init__", "compare", "refit", "search")),
         (decoder, "channel_report"),
     ],
-    "detection": [(decisions, "detect"), (decoder, "decide")],
+    "detection": [(blockwise, "detect_blocks")],
     "scoring": [(offline, "score")],
 }
+LONG_BLOCKS = ((128, 128), (1, 16_381))
+"""The longest that a scenario may have, and the longest of a prime length."""
 
 
 def eva(detector: str, **keys: object):
@@ -137,6 +137,15 @@ def growth(detector: str) -> float:
     return costs[4096] / costs[256] / (4096 * math.log(4096) / (256 * math.log(256)))
 
 
+def print_long_blocks(frames: int = 6) -> None:
+    for m, n in LONG_BLOCKS:
+        samples = offline.recording(eva("ep", **{"waveform.m": m, "waveform.n": n}), frames)
+        for detector in ("mp", "ep"):
+            heard = offline.receive(eva(detector, **{"waveform.m": m, "waveform.n": n}), samples)
+            speed = len(samples) / heard.cpu_s / 1e6
+            print(f"{detector}, blocks of {m} × {n}: {speed:.2f} MS per CPU-second, BER {heard.tally.ber:.1e}")
+
+
 def two_workers(folder: Path, frames: int, rounds: int) -> float:
     gocdm("run", "eva", "--set", f"run.frames={frames}", "--record", "--out", folder / "run")
     (meta,) = (folder / "run").glob("*.sigmf-meta")
@@ -171,6 +180,7 @@ def main() -> int:
         print()
         for detector in ("mp", "ep"):
             print_stages(detector, samples)
+        print_long_blocks()
         goals = [
             ("eva with mp over GNU Radio", speed["eva, mp"] / speed["GNU Radio"], 1),
             ("eva with ep over liquid-dsp", speed["eva, ep"] / speed["liquid-dsp"], 1),

@@ -6,6 +6,7 @@ that it does not use. A function that has machine code of its own is not taken i
 """
 
 import hashlib
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -42,6 +43,9 @@ def _defined(module: Any) -> list[Any]:
 
 
 class _Library(JITCodeLibrary):
+    before_loading: list[Callable[[], object]]
+    """Numba calls these before it loads the function from the cache."""
+
     def _builder(self, unrolls: bool) -> Any:
         options = llvm.create_pipeline_tuning_options(_LEVEL)
         options.loop_unrolling, options.loop_interleaving, options.loop_vectorization = unrolls, False, True
@@ -94,7 +98,7 @@ class _Kernel(_Library):
     def _call_in_place(self, callee: Any) -> None:
         (result,) = (each for each in COMPILED[callee.name].dispatcher.overloads.values() if each.library is callee)
         publish = partial(_publish, callee.name, result.signature.args)
-        self._reload_init.add(publish)  # Numba calls these before it loads this kernel from the cache
+        self.before_loading.append(publish)
         for function in self._final_module.functions:
             if function.name == result.fndesc.llvm_func_name:
                 function.name = publish()
@@ -114,6 +118,7 @@ class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), name_of(function))
         self.state.library.enable_object_caching()
+        self.state.library.before_loading = self.state.reload_init
         return super().compile_extra(function)
 
 

@@ -45,6 +45,18 @@ def test_a_script_changes_keys_while_the_link_runs(tmp_path):
     assert (result.folder / "recording.sigmf-data").stat().st_size > 0
 
 
+def test_a_change_to_kernels_that_rx_has_not_loaded_loses_no_frame(tmp_path):
+    keys = LIGHT | {"channel.ebn0_db": 20, "receiver.detector": "ep"}
+    with testbed.start("loopback", keys, out=tmp_path / "run") as link:
+        link.wait_for(received(2), PATIENCE_S)
+        link.change({"receiver.detector": "mp", "coding.kind": "ldpc"})
+        link.change({"channel.ebn0_db": 18})
+        link.wait_for(lambda now: now.counts.codewords > 3, PATIENCE_S)
+        result = link.stop()
+    assert_balanced(result)
+    assert (result.summary["frames_missed"], result.summary["codeword_errors"]) == (0, 0)
+
+
 def test_the_api_is_what_it_lists():
     assert all(getattr(testbed, name) for name in testbed.__all__)
     with pytest.raises(testbed.InputError, match="bundled"):
