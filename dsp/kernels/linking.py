@@ -16,7 +16,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _LEVEL = 2
-"""LLVM's -O2. Its -O3 takes longer, and the kernels are no faster."""
+"""LLVM's -O2, which is enough for loops that are written on vectors already."""
 
 COMPILED: dict[str, Any] = {}
 """Each function that has machine code of its own, by `name_of`."""
@@ -29,11 +29,9 @@ def name_of(function: Any) -> str:
 def _publish(name: str, arguments: tuple[Any, ...]) -> str:
     """Make a function callable under the name that this returns. Numba's own name for it differs between processes."""
     import_module(name.partition(":")[0])
-    COMPILED[name].dispatcher.compile(arguments)
-    result, symbol = (
-        COMPILED[name].dispatcher.overloads[arguments],
-        f"{name}:{hashlib.sha256(repr(arguments).encode()).hexdigest()}",
-    )
+    dispatcher, symbol = COMPILED[name].dispatcher, f"{name}:{hashlib.sha256(repr(arguments).encode()).hexdigest()}"
+    dispatcher.compile(arguments)
+    result = dispatcher.overloads[arguments]
     llvm.add_symbol(symbol, result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
     return symbol
 
@@ -105,9 +103,8 @@ class _Kernel(_Library):
 
     def serialize_using_object_code(self) -> tuple[str, str, tuple[bytes, bytes]]:
         """With stubs for its LLVM code, which no caller needs, and which takes longer to read than the rest."""
-        own = (
-            each for each in self._final_module.functions if not each.is_declaration and each.linkage.name != "internal"
-        )
+        defined = (each for each in self._final_module.functions if not each.is_declaration)
+        own = (each for each in defined if each.linkage != llvm.Linkage.internal)
         stubs = "".join(f'define void @"{function.name}"() {{ ret void }}\n' for function in own)
         return self.name, "object", (self._get_compiled_object(), llvm.parse_assembly(stubs).as_bitcode())
 

@@ -209,12 +209,28 @@ def _follow_frame(
     work: Forward,
     prior: tuple[ComplexArray, FloatArray],
 ) -> None:
-    origin, known = (
-        track.status[0].origin,
-        SoftFrame(soft.sent, soft.received, header.starts, header.unused, header.unused),
-    )
+    origin, unused = track.status[0].origin, header.unused
+    known = SoftFrame(soft.sent, soft.received, header.starts, unused, unused)
     _follow(signal, known, origin, track, header.forward, header.prior, header.not_given, _KNOWN)
     _follow(signal, soft, origin, track, work, prior, header.not_given, _UNKNOWN)
+
+
+def _follow_given(
+    frame: SyncedFrame, track: Track, given: FrameChannel, soft: SoftFrame, prior: Prior, settings: DetectorSettings
+) -> None:
+    """`_follow_frame` with the given channel's taps, which are made for a few blocks at a time."""
+    training, waveform = frame.format.training, frame.format.waveform
+    origin, header = prefix_origin(given.delays, given.powers(), training.cp), header_workspace(training)
+
+    def follow(form: Waveform, starts: IntArray, before: tuple[ComplexArray, FloatArray], mode: int) -> None:
+        own, blocks = given.blocks(starts + origin, origin, form.block_length, _UNUSED), soft._replace(starts=starts)
+        work = _workspace(form, settings, len(track.delay), own.capacity)
+        _follow(frame.signal, blocks, origin, track, work, before, (own.delays, own.planes), mode)
+
+    follow(header_waveform(training), header.starts, header.prior, _KNOWN)
+    count = blocks_in_window(len(given.delays), waveform.block_length)
+    for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
+        follow(waveform, soft.starts[window], (prior.mean[window], prior.variance[window]), _UNKNOWN)
 
 
 def first_decisions(
@@ -229,26 +245,11 @@ def first_decisions(
 ) -> bool:
     """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`. Returns
     False if it stopped, as it `may_stop` where the track runs away."""
-    status = track.status[0]
+    status, format, settings = track.status[0], frame.format, guide_settings(shortcuts)
     status["most_noise"] = limit = max(_RUNAWAY * status["noise"], _LOUD) if may_stop else np.inf
-    training, waveform, clusters = frame.format.training, frame.format.waveform, len(track.delay)
-    first, settings = header_workspace(training), guide_settings(shortcuts)
     if given is None:
-        _follow_frame(
-            frame.signal, soft, track, first, _workspace(waveform, settings, clusters, 1), (prior.mean, prior.variance)
-        )
-        return not may_stop or bool(status["noise"] < limit)
-    origin = prefix_origin(given.delays, given.powers(), training.cp)
-
-    def follow(form: Waveform, blocks: SoftFrame, before: tuple[ComplexArray, FloatArray], mode: int) -> None:
-        own = given.blocks(blocks.starts + origin, origin, form.block_length, _UNUSED)
-        work = _workspace(form, settings, clusters, own.capacity)
-        _follow(frame.signal, blocks, origin, track, work, before, (own.delays, own.planes), mode)
-
-    follow(header_waveform(training), soft._replace(starts=first.starts), first.prior, _KNOWN)
-    count = blocks_in_window(len(given.delays), waveform.block_length)
-    for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
-        follow(
-            waveform, soft._replace(starts=soft.starts[window]), (prior.mean[window], prior.variance[window]), _UNKNOWN
-        )
+        header, work = header_workspace(format.training), _workspace(format.waveform, settings, len(track.delay), 1)
+        _follow_frame(frame.signal, soft, track, header, work, (prior.mean, prior.variance))
+    else:
+        _follow_given(frame, track, given, soft, prior, settings)
     return not may_stop or bool(status["noise"] < limit)
