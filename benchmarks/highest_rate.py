@@ -10,9 +10,9 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
-import msgspec
 import offline
 
 import testbed
@@ -55,7 +55,7 @@ def loopback(folder: Path, seconds: float, detector: str) -> Callable[[float], d
     def run(rate_hz: float) -> dict:
         scale = rate_hz / usual.waveform.sample_rate_hz
         paths = [
-            msgspec.structs.asdict(path) | {"delay_s": path.delay_s / scale, "doppler_hz": path.doppler_hz * scale}
+            asdict(path) | {"delay_s": path.delay_s / scale, "doppler_hz": path.doppler_hz * scale}
             for path in usual.channel.paths
         ]
         keys = {"channel.paths": paths, "waveform.sample_rate_hz": rate_hz, "receiver.detector": detector}
