@@ -8,6 +8,7 @@ import hashlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, dataclass_transform
 
 import numba
@@ -31,14 +32,19 @@ class Struct:
         dataclass(frozen=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-        table = np.array([*_words(tuple(values.values()))], np.int64)
-        kind = _StructType(type(self).__name__, tuple((name, _typeof(value)) for name, value in values.items()))
-        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
+        table = np.array([*_words(tuple(self._values().values()))], np.int64)
+        vars(self).update(_table=table, _address=table.ctypes.data)
+
+    @cached_property
+    def _numba_type_(self) -> "_StructType":
+        return _StructType(type(self).__name__, tuple((name, _typeof(value)) for name, value in self._values().items()))
+
+    def _values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy needs a table of its own."""
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+        return type(self), tuple(self._values().values())
 
 
 def _typeof(value: Any) -> Any:

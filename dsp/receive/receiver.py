@@ -12,6 +12,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray
 from dsp.detect.advice import check_detector
+from dsp.estimate.tracker.track import recycle
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import code_of
 from dsp.paths import Paths
@@ -198,6 +199,7 @@ class Receiver:
             self._batch.append(frame)
         elif self._must_skip():
             self._batch.append(_as_skipped(frame))
+            recycle(frame.head.track)
         else:
             source = self._true_paths if frame.settings.injected else None
             self._batch.append((frame, source(frame.head.number, frame.head.config) if source else None))

@@ -17,6 +17,8 @@ from dsp.receive.receiver import Receiver
 from dsp.settings import EstimatorSettings, ReceiverSettings
 from tests.dsp.receive.link import Link, ber, numbers
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

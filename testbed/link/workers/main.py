@@ -3,6 +3,7 @@
 It exits with status 0 only if any radio that it held is known to be silent.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -26,7 +27,10 @@ def main(role: str, address: str, scratch: str) -> int:
     control = ControlChannel(role, address, Path(scratch))
     threading.Thread(target=_end_if_stuck, args=(control,), daemon=True).start()
     try:
+        gc.disable()  # importing makes many objects, and hardly any garbage
         worker = import_module(f"{__package__}.{role}")
+        gc.freeze()
+        gc.enable()
         handover.load_plugins(control.scratch)
         if handover.has_plugins(control.scratch):
             host_plugins(control)

@@ -10,6 +10,8 @@ from tests.drivers.measured.files import save, uwa_channels
 from tests.testbed.link.support import assert_balanced, free_address, sets
 from tests.testbed.link.test_nodes import start_node
 
+pytestmark = pytest.mark.slow
+
 SHORT = "waveform.data_blocks=8"
 
 

@@ -14,6 +14,8 @@ import pytest
 from testbed.link.workers.plugin_host import PrintedLines
 from tests.testbed.link.support import ENDLESS, assert_balanced, free_address, sets, wait_until
 
+pytestmark = pytest.mark.slow
+
 PLUGIN = Path(__file__).with_name("plugin.py")
 OWN = ("--plugin", PLUGIN, *sets("waveform.kind=dft", "receiver.detector=strongest", "waveform.data_blocks=4"))
 

@@ -83,6 +83,7 @@ def test_frames_that_a_gap_cuts_are_missed(gocdm, gap):
     assert result.summary["bit_errors"] == 0
 
 
+@pytest.mark.slow
 def test_eva_with_injected_paths_meets_the_reference_and_pairs_with_other_receivers(gocdm):
     # From a separate dense float64 implementation of the paper: GOCDM 8×32, MP, 10 dB, 3000 blocks.
     reference, its_error = 3.06e-3, 1.8e-4
