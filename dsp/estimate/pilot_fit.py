@@ -24,6 +24,8 @@ FAINTEST = 1e-5
 
 _THRESHOLD = 13.0
 """A path's correlation over that of noise. A scan of noise alone passes it about one time in thirty."""
+_LONG_PILOT = 2048
+"""A scan of more samples has more cells for noise to pass in, so the threshold rises by the logarithm of the ratio."""
 _CANDIDATE = 0.75
 """A peak is tried from this share of the threshold, since the scan's grid takes that much off one between its bins."""
 _SIDELOBES = 6.0
@@ -62,6 +64,11 @@ class Fit(Struct):
 def fit(room: int) -> Fit:
     delay = np.zeros(room, np.int64)
     return Fit(delay, np.zeros(room), np.zeros((room, 3), complex), delay.copy())
+
+
+@routine
+def _threshold(samples: int) -> float:
+    return _THRESHOLD + math.log(max(samples / _LONG_PILOT, 1.0))
 
 
 @routine
@@ -143,13 +150,13 @@ def _take_peaks(
         height, delay = scan.power[index] / samples, index - scan.reach - centre[0]
         doppler = scan.doppler[index] - centre[1]
         floor = max(floor, _SIDELOBES * height / samples)
-        if not height > max(_CANDIDATE * _THRESHOLD * noise, floor, FAINTEST * samples):
+        if not height > max(_CANDIDATE * _threshold(samples) * noise, floor, FAINTEST * samples):
             break
         scan.power[index] = 0
         if abs(delay) > scan.reach or _twins(paths, count, delay, doppler, _APART / samples):
             continue
         if squared(project(span, delay, doppler)[0]) * samples < max(
-            _CANDIDATE * _THRESHOLD * noise, _CONFIRMED * height
+            _CANDIDATE * _threshold(samples) * noise, _CONFIRMED * height
         ):
             continue
         paths.delay[count], paths.doppler[count] = delay, doppler
@@ -164,7 +171,7 @@ def _drop_false(span: Span, paths: Fit, count: int, noise: float) -> int:
     samples, kept = span.end - span.begin, 0
     for path in range(count):
         a, b, c = paths.shape[path]
-        faint = shape_power((a, b, c)) < max(_THRESHOLD * noise / samples, FAINTEST)
+        faint = shape_power((a, b, c)) < max(_threshold(samples) * noise / samples, FAINTEST)
         if faint or _twins(paths, kept, paths.delay[path], paths.doppler[path], _MERGED / samples):
             restore(span, paths, path)
         else:

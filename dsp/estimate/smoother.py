@@ -9,8 +9,9 @@ from dsp.estimate.soft import SoftFrame
 from dsp.estimate.sweep import MOST_SWEEPS, NOT_EXPECTED, sweep
 from dsp.kernels.functions import duplicate, planes
 
-_NEW_COMPONENT = 20.0
-"""What a new component must explain, in units of the noise. One of noise alone seldom explains 15."""
+_NEW_COMPONENT, _MANY_KNOTS = 20.0, 1024
+"""What a new component must explain, in units of the noise. One of noise alone seldom explains 15, unless it has more
+knots than the second: then the bar rises in step with them."""
 _MOMENTS = 8
 """Times in the frame at which a given channel's spectrum is looked at."""
 
@@ -75,7 +76,8 @@ class Smoother:
         if not len(delays):
             return None
         old, found = self.fitted, FrameChannel.silent(self.fitted.grid, delays, dopplers)
-        moved, errors, absorbed = sweep(found, self._sent, self.residual, noise, (1, 1), _NEW_COMPONENT)
+        least = _NEW_COMPONENT * max(old.grid.knots / _MANY_KNOTS, 1.0)
+        moved, errors, absorbed = sweep(found, self._sent, self.residual, noise, (1, 1), least)
         kept = errors > 0
         if not kept.any():
             return None

@@ -19,6 +19,8 @@ from pathlib import Path
 
 _DSP = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(r"^from dsp\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+CORE = "core"
+"""The set of kernels that every run needs."""
 _RECEIVER = "receive.receiver"
 _KEPT_S = 86_400
 """Kernels of other versions are kept this long, so that going back to another branch does not compile them again."""
@@ -101,13 +103,13 @@ def can_cache() -> bool:
     return folder(_RECEIVER) is not None
 
 
-def is_cached(kernel_sets: Iterable[str]) -> bool:
+def is_cached(kernel_sets: Iterable[str] = (CORE,)) -> bool:
     """Whether these sets of the receiver's kernels have been compiled."""
     path = folder(_RECEIVER)
     return path is not None and all((path / name).exists() for name in kernel_sets)
 
 
-def mark_cached(kernel_sets: Collection[str]) -> None:
+def mark_cached(kernel_sets: Collection[str] = (CORE,)) -> None:
     """Note that they have, and clear away the kernels of earlier versions."""
     path = folder(_RECEIVER)
     if path is None or is_cached(kernel_sets):

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+from dsp.kernels.cache import CORE
 from dsp.registry import Entry
 
-CORE, MP, LDPC, GENERAL = KERNEL_SETS = ("core", "mp", "ldpc", "general")
-"""Every run needs the first. The last detects on any estimator's channel, and learns from any detector."""
+MP, LDPC, GENERAL = "mp", "ldpc", "general"
+"""The last detects on any estimator's channel, and learns from any detector."""
+KERNEL_SETS = CORE, MP, LDPC, GENERAL
 
 PARTS = {
     "ep": (CORE, 65),

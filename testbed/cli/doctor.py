@@ -96,14 +96,13 @@ def _check_software() -> Iterator["Finding"]:
 
     from drivers.diagnosis import Finding
     from dsp.kernels.cache import is_cached
-    from dsp.receive.kernel_sets import CORE
     from testbed.runlog.summary import version_of
 
     yield Finding("python", "ok", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
     for name in _PACKAGES:
         version = version_of(name)
         yield Finding(name, "ok", version) if version else Finding(name, "failed", f"pip install {name}")
-    yield Finding("kernels", "ok", "compiled" if is_cached([CORE]) else "the first run will compile them")
+    yield Finding("kernels", "ok", "compiled" if is_cached() else "the first run will compile them")
     if zmq.has("curve"):
         yield Finding("keys", "ok", f"libzmq {zmq.zmq_version()} has CURVE")
     else:

@@ -4,7 +4,7 @@ import gc
 from collections.abc import Callable, Collection
 
 from dsp.kernels.cache import is_cached
-from dsp.receive.kernel_sets import CORE, kernel_sets
+from dsp.receive.kernel_sets import kernel_sets
 from testbed.compiling import compile_kernels
 from testbed.link.processes import Every
 from testbed.link.wire import reports
@@ -32,7 +32,7 @@ def compile_with_progress(control: ControlChannel, sets: Collection[str]) -> Non
 
 
 def load_kernels(control: ControlChannel, warm_up: Callable[[], None]) -> None:
-    if not is_cached([CORE]):
+    if not is_cached():
         control.report(reports.Compiling())
     warm_up()
     gc.freeze()  # or each full collection would go through the libraries' objects, while samples wait

@@ -72,10 +72,10 @@ def test_a_change_to_a_called_kernel_makes_the_cache_stale(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
     def cached(first=""):
-        code = f"from dsp.kernels.cache import *\n{first}\nprint(is_cached(['core']))"
+        code = f"from dsp.kernels.cache import *\n{first}\nprint(is_cached())"
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True).strip()
 
-    assert [cached(), cached("mark_cached(['core'])"), cached()] == ["False", "True", "True"]
+    assert [cached(), cached("mark_cached()"), cached()] == ["False", "True", "True"]
     with (tmp_path / "dsp/detect/mp.py").open("a") as source:
         source.write("\n")
     assert cached() == "False"

@@ -1,13 +1,17 @@
 """What the receiver learns of the channel from the samples alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from dsp import Paths, Waveform
+from dsp import DetectorSettings, Paths, Waveform
 from dsp.channel.model import ChannelModel
 from dsp.constellations import MODULATIONS
 from dsp.frame.layout import FrameFormat
 from dsp.metrics.theory import awgn_ber
+from dsp.receive.receiver import Receiver
+from dsp.settings import ReceiverSettings
 from dsp.waveforms import WAVEFORMS
 from tests.dsp.receive.link import THREE_PATHS, Link, ber, numbers, received
 
@@ -111,3 +115,11 @@ def test_taps_that_fade_within_a_block_are_followed():
 def test_a_path_beyond_the_prefix_is_reported():
     link = Link(FrameFormat(Waveform(cp=8)))
     assert link.receive(link.samples(1))[0].beyond_prefix == pytest.approx(0.37**2, abs=0.02)
+
+
+def test_noise_passes_for_no_more_paths_in_the_longest_blocks_than_in_short_ones():
+    link = Link(FrameFormat(Waveform(m=128, n=128), 16, 1, 0.125), replace(THREE_PATHS, doppler=np.zeros(3)), 6)
+    samples = link.samples(2)
+    with Receiver(link.format, ReceiverSettings(DetectorSettings("ep")), keep_blocks=True) as receiver:
+        frames = received(receiver.push(samples) + receiver.flush())
+    assert len(frames) == 2 and max(len(frame.channel.delays) for frame in frames) <= len(THREE_PATHS) + 2
