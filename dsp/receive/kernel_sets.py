@@ -13,10 +13,10 @@ PARTS = {
     "ep": (CORE, 65),
     "bookkeeping": (CORE, 75),
     "pilot": (CORE, 85),
-    "mp": (MP, 35),
-    "ldpc": (LDPC, 25),
     "smoother": (CORE, 30),
     "tracker": (CORE, 45),
+    "mp": (MP, 35),
+    "ldpc": (LDPC, 25),
     "general": (GENERAL, 15),
 }
 """The work of compiling, in parts that separate processes can do at once, each with its set and about how many
