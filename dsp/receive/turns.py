@@ -106,8 +106,6 @@ class Turns:
         for turn in range(_MOST_TURNS):
             yield
             self._refit(turn)
-            if turn and self._is_sure and self._settings.shortcuts:  # so new decisions would teach the same
-                break
             blocks, would_teach = self._stale_blocks(guide)
             before, doubt = doubt, sum(estimator.soft.uncertainty.tolist())
             is_creeping = turn >= _QUICK_TURNS and _ERRORS_LIKELY < doubt < _PROGRESS * before and len(blocks) > 0
@@ -126,8 +124,8 @@ class Turns:
         """See how well the channel explains the latest decisions."""
         estimator, scale = self._estimator, len(self._format.waveform.constellation.points) / 4
         estimator.compare()
-        self._is_sure = not _review(estimator.soft.uncertainty, scale, estimator.noise, estimator.floor, self._marks)
-        self._is_poor = not self._is_sure or estimator.floor > self._expected_noise or not self._settings.shortcuts
+        has_errors = _review(estimator.soft.uncertainty, scale, estimator.noise, estimator.floor, self._marks)
+        self._is_poor = has_errors or estimator.floor > self._expected_noise or not self._settings.shortcuts
         if not self._settings.shortcuts:
             self._is_unsure.fill(True)
 
