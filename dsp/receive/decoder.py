@@ -136,7 +136,6 @@ def _receive(found: Found, true_paths: Paths | None, keep_blocks: bool) -> Stage
         estimator, chosen, guide, verdict = yield from _read_with_wiener(frame, start, given, settings)
     else:
         estimator, chosen, guide, verdict = _read_with_plugin(frame, start, found.settings)
-    recycle(head.track)
     evidence, labels = chosen.evidence, chosen.labels
     unconverged = unconverged_blocks(guide, labels, estimator) if settings.kind == "mp" else 0
     decoded = turbo_decode(evidence, estimator, settings) if format.codewords else None
@@ -182,6 +181,17 @@ Job = tuple[Found, Paths | None] | LostFrame
 """A frame with its true paths, if they are injected, or one that there is nothing to do for."""
 
 
+def samples_in(jobs: list[Job]) -> int:
+    return sum(job[0].format.samples for job in jobs if isinstance(job, tuple))
+
+
+def release(jobs: list[Job]) -> None:
+    """Let later frames have the memory of these, which are done with."""
+    for job in jobs:
+        if isinstance(job, tuple):
+            recycle(job[0].head.track)
+
+
 def decode(jobs: list[Job], keep_blocks: bool = False) -> list[Outcome]:
     done: dict[int, Outcome] = {index: job for index, job in enumerate(jobs) if isinstance(job, LostFrame)}
     running = {index: _receive(*job, keep_blocks) for index, job in enumerate(jobs) if isinstance(job, tuple)}
@@ -192,4 +202,5 @@ def decode(jobs: list[Job], keep_blocks: bool = False) -> list[Outcome]:
             except StopIteration as end:
                 done[index] = end.value
                 del running[index]
+    release(jobs)
     return [done[index] for index in range(len(jobs))]

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Self
@@ -17,6 +16,7 @@ from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import code_of
 from dsp.paths import Paths
 from dsp.receive.decoder import Job, Outcome, decode
+from dsp.receive.helpers import Batch, Helpers, Threads
 from dsp.receive.results import LostFrame
 from dsp.registry import plugins
 from dsp.settings import ReceiverSettings, frames_in_hand
@@ -25,8 +25,6 @@ from dsp.sync.buffer import SampleBuffer
 from dsp.sync.configurations import Configurations
 from dsp.sync.head import Found
 
-_QUEUED = 2
-"""Batches waiting for each of the other threads before the caller's takes one itself."""
 _BATCH_SAMPLES = 1 << 16
 """A batch ends once its frames are this long together, so that long frames do not add up in memory."""
 _KEEPING_UP = 0.1
@@ -44,11 +42,11 @@ class _Pending:
 
     cursor: int
     frames: int
-    result: Future[list[Outcome]] | list[Outcome]
+    result: Batch | list[Outcome]
     skipped: list[Outcome] | None = None
 
     def give_up(self) -> None:
-        if self.skipped and isinstance(self.result, Future) and self.result.cancel():
+        if self.skipped and not isinstance(self.result, list) and self.result.cancel():
             self.result = self.skipped
 
 
@@ -61,7 +59,8 @@ class Receiver:
 
     Results come in the order sent. They do not depend on the signal's level, on how the stream is cut into chunks, or
     on `workers`, the number of threads that detect frames. `true_paths(number, config)` is called only for frames whose
-    settings say `injected`. With `keep_blocks`, frames come with their blocks and channel.
+    settings say `injected`. With `keep_blocks`, frames come with their blocks and channel. `helpers`
+    take the place of all the threads but the caller's.
 
     With `may_skip`, which suits a stream that cannot wait, `push` never waits for a detector. A frame that no worker
     has begun by the time that `frames_in_hand` more are found is given up as skipped.
@@ -87,13 +86,14 @@ class Receiver:
         true_paths: Callable[[int, int], Paths] | None = None,
         may_skip: bool = False,
         keep_blocks: bool = False,
+        helpers: Helpers | None = None,
     ) -> None:
         if workers < 1:
             raise ValueError(f"workers must be at least 1, not {workers}")
-        self._true_paths, self._workers, self._may_skip, self._keep_blocks = true_paths, workers, may_skip, keep_blocks
+        self._true_paths, self._may_skip, self._keep_blocks = true_paths, may_skip, keep_blocks
         self._configurations = Configurations(config, format, self._checked(format, settings or ReceiverSettings()))
         threads = workers if may_skip else workers - 1
-        self._pool = ThreadPoolExecutor(threads, "receiver") if threads else None
+        self._helpers = helpers or (Threads(threads, keep_blocks=keep_blocks, takes_all=may_skip) if threads else None)
         self._most_pending = math.inf if may_skip else frames_in_hand(workers)
         self._pending: deque[_Pending] = deque()
         self._recent: deque[_Pending] = deque(maxlen=frames_in_hand(workers))
@@ -161,8 +161,8 @@ class Receiver:
             pending.give_up()
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        if self._helpers:
+            self._helpers.close()
 
     def __enter__(self) -> Self:
         return self
@@ -211,11 +211,11 @@ class Receiver:
         jobs, self._batch = self._batch, []
         if not jobs:
             return
-        pool = self._pool if self._batch_samples and (self._may_skip or self._needs_help()) else None
-        result = pool.submit(decode, jobs, self._keep_blocks) if pool else decode(jobs, self._keep_blocks)
-        pending = _Pending(self._batch_cursor, len(jobs), result)
+        is_keeping_up = not self._may_skip and self.backlog is not None and self.backlog < _KEEPING_UP
+        taken = self._helpers.offer(jobs) if self._helpers and self._batch_samples and not is_keeping_up else None
+        pending = _Pending(self._batch_cursor, len(jobs), taken or decode(jobs, self._keep_blocks))
         self._pending.append(pending)
-        if self._may_skip and pool:
+        if self._may_skip and taken:
             pending.skipped = [_as_skipped(job[0]) if isinstance(job, tuple) else job for job in jobs]
             if len(self._recent) == self._recent.maxlen:
                 self._recent[0].give_up()
@@ -229,17 +229,10 @@ class Receiver:
         self._skips_owed -= is_due
         return is_due
 
-    def _needs_help(self) -> bool:
-        """Whether to hand a batch to another thread."""
-        if not self._pool or (self.backlog is not None and self.backlog < _KEEPING_UP):
-            return False
-        waiting = sum(isinstance(each.result, Future) and not each.result.done() for each in self._pending)
-        return waiting < _QUEUED * (self._workers - 1)
-
     def _gather(self, most_pending: float) -> None:
         while self._pending:
             result = self._pending[0].result
-            if isinstance(result, Future):
+            if not isinstance(result, list):
                 if not result.done() and sum(each.frames for each in self._pending) <= most_pending:
                     return
                 result = result.result()

@@ -3,13 +3,12 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from testbed.shadowing import ours_first
+from testbed.interpreter import run_module
 
 HEARTBEAT_S = 0.25
 FROZEN_S = 3.0
@@ -17,35 +16,21 @@ FROZEN_S = 3.0
 STARTING_S = 60.0
 """The same, while it is still loading its libraries or opening its radio."""
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _LOG_TAIL_BYTES = 1500
 
 
 class Child:
-    """A fresh interpreter running `module`, never a fork, and needing no `__main__` guard in the user's script.
+    """A fresh interpreter running `module`.
 
     Its output goes to `log`, so that a vendor's library cannot write over a TUI or into JSON. Its standard input is a
-    pipe that closes when this process dies, however it dies: see `on_parent_exit`. It has a session of its own, so
-    Ctrl-C reaches only the foreground process, which ends the others in order.
+    pipe that closes when this process dies, however it dies: see `on_parent_exit`.
     """
 
     def __init__(self, module: str, *arguments: str, log: Path, folder: Path | None = None) -> None:
         self._log = log
-        search_path = [
-            str(Path(entry).absolute()) for entry in ours_first(sys.path)
-        ]  # so that it imports what we import
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": os.pathsep.join(search_path)}
         with log.open("wb") as output:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, *arguments],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=environment,
-                cwd=folder,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            pipes = {"stdin": subprocess.PIPE, "stdout": output, "stderr": output}
+            self._process = run_module(module, *arguments, cwd=folder, **pipes)
         self.pid = self._process.pid
 
     @property

@@ -9,11 +9,13 @@ from dsp.arrays import ComplexArray
 from dsp.condition.conditioner import Conditioner
 from dsp.condition.search import Carrier
 from dsp.frame.layout import FrameFormat
+from dsp.receive.kernel_sets import kernel_sets
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import LostFrame, ReceivedFrame
 from dsp.registry import plugins
 from dsp.settings import USEFUL_WORKERS
 from testbed.cores import usable_cores
+from testbed.helpers.pool import Processes
 from testbed.runlog.records import FrameRow
 from testbed.runlog.scoring import frame_row, true_paths
 from testbed.scenario import Scenario
@@ -54,11 +56,15 @@ class Reception:
         self.scenarios, self._first, self.expected_hz = {first: scenario}, scenario, offset_hz
         format, symbol_rate_hz = scenario.frame_format(), scenario.waveform.sample_rate_hz
         self.conditioner = Conditioner(rate_hz, symbol_rate_hz, format, offset_hz, search=search, stride=stride)
+        workers = workers or scenario.receiver.workers or usual_workers(format)
+        sets = kernel_sets(entry for each in scenarios.values() for entry in each.entries_in_force())
+        self.helpers = None if workers == 1 or may_skip or keep_blocks else Processes(workers - 1, sets)
         self.receiver = Receiver(
             format,
             scenario.receiver_settings(),
             config=first,
-            workers=workers or scenario.receiver.workers or usual_workers(format),
+            workers=workers,
+            helpers=self.helpers,
             may_skip=may_skip,
             keep_blocks=keep_blocks,
             true_paths=lambda number, config: true_paths(self.scenarios.get(config, scenario), number),

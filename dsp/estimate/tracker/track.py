@@ -7,6 +7,8 @@ The channel is a sum of clusters, each with one delay and a gain that `kalman` f
 import math
 from collections import defaultdict
 from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +73,22 @@ class Track(Struct):
     filters: FloatArray  # [0: with the block in hand, 1: before it; cluster]
     fading: Fading
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the clusters in use, which are few beside the room for them."""
+        count = max(int(self.status["clusters"][0]), 1)
+        return _restored, (len(self.delay), count, b"".join(self._in_use(count)))
+
+    def _in_use(self, count: int) -> list[memoryview]:
+        return [memory[: count * size] for memory, size in self._memory]
+
+    @cached_property
+    def _memory(self) -> list[tuple[memoryview, int]]:
+        """The bytes of each array that is not scratch, and how many of them a cluster has."""
+        own = self.fading
+        rings = own.recorded, own.times, own.values, own.variances, own.centre, own.instant, own.spectrum, own.gains
+        arrays = self.status, self.clusters, self.delay, *self.filters, *rings
+        return [(memoryview(array.view(np.uint8)).cast("B"), array.strides[0]) for array in arrays]
+
 
 _spare: defaultdict[int, list[Track]] = defaultdict(list)
 
@@ -81,6 +99,13 @@ def track(clusters: int) -> Track:
         return _spare[clusters].pop()
     records = np.zeros(1, STATUS), np.zeros(clusters, CLUSTER), np.zeros(clusters, np.int64)
     return Track(*records, aligned(2, clusters, kalman.STATE_SIZE, dtype=float), fading.fading(clusters))
+
+
+def _restored(clusters: int, count: int, data: bytes) -> Track:
+    restored, left = track(clusters), memoryview(data)
+    for memory in restored._in_use(count):
+        memory[:], left = left[: len(memory)], left[len(memory) :]
+    return restored
 
 
 def recycle(done: Track) -> None:

@@ -14,8 +14,8 @@ from testbed.scenario import Scenario
 
 _BACKLOG_S, _BACKLOG_FRAMES = 1.2, 4
 """In real time, the delay that RX may build up before it drops samples. It skips frames well before that."""
-_MOST_SAMPLES = 1 << 22
-"""Caps that backlog at 32 MB."""
+_MOST_SAMPLES = 1 << 23
+"""Caps that backlog at 64 MB."""
 _TAKEN_SAMPLES = 1 << 16
 """The receiver is quicker on several frames at once, so it gets up to this many of the samples that wait."""
 _GATHERING_S = 0.03

@@ -41,6 +41,8 @@ from testbed.scenario.rates import least_rate_hz
 DISPLAY_S = 0.2
 _SEARCHED_HZ = 2.5e6
 """The samples a second in which a lost signal is sought. That takes about a quarter of a core."""
+_ONE_CORE_HZ = 4e6
+"""Above this rate one core may not keep up, and the queue would overflow while helpers start. So they start first."""
 _MOST_WAIT_S = 1.0
 """In real time, a frame that has waited this long for a slow plug-in is skipped, so that figures stay fresh and a run
 ends promptly."""
@@ -153,6 +155,9 @@ class ReceiverWorker:
         )
         self._no_lock = NoLockWatch(self._control, rate_hz, is_file=topology.replay)
         self._replay = ReplayAudit(self._reception.scenarios, rate_hz) if topology.replay else None
+        if (helpers := self._reception.helpers) and topology.realtime and self._scenario.radio_rate_hz > _ONE_CORE_HZ:
+            helpers.start()
+            helpers.wait_until_ready()
 
     def _set_air_rate(self, rate_hz: float) -> None:
         """The first samples have come from a radio that air holds, which may not do the rate that was asked of it."""
@@ -341,4 +346,6 @@ class ReceiverWorker:
             "rate_hz": self._rate_hz,
             "in_plugin": self._is_behind,
         }
-        return self._control.basic_status(health, locked=self._reception.receiver.locked, **work)
+        status = self._control.basic_status(health, locked=self._reception.receiver.locked, **work)
+        helpers = self._reception.helpers
+        return msgspec.structs.replace(status, cpu_s=status.cpu_s + helpers.cpu_s) if helpers else status
