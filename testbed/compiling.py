@@ -14,6 +14,7 @@ from typing import Any
 from dsp.kernels.cache import can_cache, is_cached
 from dsp.receive.kernel_sets import KERNEL_SETS, PARTS
 from testbed.cores import usable_cores
+from testbed.interpreter import run_module
 
 _MOST_PROCESSES = 4
 """More would each compile for themselves what the parts share, and end no sooner."""
@@ -33,12 +34,9 @@ def compile_kernels(
     if not sizes or not can_cache():
         return
     parts, news = iter(sizes), queue.SimpleQueue[tuple[str, int] | None]()
-    command = [sys.executable, "-P", "-m", __name__]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     processes = [
-        subprocess.Popen(command, bufsize=0, env=environment, **pipes)
-        for _ in range(min(usable_cores(), _MOST_PROCESSES, len(sizes)))
+        run_module(__name__, bufsize=0, **pipes) for _ in range(min(usable_cores(), _MOST_PROCESSES, len(sizes)))
     ]
 
     def keep_busy(process: subprocess.Popen) -> None:

@@ -8,7 +8,13 @@ from typing import Any
 
 from testbed.shadowing import ours_first
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_ONE_THREAD = {f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")}
+"""For the environment. A BLAS would start a thread on each core, and each spins for a while before it sleeps."""
+
+
+def keep_to_one_thread() -> None:
+    """Before NumPy is imported, in a process that leaves the work to others."""
+    os.environ.update(_ONE_THREAD)
 
 
 def run_module(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
@@ -17,7 +23,7 @@ def run_module(module: str, *arguments: str, **options: Any) -> subprocess.Popen
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in ours_first(sys.path))
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
-        env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         **options,

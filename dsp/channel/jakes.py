@@ -18,7 +18,7 @@ _TURNS = 0.04, 0.21
 """The range of u in a run. At 0 the shifts coincide in pairs, and at 1/4 they come in opposite pairs."""
 
 
-def running(rng: np.random.Generator, powers: FloatArray) -> tuple[ComplexArray, FloatArray]:
+def running(rng: "np.random.Generator", powers: FloatArray) -> tuple[ComplexArray, FloatArray]:
     """Gains, and shifts as shares of the greatest, (taps, N), for fading that is watched over a long time.
 
     The amplitudes are equal, so that every seed has the right power and spectrum. Each tap has a turn from its own part
@@ -31,7 +31,7 @@ def running(rng: np.random.Generator, powers: FloatArray) -> tuple[ComplexArray,
     return np.sqrt(powers[:, None] / SINUSOIDS) * np.exp(1j * phase), _shifts(turn) * (-1) ** taps[:, None]
 
 
-def snapshots(rng: np.random.Generator, powers: FloatArray, count: int) -> tuple[ComplexArray, FloatArray]:
+def snapshots(rng: "np.random.Generator", powers: FloatArray, count: int) -> tuple[ComplexArray, FloatArray]:
     """The same, (count, taps, N), for independent short looks. The gains are Gaussian, so each is exactly Rayleigh."""
     shape = count, len(powers)
     gain = rng.standard_normal((*shape, SINUSOIDS, 2)).view(complex)[..., 0] * np.sqrt(powers[:, None] / 2 / SINUSOIDS)

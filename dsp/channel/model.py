@@ -130,7 +130,7 @@ class ChannelModel:
             return self._after(self._drawn(seed, 0), number * frame_length)
         return self._evolved(np.random.default_rng([seed, _SEED_TAG]), number, frame_length)
 
-    def draw(self, rng: np.random.Generator, blocks: int) -> Paths:
+    def draw(self, rng: "np.random.Generator", blocks: int) -> Paths:
         """Independent paths (blocks, P) for lone blocks. Fixed paths are each time seen at a random moment."""
         if self.is_jakes:
             return self._sinusoids(*jakes.snapshots(rng, self._jakes_taps[0], blocks))
@@ -171,14 +171,14 @@ class ChannelModel:
         batch, row = _batch(self, seed, number // _BATCH), number % _BATCH
         return Paths(batch.gain[row].copy(), batch.delay[row].copy(), batch.doppler[row].copy())
 
-    def _rayleigh(self, rng: np.random.Generator, blocks: int) -> Paths:
+    def _rayleigh(self, rng: "np.random.Generator", blocks: int) -> Paths:
         shape = (blocks, len(self.powers))
         gain = rng.standard_normal((*shape, 2)).view(complex)[..., 0] * np.sqrt(self.powers / 2)
         reach = np.pi / 2 if self.angles == "half" else np.pi
         doppler = self.max_doppler_hz / self.sample_rate_hz * np.cos(rng.uniform(-reach, reach, shape))
         return Paths(gain, self.delays + np.zeros(shape), doppler)
 
-    def _evolved(self, rng: np.random.Generator, number: int, frame_length: int) -> Paths:
+    def _evolved(self, rng: "np.random.Generator", number: int, frame_length: int) -> Paths:
         """Each gain is a slow sum of sinusoids, and each angle turns at its own steady rate.
 
         A frame's Doppler shift is the mean over that frame of the turning path's, so the phase that it adds is a

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from dsp.arrays import ComplexArray
+from dsp.fourier import fast_length, fft
 
 _PASS, _STOP = 0.6, 0.635
 """In symbol rates from the carrier. The pulses end at 0.625, and have 0.04% of their power beyond 0.6."""
@@ -28,7 +28,7 @@ class ChannelFilter:
         self._oversample = oversample
         self._reach, self._block, self._probe = (count * oversample for count in (_REACH, _BLOCK, _PROBE))
         self._taper = np.hanning(self._probe).astype(np.float32) ** 2
-        self._fft_length = fft.next_fast_len(self._block + 2 * self._reach)
+        self._fft_length = fast_length(self._block + 2 * self._reach)
         self._coming: list[tuple[int, float]] = []
         self._centre_on(0.0)
         self._restart()
@@ -76,14 +76,14 @@ class ChannelFilter:
     def _centre_on(self, carrier: float) -> None:
         self._carrier = carrier
         self._response: ComplexArray | None = None
-        distance = (fft.fftfreq(self._probe) - carrier / self._oversample + 0.5) % 1 - 0.5
+        distance = (np.fft.fftfreq(self._probe) - carrier / self._oversample + 0.5) % 1 - 0.5
         self._outside = np.abs(distance) * self._oversample > (_PASS + _STOP) / 2
 
     def _blocked_blocks(self, samples: ComplexArray) -> list[bool]:
         """The verdict on each block whose probe lies in these samples, which begin with a block."""
         probes = sliding_window_view(samples, self._probe)[:: self._block]
         with np.errstate(over="ignore", invalid="ignore"):
-            power = np.abs(fft.fft(probes * self._taper, overwrite_x=True)).astype(float) ** 2
+            power = np.abs(fft(probes * self._taper)).astype(float) ** 2
             inside = power[:, ~self._outside]
             excess = np.maximum(power[:, self._outside] - _STANDS_OUT * inside.mean(axis=1, keepdims=True), 0)
             return list(excess.sum(axis=1) > inside.sum(axis=1))
@@ -94,7 +94,7 @@ class ChannelFilter:
             time = np.arange(-self._reach, self._reach + 1) / self._oversample
             taps = np.sinc((_PASS + _STOP) * time) * np.kaiser(len(time), _BETA)
             taps = taps / taps.sum() * np.exp(2j * np.pi * self._carrier * time)
-            self._response = fft.fft(taps, self._fft_length).astype(np.complex64)
+            self._response = fft(taps, self._fft_length).astype(np.complex64)
         with np.errstate(over="ignore", invalid="ignore"):
-            spectrum = fft.fft(samples[: count + 2 * self._reach], self._fft_length) * self._response
-        return fft.ifft(spectrum, overwrite_x=True)[2 * self._reach :][:count]
+            spectrum = fft(samples[: count + 2 * self._reach], self._fft_length) * self._response
+        return np.fft.ifft(spectrum)[2 * self._reach :][:count]

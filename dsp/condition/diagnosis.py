@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.condition.search import WIDEST, Carrier, FrameSearch, Sighting
+from dsp.fourier import fft
 from dsp.frame.layout import FrameFormat
 
 Kind = Literal["silence", "not samples", "noise", "tone", "other signal", "other rate", "other pilot", "frames"]
@@ -128,11 +128,11 @@ def is_real_valued(samples: ComplexArray) -> bool:
 
 def _without_tones(samples: ComplexArray) -> tuple[ComplexArray, float | None]:
     """The samples, tapered, less any tones; and the strongest of those in cycles a sample."""
-    spectrum = fft.fft(samples * np.hanning(len(samples)))
+    spectrum = fft(samples * np.hanning(len(samples)))
     power = np.abs(spectrum) ** 2
     is_tone = _over_local_mean(power) > _LINE
-    strongest = float(fft.fftfreq(len(power))[np.argmax(power * is_tone)]) if is_tone.any() else None
-    return fft.ifft(np.where(is_tone, 0, spectrum)), strongest
+    strongest = float(np.fft.fftfreq(len(power))[np.argmax(power * is_tone)]) if is_tone.any() else None
+    return np.fft.ifft(np.where(is_tone, 0, spectrum)), strongest
 
 
 def _over_local_mean(power: FloatArray) -> FloatArray:
@@ -146,7 +146,7 @@ def _over_local_mean(power: FloatArray) -> FloatArray:
 def _samples_per_symbol(samples: ComplexArray) -> list[float]:
     """Guesses. The power of shaped pulses has a line at their symbol rate, or at its alias below 2 samples a symbol."""
     power = np.abs(samples) ** 2
-    heights = _over_local_mean(np.abs(fft.rfft(power - power.mean(), 2 * len(power))) ** 2)
+    heights = _over_local_mean(np.abs(np.fft.rfft(power - power.mean(), 2 * len(power))) ** 2)
     heights[: len(heights) // 64] = 0  # frames and blocks repeat, and put lines of their own there
     line = int(heights.argmax()) / (2 * len(power))
     guesses = [1 / line, 1 / (1 - line)] if line and heights.max() > _LINE else []
@@ -158,7 +158,7 @@ def _occupied_band(samples: ComplexArray) -> tuple[float, float] | None:
     if len(samples) < 32 * _BINS:  # too few to average
         return None
     segments = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS) * np.hanning(_BINS)
-    power = fft.fftshift(np.mean(np.abs(fft.fft(segments)) ** 2, axis=0))
+    power = np.fft.fftshift(np.mean(np.abs(fft(segments)) ** 2, axis=0))
     # The outer tenth is left out of the floor, since a radio's own filter falls away there.
     floor = np.quantile(power[_BINS // 10 : -_BINS // 10], 0.1)
     excess = np.where(power > _STANDS_OUT * floor * (1 + _SCATTER / np.sqrt(len(segments))), power - floor, 0)

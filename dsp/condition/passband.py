@@ -6,9 +6,9 @@ Both directions have a gain of 1 and no delay, so |x| = 1 is a tone at full scal
 """
 
 import numpy as np
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
+from dsp.fourier import fast_length, fft
 
 _EDGE_HZ = 200.0
 """The filter that removes the mirror image opens over this far from 0 Hz and from half the rate."""
@@ -63,6 +63,6 @@ class Downconverter(_Oscillator):
         self._held = np.zeros(self._reach, np.float32) if last else held[-span:]
         if len(held) <= span:
             return np.empty(0, np.complex64)
-        size = fft.next_fast_len(len(held))
-        analytic = fft.ifft(fft.fft(held, size) * fft.fft(self._taps.astype(np.complex64), size))[span : len(held)]
+        size = fast_length(len(held))
+        analytic = np.fft.ifft(fft(held, size) * fft(self._taps.astype(np.complex64), size))[span : len(held)]
         return analytic * self._next(len(analytic)).conj()

@@ -12,9 +12,9 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from dsp.arrays import ComplexArray
+from dsp.fourier import fast_length, fft
 from dsp.frame.layout import PREAMBLE, FrameFormat
 from dsp.frame.sequences import preamble, training_samples
 
@@ -74,8 +74,8 @@ class FrameSearch:
         self._starts = self._symbols - PREAMBLE - _PILOT - 2 * _MARGIN
         self.lead, self.hop = round(_MARGIN * self._per_symbol), math.floor((self._starts - 2) * self._per_symbol)
         self._ramp = np.sin(np.linspace(0, np.pi / 2, round(_TAPER * self._per_symbol), dtype=np.float32)) ** 2
-        chirps = fft.fft([preamble(), preamble().conj()], self._symbols)
-        self._matched = fft.fftshift(chirps, axes=1).conj()
+        chirps = fft([preamble(), preamble().conj()], self._symbols)
+        self._matched = np.fft.fftshift(chirps, axes=1).conj()
 
     def add_format(self, format: FrameFormat) -> None:
         self._pilots.add(format.training.pilot)
@@ -89,7 +89,7 @@ class FrameSearch:
         scaled = window * np.float32(1 / peak)
         scaled[: len(self._ramp)] *= self._ramp
         scaled[-len(self._ramp) :] *= self._ramp[::-1]
-        spectrum = fft.fft(scaled, overwrite_x=True)
+        spectrum = fft(scaled)
         bins_per_hz = self.window / self._rate_hz
         bands = [(round(each.offset_hz * bins_per_hz) * (-1 if each.swapped else 1), each.swapped) for each in near]
         if everywhere:
@@ -130,7 +130,7 @@ class FrameSearch:
         return [centre for centre, chosen in zip(centres, stands_out, strict=True) if chosen]
 
     def _find_in(self, spectrum: ComplexArray, centre: int, swapped: bool) -> Sighting | None:
-        power = np.abs(fft.ifft(_band(spectrum, centre, self._symbols) * self._matched[int(swapped)])) ** 2
+        power = np.abs(np.fft.ifft(_band(spectrum, centre, self._symbols) * self._matched[int(swapped)])) ** 2
         first, last = _MARGIN - _SLIDE, _MARGIN + self._starts + _SLIDE
         running = np.cumsum(np.pad(power, PREAMBLE, mode="wrap"), dtype=np.float64)
         floor = (running[2 * PREAMBLE :] - running[: -2 * PREAMBLE]) / (2 * PREAMBLE) + running[-1] * 1e-9 + 1e-30
@@ -141,7 +141,7 @@ class FrameSearch:
         # Two samples a symbol, so that one of them is near the pulse's peak.
         width = min(3 * self._symbols // 2, self.window) // _GROUP * _GROUP
         band = np.pad(_band(spectrum, centre, width), self._symbols - width // 2)
-        samples = fft.ifft(fft.ifftshift(band))[2 * (peak + PREAMBLE - _SLIDE) :][: 4 * _SLIDE + 2 * _PILOT - 1]
+        samples = np.fft.ifft(np.fft.ifftshift(band))[2 * (peak + PREAMBLE - _SLIDE) :][: 4 * _SLIDE + 2 * _PILOT - 1]
         samples = samples.conj() if swapped else samples
         match, strength, delay, shift = max(_match_pilot(samples, pilot) for pilot in self._pilots)
         if not _MARGIN <= peak + delay < _MARGIN + self._starts or (match <= _MATCH and heights.max() < _CLEAR_CHIRP):
@@ -153,8 +153,8 @@ class FrameSearch:
 
 def _window_lengths(per_symbol: float) -> tuple[int, int]:
     """A window's symbols and samples: two lengths that suit the FFT, as near as can be to the given ratio."""
-    symbols = {_GROUP * fft.next_fast_len(groups) for groups in range(_WINDOW // _GROUP, 3 * _WINDOW // _GROUP // 2)}
-    pairs = [(count, fft.next_fast_len(math.floor(count * per_symbol))) for count in sorted(symbols)]
+    symbols = {_GROUP * fast_length(groups) for groups in range(_WINDOW // _GROUP, 3 * _WINDOW // _GROUP // 2)}
+    pairs = [(count, fast_length(math.floor(count * per_symbol))) for count in sorted(symbols)]
     pairs.append((_WINDOW, round(_WINDOW * per_symbol)))
     # An error of 1e-4 slides the pilot by a twelfth of a symbol, which costs nothing.
     return min(pairs, key=lambda pair: max(abs(pair[1] / pair[0] / per_symbol - 1), 1e-4))
@@ -183,10 +183,10 @@ def _match_pilot(samples: ComplexArray, pilot: int) -> tuple[float, float, float
     """The best match, its |correlation|², its delay from the chirp's peak in symbols, and its shift in symbol rates."""
     known = _pilot_along_line(pilot)
     heard = sliding_window_view(samples, 2 * _PILOT - 1)[:, ::2]
-    power = np.abs(fft.fft(np.einsum("dgs,dgs->dg", heard.reshape(known.shape), known), 2 * _SUMMED)) ** 2
+    power = np.abs(fft(np.einsum("dgs,dgs->dg", heard.reshape(known.shape), known), 2 * _SUMMED)) ** 2
     row, column = np.unravel_index(power.argmax(), power.shape)
     delay = int(row) / 2 - _SLIDE
-    shift = delay / PREAMBLE + float(fft.fftfreq(2 * _SUMMED, _SUMMED)[column])
+    shift = delay / PREAMBLE + float(np.fft.fftfreq(2 * _SUMMED, _SUMMED)[column])
     turned = samples * np.exp(-1j * np.pi * shift * np.arange(len(samples)))
     symbols = turned[row::2][:_PILOT]
     # A signal one symbol rate away has the same symbols in its skirt, but with the opposite sign in between them.

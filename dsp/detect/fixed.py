@@ -6,7 +6,6 @@ The steps are those of `ep`, `equaliser` and `uneven`, on all the blocks at once
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, beliefs, posterior_moments, read_evidence, read_prior
@@ -16,6 +15,7 @@ from dsp.detect.equaliser import DEVIATIONS
 from dsp.detect.evidence import Evidence
 from dsp.detect.general import footprints
 from dsp.detect.uneven import POOLING_STEPS
+from dsp.fourier import fft
 from dsp.kernels.compile import fixed_kernel
 from dsp.kernels.functions import Signal, planes, write_complex
 from dsp.prior import Prior
@@ -96,7 +96,7 @@ class _Equaliser:
 
     def __init__(self, blocks: ComplexArray, channel: FixedChannel, waveform: Waveform) -> None:
         whitener = np.float32(1) if channel.colour is None else channel.colour**-0.5
-        self._response, self._heard = fft.fft(channel.impulse) * whitener, fft.fft(blocks, norm="ortho") * whitener
+        self._response, self._heard = fft(channel.impulse) * whitener, np.fft.fft(blocks, norm="ortho") * whitener
         self._energy, self._noise = abs(self._response) ** 2, channel.noise_variance[:, None].astype(np.float32)
         self._waveform = waveform
 
@@ -139,10 +139,10 @@ class _Equaliser:
         return inverse, gain
 
     def _forward(self, symbols: ComplexArray) -> ComplexArray:
-        return self._response * fft.fft(self._waveform.modulate(symbols), norm="ortho")
+        return self._response * np.fft.fft(self._waveform.modulate(symbols), norm="ortho")
 
     def _matched(self, spectrum: ComplexArray) -> ComplexArray:
-        return self._waveform.demodulate(fft.ifft(spectrum * self._response.conj(), norm="ortho"))
+        return self._waveform.demodulate(np.fft.ifft(spectrum * self._response.conj(), norm="ortho"))
 
 
 def _mean_product(one: ComplexArray, other: ComplexArray) -> FloatArray:

@@ -12,7 +12,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -66,10 +66,18 @@ def _has_kernels(module: str) -> bool:
     return module.startswith("kernels") or any(_has_kernels(other) for other, _ in _imports(module))
 
 
+def _modules_in(package: Path, prefix: str = "") -> Iterator[str]:
+    for entry in os.scandir(package):
+        if entry.name.endswith(".py"):
+            yield prefix + entry.name.removesuffix(".py")
+        elif entry.is_dir() and entry.name != "__pycache__":  # which may hold thousands of kernels
+            yield from _modules_in(Path(entry), f"{prefix}{entry.name}.")
+
+
 def _compiled_from(module: str) -> list[str]:
     """The modules that this one's kernels can take code or constants from. For the receiver, all of `dsp`."""
     if module == _RECEIVER:
-        return [".".join(path.relative_to(_DSP).with_suffix("").parts) for path in _DSP.rglob("*.py")]
+        return list(_modules_in(_DSP))
     reached = [module]
     for name in reached:
         for other, gives_constant in _imports(name):

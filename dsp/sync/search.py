@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from dsp.arrays import ComplexArray, IntArray
+from dsp.fourier import fft
 from dsp.frame.layout import GUARD, PREAMBLE
 from dsp.frame.pulse import shape
 from dsp.frame.sequences import preamble
@@ -44,7 +45,7 @@ def find_preambles(window: ComplexArray, oversample: int, most_scale: float = 0.
     if peak < 1e-35:
         return np.empty(0, np.int64)
     scaled = window * np.float32(1 / peak)
-    spectrum = np.fft.fft(scaled) * _matched_filters(oversample, round(most_scale / _SCALE_STEP))
+    spectrum = fft(scaled) * _matched_filters(oversample, round(most_scale / _SCALE_STEP))
     spectrum[:, 0] = 0  # DC offset
     margin, count = MARGIN * oversample, STARTS * oversample
     powers = np.abs(np.fft.ifft(spectrum)[:, : count + 2 * margin]) ** 2

@@ -7,6 +7,7 @@ import typer
 
 from testbed.cli.common import EXIT_EXPECTATION, JsonOption, ScenarioArgument, SetOption, print_json
 from testbed.cli.options import Plugins, Receive, SaveChannel, Send
+from testbed.interpreter import keep_to_one_thread
 
 
 def command(
@@ -38,6 +39,7 @@ def command(
     from testbed.link.launch import launch_controller
     from testbed.link.processes import on_stop_signal
 
+    keep_to_one_thread()
     signals: list[str] = []
     on_stop_signal(signals.append)
     # First, so that it loads its libraries while we load ours.

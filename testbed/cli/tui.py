@@ -11,6 +11,7 @@ import typer
 from testbed.cli.common import SetOption, stdout, warn
 from testbed.cli.options import Plugins, Receive, Send
 from testbed.errors import InputError, LinkError
+from testbed.interpreter import keep_to_one_thread
 
 
 def command(
@@ -32,6 +33,7 @@ def command(
     ] = 4.0,
 ) -> None:
     """Watch and steer a link in the terminal."""
+    keep_to_one_thread()
     from testbed.link.client import Client
     from testbed.payload import describe
     from testbed.scenario import load_scenario

@@ -18,7 +18,7 @@ from testbed.interpreter import run_module
 WORTH_STARTING = 1 << 23
 """Samples. A process takes about as long to start as so many take to decode."""
 _MOST_SAMPLES = SLOT_BYTES // 64
-"""In a batch, whose outcomes must fit in a slot too. Longer frames spend little time in Python, so threads do as well."""
+"""In a batch, whose outcomes must fit in a slot too. Longer frames spend little time in Python, and suit threads."""
 _PATIENCE_S = 10.0
 """A helper that is silent for this long is taken to be frozen."""
 

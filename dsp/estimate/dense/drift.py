@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.estimate.dense.response import moving_mean
+from dsp.fourier import fast_length, fft
 from dsp.frame.pulse import ROLLOFF
 
 _MOST_SEGMENTS, _SHORTEST_SEGMENT = 96, 64
@@ -38,11 +38,11 @@ def _interpolator() -> FloatArray:
 
 def _slope(signal: ComplexArray) -> ComplexArray:
     """The derivative over time. Where the pulses' roll-off is aliased, it is that of the two frequencies' mean."""
-    size = fft.next_fast_len(len(signal))
-    frequencies = fft.fftfreq(size).astype(np.float32)
+    size = fast_length(len(signal))
+    frequencies = np.fft.fftfreq(size).astype(np.float32)
     aliased = np.sin(np.pi / 2 * np.maximum((abs(frequencies) - 0.5) / ROLLOFF + 0.5, 0)) ** 2
     frequencies -= np.sign(frequencies) * aliased
-    return fft.ifft(fft.fft(signal, size) * (2j * np.pi * frequencies))[: len(signal)]
+    return np.fft.ifft(fft(signal, size) * (2j * np.pi * frequencies))[: len(signal)]
 
 
 def smoothed(values: FloatArray, precisions: FloatArray) -> FloatArray:
@@ -123,7 +123,7 @@ class Drift:
     def _unwrapped(self, products: ComplexArray, energies: FloatArray) -> FloatArray:
         """A phase near each product's own, with no jumps of a turn."""
         segments, size = np.arange(len(products)), _PADDING * len(products)
-        line = 2 * np.pi * fft.fftfreq(size)[abs(fft.fft(products, size)).argmax()] * segments
+        line = 2 * np.pi * np.fft.fftfreq(size)[abs(fft(products, size)).argmax()] * segments
         pooled = moving_mean(products * np.exp(-1j * line), _POOLED)
         is_clear = _POOLED * abs(pooled) ** 2 > _CLEAR * np.maximum(moving_mean(energies, _POOLED), 1 / _POOLED)
         if not is_clear.any():

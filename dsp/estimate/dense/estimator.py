@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
@@ -23,6 +22,7 @@ from dsp.estimate.noise import MOST_ABSORBED
 from dsp.estimate.pilot_fit import FAINTEST
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.training import reach
+from dsp.fourier import fft
 from dsp.frame.layout import PILOT_START, Training
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import Signal, planes
@@ -142,7 +142,7 @@ class DenseEstimator(Estimator):
         self.end_noise = max(self.end_noise - self._doubt() * float(self.power[-1]), self.floor)
 
     def _through_channel(self, blocks: ComplexArray) -> ComplexArray:
-        return fft.ifft(fft.fft(blocks) * fft.fft(self._impulse))
+        return np.fft.ifft(fft(blocks) * fft(self._impulse))
 
     def _present(self) -> None:
         """Set all that the other stages read from the response and the drift."""

@@ -6,9 +6,9 @@ With X the convolution by x, w each sample's weight and P the profile, conjugate
 """
 
 import numpy as np
-from scipy import fft
 
 from dsp.arrays import ComplexArray, FloatArray
+from dsp.fourier import fast_length, fft
 
 _STRETCH = 128
 """Samples that share a weight. Their mean misfit is good to a tenth."""
@@ -49,18 +49,18 @@ class Response:
     def __init__(self, delays: range, length: int) -> None:
         self.delays, self.taps = np.array(delays), np.zeros(len(delays), np.complex64)
         self.error = self.freedom = 0.0
-        self._length, self._size = length, fft.next_fast_len(length + len(delays))
+        self._length, self._size = length, fast_length(length + len(delays))
 
     @property
     def powers(self) -> FloatArray:
         return abs(self.taps) ** 2
 
     def output(self, sent: ComplexArray) -> ComplexArray:
-        return self._convolved(self.taps, fft.fft(sent, self._size))
+        return self._convolved(self.taps, fft(sent, self._size))
 
     def refit(self, sent: ComplexArray, residual: ComplexArray, weights: FloatArray) -> None:
         """From the `residual` that the present taps leave."""
-        spectrum, precision = fft.fft(sent, self._size), float(weights @ abs(sent) ** 2) + 1e-20
+        spectrum, precision = fft(sent, self._size), float(weights @ abs(sent) ** 2) + 1e-20
         gradient = self._correlated(weights * residual, spectrum)
         profile = _profile(abs(self.taps + gradient / precision) ** 2 * precision) / precision
         variances = profile / (1 + profile * precision)
@@ -79,10 +79,10 @@ class Response:
     def _convolved(self, taps: ComplexArray, spectrum: ComplexArray) -> ComplexArray:
         placed = np.zeros(self._size, np.complex64)
         placed[self.delays] = taps
-        return fft.ifft(fft.fft(placed) * spectrum)[: self._length]
+        return np.fft.ifft(fft(placed) * spectrum)[: self._length]
 
     def _correlated(self, signal: ComplexArray, spectrum: ComplexArray) -> ComplexArray:
-        return fft.ifft(fft.fft(signal, self._size) * spectrum.conj())[self.delays]
+        return np.fft.ifft(fft(signal, self._size) * spectrum.conj())[self.delays]
 
 
 def _profile(powers: FloatArray) -> FloatArray:
