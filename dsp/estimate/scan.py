@@ -25,6 +25,12 @@ from dsp.kernels.struct import Struct
 _SUMMED = 4
 """Products added before the FFT over time. That limits a scan to Dopplers within ±1/8 of the symbol rate."""
 
+_MANY_DELAYS, _GLANCE = 4096, 4096
+"""A scan costs its delays times its samples. With over so many delays, it first looks at so many samples, and goes on
+only where they show a path. That misses none of over a hundredth of the noise."""
+_GLIMPSED = 14.0
+"""Times the mean of a delay's cells. Noise passes this in one group of 16 delays in 40."""
+
 
 class Scan(Struct):
     """`power[i]` and `doppler[i]` are the largest |correlation|² at delay i − reach, and where it lies."""
@@ -33,14 +39,22 @@ class Scan(Struct):
     power: FloatArray
     doppler: FloatArray
     plan: Plan
+    glance: Plan  # of `_GLANCE` samples if they are looked at first, or else `plan`
     products: Signal
     spectra: Signal
 
 
+def _plan(length: int) -> Plan:
+    return plan(LANES << (3 * length // (2 * _SUMMED)).bit_length(), LANES)
+
+
 def scan(reach: int, length: int) -> Scan:
     """For templates of `length` samples and delays from −reach to reach − 1. `reach` is a multiple of 8."""
-    size = LANES << (3 * length // (2 * _SUMMED)).bit_length()
-    return Scan(reach, zeros(2 * reach), zeros(2 * reach), plan(size, LANES), zeros(2, size), zeros(2, size))
+    whole = _plan(length)
+    glance = _plan(_GLANCE) if 2 * reach > _MANY_DELAYS and length > _GLANCE else whole
+    return Scan(
+        reach, zeros(2 * reach), zeros(2 * reach), whole, glance, zeros(2, whole.length), zeros(2, whole.length)
+    )
 
 
 @routine
@@ -59,27 +73,40 @@ def _add_product(signal: Signal, template: Signal, t: int, delay: int, sums: Vec
     return fma(load(signal, t + delay), conj(splat(np.complex64(element(template, np.uintp(t))))), sums)
 
 
+@routine
+def _scan_group(work: Scan, own: Plan, signal: Signal, template: Signal, span: tuple[int, int], column: int) -> float:
+    """For the 16 delays from `column` on. A lane holds a delay, and a row a time. Returns how many times the mean of its
+    delay the highest cell is."""
+    bins, row, delay = own.length // LANES, 0, column - work.reach
+    for t in range(span[0], span[1], _SUMMED):
+        value = splat(0j)
+        for step in range(_SUMMED):
+            value = _add_product(signal, template, t + step, delay, value)
+        store(work.products, row * LANES, value)
+        row += 1
+    for empty in range(row, bins):
+        store(work.products, empty * LANES, 0j)
+    fft(own, work.products, work.spectra, FORWARD)
+    best, where, sums = splat(0.0), splat(0.0), splat(1e-30)
+    for k in range(bins):
+        strength = power(load(work.spectra, k * LANES))
+        where, best, sums = where_above(strength, best, k, where), maximum(strength, best), sums + strength
+    store(work.power, column, best)
+    store(work.doppler, column, where_above(where, bins / 2, where - bins, where) * (1 / (bins * _SUMMED)))
+    return bins * largest(best / sums)
+
+
 @shared
 def delay_doppler(work: Scan, signal: Signal, template: Signal, begin: int, end: int) -> None:
-    """Correlate with template[begin:end], which is zero just past `end`. A lane holds a delay, a row a time."""
-    bins = work.plan.length // LANES
+    """Correlate with template[begin:end], which is zero just past `end`."""
+    middle = (begin + end) // 2
+    glanced = middle - _GLANCE // 2, middle + _GLANCE // 2
     for column in range(0, 2 * work.reach, LANES):
-        row, delay = 0, column - work.reach
-        for t in range(begin, end, _SUMMED):
-            value = splat(0j)
-            for step in range(_SUMMED):
-                value = _add_product(signal, template, t + step, delay, value)
-            store(work.products, row * LANES, value)
-            row += 1
-        for empty in range(row, bins):
-            store(work.products, empty * LANES, 0j)
-        fft(work.plan, work.products, work.spectra, FORWARD)
-        best, where = splat(0.0), splat(0.0)
-        for k in range(bins):
-            strength = power(load(work.spectra, k * LANES))
-            where, best = where_above(strength, best, k, where), maximum(strength, best)
-        store(work.power, column, best)
-        store(work.doppler, column, where_above(where, bins / 2, where - bins, where) * (1 / (bins * _SUMMED)))
+        is_screened = work.glance.length < work.plan.length
+        if is_screened and not _scan_group(work, work.glance, signal, template, glanced, column) > _GLIMPSED:
+            store(work.power, column, 0.0)
+        else:
+            _scan_group(work, work.plan, signal, template, (begin, end), column)
 
 
 @routine

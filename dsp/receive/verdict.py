@@ -1,5 +1,6 @@
 """Whether a frame's errors are the receiver's own doing, judged without the sent bits."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from dsp.receive.decisions import Decisions
 _LOST = 2.0
 """A block is lost when the estimate leaves this many times the noise floor unexplained in it, or has that much
 error."""
+_DEVIATIONS = 4.75
+"""Noise alone goes so far in one block in a million, which in a block of under 40 samples is further than `_LOST`."""
 _HARMLESS = 0.04
-"""Unless that is under this share of the signal, for QPSK, and as much less as a constellation is denser: 14 dB of
+"""A block is not lost if its misfit is under this share of the signal, for QPSK, and as much less as a constellation is denser: 14 dB of
 SNR."""
 _UNKNOWN = 0.25
 """It is also lost when the estimate's error is this share of the channel's power there."""
@@ -75,7 +78,9 @@ def _judge_misfit(estimator: Estimator) -> Verdict:
     harmless = _HARMLESS * min(4 / len(estimator.frame.format.waveform.constellation.points), 1)
     quiet = estimator.noise <= floor
     usual = floor / (np.median(power[quiet]) + 1e-30) if quiet.any() else floor  # a gain control raises both alike
-    is_lost = noise > np.maximum(_LOST * floor, max(harmless, _LOST * min(usual, floor)) * power)
+    length = estimator.frame.format.waveform.block_length
+    by_chance = (1 - 1 / (9 * length) + _DEVIATIONS / (3 * math.sqrt(length))) ** 3  # the Wilson-Hilferty rule
+    is_lost = noise > np.maximum(max(_LOST, by_chance) * floor, max(harmless, _LOST * min(usual, floor)) * power)
     is_lost |= estimator.error > _UNKNOWN * power
     has_lost_the_end &= estimator.end_noise > harmless * power[-1]
     is_lost[-1] |= has_lost_the_end

@@ -12,7 +12,7 @@ from dsp.detect.parameters import DetectorParameters
 from dsp.detect.taps import Taps, convolve, taps
 from dsp.estimate.model import FrameChannel, prefix_origin
 from dsp.estimate.soft import Regenerator, SoftFrame, put_block, regenerate, regenerator
-from dsp.estimate.tracker.track import Track, any_fading, fill_taps, move, prediction_error, smooth
+from dsp.estimate.tracker.track import Track, fill_taps, may_be_interpolated, move, prediction_error, smooth
 from dsp.estimate.tracker.update import Residual, add_new_path, residual, subtract_model, update_channel, update_noise
 from dsp.estimate.training import most_paths, trainer
 from dsp.frame.layout import Training
@@ -162,7 +162,7 @@ def _follow(
             smooth(track, length)
         if mode == _UNKNOWN:
             put_block(soft, frame, block, start)
-            is_explained = noise < _MISFIT * status.noise and not any_fading(track)
+            is_explained = noise < _MISFIT * status.noise and may_be_interpolated(track)
             status.is_steady = work.parameters.shortcuts and is_explained and divergence < _STEADY_DIVERGENCE
         if divergence < _TELLING_DIVERGENCE:
             update_noise(track, noise, length)

@@ -29,6 +29,12 @@ _AHEAD = 1.35
 """How many block lengths on the next block lies, roughly: only the variance of a prediction depends on it."""
 _MOST_POWER = 2.0
 """The frame has unit power, so a cluster that measures more than this was measured on wrong symbols."""
+_TELLING_SAMPLES = 512
+"""A longer block counts for no more than so many samples. Detection needs no better, and at its full precision the
+filters would be judged on their small faults of shape, and a clean path be taken for a fading one."""
+_BEATING = 1 / 128
+"""In cycles a sample. Closer clusters of one delay may share an envelope in the smoother, which across a gap keeps only
+one line."""
 _FAINT_BAND = 1e-3
 """A band under this share of its cluster's error is not worth a path of its own."""
 
@@ -180,6 +186,7 @@ def move(track: Track, time: float, length: int) -> None:
 def observe(track: Track, index: int, seen: Envelope, duration: float, again: bool) -> None:
     """Take in a cluster's gain as measured over the block in hand. With `again`, it replaces the last measurement."""
     cluster, time = track.clusters[index], track.status[0].time / track.status[0].unit
+    seen = Envelope(seen.doppler, seen.shape, max(seen.variance, track.status[0].noise / _TELLING_SAMPLES))
     reliability = cluster.strength / (cluster.strength + seen.variance)
     cluster.strength += _FORGETTING * reliability * (min(shape_power(seen.shape), _MOST_POWER) - cluster.strength)
     cluster.measured_variance, track.status[0].observed = seen.variance, track.status[0].time
@@ -227,6 +234,18 @@ def any_fading(track: Track) -> bool:
     for cluster in track.clusters[: track.status[0].clusters]:
         count += cluster.is_fading
     return count > 0
+
+
+@routine
+def may_be_interpolated(track: Track) -> bool:
+    """Whether the smoother could fill in the channel across blocks that the forward pass leaves out."""
+    status = track.status[0]
+    for index in range(status.clusters):
+        for other in range(index):
+            apart = abs(track.clusters[index].doppler - track.clusters[other].doppler) / (2 * math.pi * status.unit)
+            if track.delay[index] == track.delay[other] and apart < _BEATING:
+                return False
+    return not any_fading(track)
 
 
 @routine
