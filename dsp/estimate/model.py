@@ -17,7 +17,7 @@ from dsp.detect.taps import Taps
 from dsp.kernels.compile import brief_kernel, fixed_kernel, inline, kernel, routine, shared
 from dsp.kernels.functions import Signal, cleared, copy, element, first, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
-from dsp.kernels.workspace import per_thread
+from dsp.kernels.workspace import growing
 
 _TONE_RUN = 64 * LANES
 """A tone is started afresh this often, before float32's rounding can add up."""
@@ -79,11 +79,11 @@ class FrameChannel(NamedTuple):
         _power(self.knots, self.grid.segments, by_component, by_knot)
         return by_component, by_knot
 
-    def residual(self, sent: Signal, received: Signal) -> Signal:
+    def residual(self, sent: Signal, received: Signal, out: Signal | None = None) -> Signal:
         """What is left of `received` once the channel's output for `sent` is taken out, over the grid."""
-        residual = np.empty_like(received)
-        _subtract(self, sent, received, echo_scratch(self.grid), residual)
-        return residual
+        out = np.empty_like(received) if out is None else out
+        _subtract(self, sent, received, echo_scratch(self.grid.segments * self.grid.spacing), out)
+        return out
 
     def output(self, sent: Signal) -> Signal:
         """What the channel makes of `sent`, over the grid."""
@@ -178,9 +178,9 @@ def _subtract(channel: FrameChannel, sent: Signal, received: Signal, scratch: Si
             subtract_echo(source, offset, grid, channel.knots[index], None, residual)
 
 
-@per_thread
-def echo_scratch(grid: Grid) -> Signal:
-    return zeros(2, grid.segments * grid.spacing)
+@growing
+def echo_scratch(length: int) -> Signal:
+    return zeros(2, length)
 
 
 @routine
@@ -251,7 +251,10 @@ def _fill_blocks(
     length, size, delays, bins, planes = out
     for block in range(len(starts)):
         taps = Taps(length, size, delays, bins[block], planes[block])
-        assign_taps(channel, origin, tap_of, taps)
+        if block == 0:
+            assign_taps(channel, origin, tap_of, taps)
+        for tap in range(size[0]):
+            bins[block, tap, 0], bins[block, tap, 1] = bins[0, tap, 0], bins[0, tap, 1]
         fill_block(channel, tap_of, starts[block], taps)
 
 

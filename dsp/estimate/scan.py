@@ -75,8 +75,8 @@ def _add_product(signal: Signal, template: Signal, t: int, delay: int, sums: Vec
 
 @routine
 def _scan_group(work: Scan, own: Plan, signal: Signal, template: Signal, span: tuple[int, int], column: int) -> float:
-    """For the 16 delays from `column` on. A lane holds a delay, and a row a time. Returns how many times the mean of its
-    delay the highest cell is."""
+    """For the 16 delays from `column` on. A lane holds a delay, and a row a time. Returns the highest cell over the
+    mean of its lane."""
     bins, row, delay = own.length // LANES, 0, column - work.reach
     for t in range(span[0], span[1], _SUMMED):
         value = splat(0j)

@@ -7,7 +7,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.sweep import MOST_SWEEPS, NOT_EXPECTED, sweep
-from dsp.kernels.functions import duplicate, planes
+from dsp.kernels.functions import Signal, duplicate, planes
 
 _NEW_COMPONENT, _MANY_KNOTS = 20.0, 1024
 """What a new component must explain, in units of the noise. One of noise alone seldom explains 15, unless it has more
@@ -26,7 +26,7 @@ def _colour(channel: FrameChannel) -> float:
 
 
 class Smoother:
-    """Fits `fitted`, in place, to the frame `soft`.
+    """Fits `fitted`, which starts silent, in place to the frame `soft`.
 
     With a `given` channel, `fitted` has one component of delay 0, and follows the given one: it is what the radios add.
     `error` is the mean power of the estimate's error, and `absorbed` the share of the noise that the fit has taken for
@@ -34,9 +34,10 @@ class Smoother:
     """
 
     def __init__(self, soft: SoftFrame, fitted: FrameChannel, given: FrameChannel | None = None) -> None:
-        self.fitted, self.given, self.residual = fitted, given, soft.received
+        self.fitted, self.given, self.residual = fitted, given, duplicate(soft.received)
         self.error = self.absorbed = 0.0
-        self._soft, self._sent, self._is_cold = soft, soft.sent, True
+        self._soft, self._is_cold = soft, True
+        self._sent = self._through_given()
         self._given_power = None if given is None else given.power()[1]
         self._colour = 1.0 if given is None else _colour(given)
 
@@ -49,10 +50,12 @@ class Smoother:
 
     def compare(self) -> None:
         """Set `residual` from the soft frame as it now is."""
-        soft = self._soft
-        self._sent = soft.sent if self.given is None else self.given.output(soft.sent)
-        self.residual = duplicate(soft.received) if self._is_cold else self.fitted.residual(self._sent, soft.received)
+        self._sent = self._through_given()
+        self.fitted.residual(self._sent, self._soft.received, self.residual)
         self.absorbed = 0.0
+
+    def _through_given(self) -> Signal:
+        return self._soft.sent if self.given is None else self.given.output(self._soft.sent)
 
     def restart(self) -> None:
         """`compare`, when so much has changed that one sweep will not do."""

@@ -42,14 +42,13 @@ class Refit(NamedTuple):
 
 class _Workspace(Struct):
     wiener: Wiener
-    echo: Signal
     energy: FloatArray  # by segment: of what was sent
     weights: FloatArray
 
 
 @per_thread
 def _workspace(grid: Grid) -> _Workspace:
-    return _Workspace(wiener(grid.knots), echo_scratch(grid), zeros(grid.segments), zeros(grid.segments))
+    return _Workspace(wiener(grid.knots), zeros(grid.segments), zeros(grid.segments))
 
 
 @routine
@@ -104,6 +103,7 @@ def _sweeps(
     limits: tuple[float, float, float, float],
     sweeps: tuple[int, int],
     space: _Workspace,
+    scratch: Signal,
     out: tuple[FloatArray, FloatArray],
 ) -> float:
     (delays, dopplers, knots), (noise, least, band, colour) = components, limits
@@ -117,7 +117,7 @@ def _sweeps(
         (used, precision), gained, error = _weigh(residual, grid, noise, colour, space), splat(0.0), 0.0
         for index in range(len(delays)):
             own, held = knots[index], splat(0.0)
-            source, offset = echo(sent, grid, delays[index], dopplers[index], space.echo)
+            source, offset = echo(sent, grid, delays[index], dopplers[index], scratch)
             _measure(source, offset, grid, residual, space.weights, work)
             for i in range(0, work.knots, LANES):
                 held += power(load(own, i))
@@ -162,5 +162,6 @@ def sweep(
     """
     grid, moved, errors = channel.grid, row(channel.grid.knots), np.empty(len(channel.delays))
     components, limits = (channel.delays, channel.dopplers, channel.knots), (noise, least, band * grid.spacing, colour)
-    absorbed = _sweeps(sent, residual, grid, components, lines, limits, sweeps, _workspace(grid), (moved, errors))
+    space, scratch = _workspace(grid), echo_scratch(grid.segments * grid.spacing)
+    absorbed = _sweeps(sent, residual, grid, components, lines, limits, sweeps, space, scratch, (moved, errors))
     return Refit(moved, errors, absorbed)

@@ -31,6 +31,8 @@ _SPARE_PATHS = 24
 """Room for paths beyond one at each delay of the prefix: the pulses' tails, and paths that share a delay."""
 _USUAL_PREFIX, _LEAST_REACH = 40, 56
 """A shorter prefix is treated as the paper's, so that paths beyond it are found and can be named."""
+_MOST_DELAYS = 1024
+"""Each takes a block's worth of memory in the forward pass. A channel with more is one for the dense estimator."""
 _UNRESOLVED = 0.9
 """Paths of one delay whose Dopplers differ by less than this many cycles a unit are followed as one."""
 _GIVEN_ROUNDS = 8
@@ -61,7 +63,7 @@ def reach(training: Training) -> int:
 
 
 def most_paths(training: Training) -> int:
-    return max(training.cp, _USUAL_PREFIX) + _SPARE_PATHS
+    return min(max(training.cp, _USUAL_PREFIX), _MOST_DELAYS) + _SPARE_PATHS
 
 
 @per_thread

@@ -166,12 +166,6 @@ def threshold(cells: float) -> float:
     return (1 - 1 / (9 * cells) + DEVIATIONS / (3 * math.sqrt(cells))) ** 3
 
 
-@inline
-def _frequencies(k: int, size: int) -> Vec:
-    """Of bins k to k + 15, in cycles a knot and without their signs."""
-    return minimum(lane_numbers() + k, size - k - lane_numbers()) * (1 / size)
-
-
 @routine
 def _learn_spectrum(work: Wiener, evened: Signal, typical: float, widest: float) -> tuple[float, float]:
     """Set `work.spectrum` from `evened`, the remainder as measured with the even weight `typical`. Returns the
@@ -204,7 +198,7 @@ def _learn_spectrum(work: Wiener, evened: Signal, typical: float, widest: float)
                 mean += load(old, _WRAP + k + (step - width // 2) * stride)
             mean *= 1 / width
             level = maximum(where_above(mean, limit, (mean - 1) * noise, 0.0), load(work.spectrum, k))
-            level = where_above(_frequencies(k, size), widest, 0.0, level)
+            level = where_above(_from(0.0, k, size), widest, 0.0, level)
             store(work.spectrum, k, level)
             store(new, _WRAP + k, minimum(mean, limit))  # or a strong line would light up the next, wider average
             found += level
@@ -220,7 +214,7 @@ def _assume_spectrum(work: Wiener, evened: Signal, typical: float, band: float) 
         energy += power(load(evened, i))
     level = max(total(energy) / (work.knots * typical) - 1, LEAST_ASSUMED) / typical
     for k in range(0, size, LANES):
-        store(work.spectrum, k, where_above(_frequencies(k, size), band, 0.0, level / (2 * band)))
+        store(work.spectrum, k, where_above(_from(0.0, k, size), band, 0.0, level / (2 * band)))
     return 1 / typical, level
 
 

@@ -29,7 +29,6 @@ class WienerEstimator(Estimator):
             fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
             lines = track.clusters["doppler"][:1] * (given.grid.spacing / (2 * np.pi * track.status["unit"][0]))
         self.smoother = Smoother(soft, fitted, given)
-        self.smoother.compare()
         self.smoother.refit(self.floor, lines=lines)
         self._take(self.smoother.channel)
 

@@ -6,7 +6,7 @@ The values are drawn evenly from the data's own constellation, so the signal's P
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -23,7 +23,10 @@ class Pilots:
     places: IntArray
     labels: Labels
     prior: Prior
-    data_places: IntArray
+
+    @cached_property
+    def data_places(self) -> IntArray:
+        return np.flatnonzero(self.prior.variance)
 
 
 @lru_cache(maxsize=8)
@@ -38,4 +41,4 @@ def pilots(format: FrameFormat) -> Pilots:
     prior = Prior.none(blocks, length)
     prior.mean.put(places, constellation.map(labels))
     prior.variance.put(places, 0)
-    return Pilots(places, labels, prior, np.flatnonzero(prior.variance))
+    return Pilots(places, labels, prior)

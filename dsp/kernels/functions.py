@@ -47,9 +47,13 @@ def aligned(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarra
     return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)
 
 
+def _padded(length: int) -> int:
+    return -(-length // LANES) * LANES + _PADDING
+
+
 def zeros(*shape: int, dtype: type = np.float32, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
     """An aligned array whose last axis is padded for whole vectors."""
-    return aligned(*shape[:-1], -(-shape[-1] // LANES) * LANES + _PADDING, dtype=dtype, make=make)
+    return aligned(*shape[:-1], _padded(shape[-1]), dtype=dtype, make=make)
 
 
 def row(length: int) -> FloatArray:
@@ -59,7 +63,7 @@ def row(length: int) -> FloatArray:
 
 def blank(length: int) -> Signal:
     """A signal that is neither aligned nor zeroed, for a kernel that writes all of it."""
-    return np.empty((2, -(-length // LANES) * LANES + _PADDING), np.float32)
+    return np.empty((2, _padded(length)), np.float32)
 
 
 def unfilled(*shape: int) -> np.ndarray:

@@ -15,8 +15,8 @@ error."""
 _DEVIATIONS = 4.75
 """Noise alone goes so far in one block in a million, which in a block of under 40 samples is further than `_LOST`."""
 _HARMLESS = 0.04
-"""A block is not lost if its misfit is under this share of the signal, for QPSK, and as much less as a constellation is denser: 14 dB of
-SNR."""
+"""A misfit under this share of the signal loses no block. That is for QPSK, 14 dB of SNR, and it is as much less as a
+constellation is denser."""
 _UNKNOWN = 0.25
 """It is also lost when the estimate's error is this share of the channel's power there."""
 _SLIP_SAMPLES, _SLIP_ANGLE, _ABRUPT = 192, 0.6, 10.0

@@ -85,6 +85,7 @@ class Acquisition:
             self.locked, self.locks_lost = False, self.locks_lost + 1
 
     def _read(self, begin: int, end: int) -> Waiting[ComplexArray]:
+        self._stream.awaited = end
         while self._stream.end < end and not self._stream.closed:
             yield
         return self._stream.read(begin, end)

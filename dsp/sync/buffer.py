@@ -7,6 +7,8 @@ from dsp.kernels.compile import brief_kernel
 from dsp.kernels.simd import LANES, load, splat, store, total
 
 _HEAP_BYTES = 1 << 23
+_SPARE = 1 << 17
+"""Room for samples beyond those awaited, so that what is kept of a short frame is seldom moved."""
 
 
 def _keep_the_heap() -> None:
@@ -32,12 +34,12 @@ class SampleBuffer:
     """A buffer whose contents never change once written, so workers can read views of it while it grows.
 
     It reads as zero before its first sample and, once closed, after its last. Samples that are not finite are stored
-    as zero and remembered.
+    as zero and remembered. `awaited` is the index up to which the reader is waiting for samples.
     """
 
     def __init__(self, begin: int) -> None:
         _keep_the_heap()
-        self.begin = self.end = begin
+        self.begin = self.end = self.awaited = begin
         self.closed = False
         self._first = self._needed = begin
         self._samples = np.empty(0, np.complex64)
@@ -47,7 +49,7 @@ class SampleBuffer:
         if self.end - self._first + len(samples) > len(self._samples):
             keep = min(max(self._needed, self._first), self.end)
             kept = self._samples[keep - self._first : self.end - self._first]
-            self._samples = np.empty(4 * len(kept) + len(samples) + (1 << 16), np.complex64)
+            self._samples = np.empty(max(self.awaited - keep, len(kept)) + len(samples) + _SPARE, np.complex64)
             self._samples[: len(kept)] = kept
             self._first = keep
             self._spoiled = [run for run in self._spoiled if run[1] > keep]
@@ -68,6 +70,9 @@ class SampleBuffer:
 
     def read(self, begin: int, end: int) -> ComplexArray:
         if self._first <= begin and end <= self.end:
+            return self._samples[begin - self._first : end - self._first]
+        if self.closed and self._first <= begin and end - self._first <= len(self._samples):
+            self._samples[self.end - self._first : end - self._first] = 0
             return self._samples[begin - self._first : end - self._first]
         samples = np.zeros(end - begin, np.complex64)
         low, high = max(begin, self._first), min(end, self.end)

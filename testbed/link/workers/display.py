@@ -26,7 +26,8 @@ def spectrum_of(samples: ComplexArray, rate_hz: float) -> Spectrum:
 
 
 def view_of(frame: ReceivedFrame, sample_rate_hz: float) -> FrameView:
-    symbols = np.delete(frame.symbols, pilots(frame.format).places)
+    places = pilots(frame.format).places
+    symbols = np.delete(frame.symbols, places) if len(places) else frame.symbols.ravel()
     # An odd stride visits every position in a block, where an even one might keep to a few.
     shown = symbols[:: len(symbols) // MOST_SYMBOLS | 1][:MOST_SYMBOLS]
     return FrameView(

@@ -79,8 +79,8 @@ class InputQueue:
         self._source = source
         self._realtime = realtime
         backlog_s = max(_BACKLOG_S, _BACKLOG_FRAMES * scenario.frame_duration_s)
-        backlog = min(int(rate_hz * backlog_s), _MOST_SAMPLES) if realtime else _FREE_BACKLOG_SAMPLES
-        self._capacity = max(backlog, round(2 * scenario.frame_duration_s * rate_hz))
+        backlog = max(min(rate_hz * backlog_s, _MOST_SAMPLES), 2 * scenario.frame_duration_s * rate_hz)
+        self._capacity = round(backlog) if realtime else _FREE_BACKLOG_SAMPLES
         self._queue: deque[Arrival] = deque()
         self._held = 0
         self._lost: Arrival | None = None
