@@ -5,6 +5,7 @@ multiples of 16 keep every lane busy. A prime factor p costs p operations a samp
 done as a convolution with a chirp, by two FFTs of a power of two (Bluestein's algorithm).
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from dsp.arrays import IntArray
 from dsp.kernels.compile import inline, routine, shared
 from dsp.kernels.functions import Signal, clear, copy, element, first, planes, zeros
-from dsp.kernels.simd import LANES, Vec, interleave, lane_numbers, load, splat, store, times_j, where_above
+from dsp.kernels.simd import LANES, Vec, fma, interleave, lane_numbers, load, splat, store, times_j, where_above
 from dsp.kernels.struct import Struct
 
 FORWARD, INVERSE = range(2)
@@ -144,6 +145,16 @@ def _last_of_two(source: Signal, target: Signal, half: int) -> None:
         store(target, at + half, a - b)
 
 
+@inline
+def _last_of_three(source: Signal, target: Signal, third: int, direction: int) -> None:
+    for at in range(0, third, LANES):
+        a, b, c = load(source, at), load(source, at + third), load(source, at + 2 * third)
+        middle, turned = fma(b + c, -0.5, a), times_j(b - c) * ((1 - 2 * direction) * math.sqrt(0.75))
+        store(target, at, a + (b + c))
+        store(target, at + third, middle - turned)
+        store(target, at + 2 * third, middle + turned)
+
+
 @routine
 def _any_stage(source: Signal, target: Signal, roots: Signal, part: int, stride: int, radix: int) -> None:
     for run in range(0, part, stride):
@@ -172,6 +183,8 @@ def _stockham(plan: Plan, source: Signal, target: Signal, direction: int) -> Non
             _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.size // 4, stride, direction)
         elif radix == 2 and stride % LANES == 0 and 2 * stride == plan.size:
             _last_of_two(source, to, stride)
+        elif radix == 3 and stride % LANES == 0 and 3 * stride == plan.size:
+            _last_of_three(source, to, stride, direction)
         else:
             _any_stage(source, to, plan.roots[direction], plan.size // radix, stride, radix)
         source = to

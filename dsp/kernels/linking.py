@@ -44,6 +44,13 @@ class _Library(JITCodeLibrary):
     before_loading: list[Callable[[], object]]
     """Numba calls these before it loads the function from the cache."""
 
+    def add_ir_module(self, module: Any) -> None:
+        """LLVM aligns the vectors that it spills only if there is a frame pointer. The others straddle cache lines."""
+        for function in module.functions:
+            if not function.is_declaration:
+                set.add(function.attributes, '"frame-pointer"="all"')  # llvmlite's own `add` does not know this one
+        super().add_ir_module(module)
+
     def _builder(self, unrolls: bool) -> Any:
         options = llvm.create_pipeline_tuning_options(_LEVEL)
         options.loop_unrolling, options.loop_interleaving, options.loop_vectorization = unrolls, False, True
