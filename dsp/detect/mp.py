@@ -6,6 +6,8 @@ total less this edge's own term. Edges hold them as the observation sees them, t
 plain sums.
 """
 
+import numpy as np
+
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.detect.advice import check_detector
 from dsp.detect.alphabet import Alphabet, Beliefs, alphabet, posterior, with_prior
@@ -23,10 +25,10 @@ from dsp.detect.weak import (
     VARIANCE,
     Weak,
     column_of,
+    send_to_columns,
+    send_to_rows,
     start_weak,
     weak,
-    weak_evidence,
-    weak_interference,
 )
 from dsp.kernels.compile import fixed_kernel, inline, routine, shared
 from dsp.kernels.functions import Signal, copy, first_real, mean_power, repeat, zeros
@@ -107,13 +109,11 @@ def _observe(
     for d in range(count):
         store(state.mean[d], length, load(state.mean[d], 0))
         store(state.variance[d], length, load(state.variance[d], 0))
-    store(state.weak.mean, length, load(state.weak.mean, 0))
-    if afresh:
-        state.weak.means[SENT_VARIANCE] = state.weak.means[VARIANCE]
+    send_to_rows(channel, state.weak, damping, afresh, is_silent)
     for t in range(0, length, LANES):
-        mean, variance = weak_interference(channel, state.weak, damping, t, afresh and not is_silent)
-        residual, spread = load(observed, t) - mean, variance + noise
-        for d in range(count):
+        residual = load(observed, t) - load(state.weak.interference, t)
+        spread = load(state.weak.row_power, t) * state.weak.means[SENT_VARIANCE] + noise
+        for d in range(np.uintp(count)):
             column = column_of(channel, d, t, length)
             residual -= load(state.mean[d], column)
             spread += load(state.variance[d], column)
@@ -125,17 +125,17 @@ def _observe(
             inverses += first_real(inverse, length - t)
     if afresh:
         state.weak.means[INVERSE_SPREAD] = total(inverses) / length
-        repeat(state.weak.scaled, length)
+        send_to_columns(channel, state.weak)
     repeat(state.residual, length)
     for t in range(0, length, LANES):
         store(state.spread, length + t, load(state.spread, t))
 
 
 @inline
-def _believe(channel: Diagonals, state: Messages, noise: float, t: int, afresh: bool, weighing: bool) -> None:
+def _believe(channel: Diagonals, state: Messages, noise: float, t: int, weighing: bool) -> None:
     """Gather the evidence of every edge into columns t to t + 15. QPSK needs no `weighing` of single edges."""
-    precision_mean, precision = weak_evidence(channel, state.weak, t, afresh)
-    for d in range(channel.size[1]):
+    precision_mean, precision = load(state.weak.evidence, t), load(state.weak.precision, t)
+    for d in range(np.uintp(channel.size[1])):
         h, row = load(channel.values[d], t), t + channel.shift[d]
         inverse = 1 / maximum(load(state.spread, row) - load(state.variance[d], t), noise)
         edge_precision_mean = conj(h) * (load(state.residual, row) + load(state.mean[d], t)) * inverse
@@ -179,7 +179,7 @@ def _qpsk_axis(precision_mean: Vec, damping: float) -> Vec:
 def _send_qpsk(channel: Diagonals, state: Messages, prior: Beliefs, damping: float, t: int) -> None:
     """`_send` for QPSK, whose mean is a tanh on each axis and fixes its variance."""
     precision_mean = load(state.precision_mean, t) + load(prior.prior_precision_mean, t)
-    for d in range(channel.size[1]):
+    for d in range(np.uintp(channel.size[1])):
         h, others = load(channel.values[d], t), precision_mean - load(state.edge_precision_mean, d * LANES)
         new = join(_qpsk_axis(real(others), damping), _qpsk_axis(imag(others), damping))
         mean = fma(h, new, load(state.mean[d], t) * (1 - damping))
@@ -195,16 +195,15 @@ def _sweep(
     prior: Beliefs,
     noise: float,
     parameters: DetectorParameters,
-    afresh: bool,
 ) -> int:
     """Update every edge's pmf. Returns the number of symbols whose likeliest point has probability `gamma` or more."""
     unsure, variances, changes, damping = splat(0.0), splat(0.0), splat(0.0), parameters.damping
     for t in range(0, state.length, LANES):
         if parameters.shortcuts and len(alphabet.levels) == 2:
-            _believe(channel, state, noise, t, afresh, False)
+            _believe(channel, state, noise, t, False)
             _send_qpsk(channel, state, prior, damping, t)
         else:
-            _believe(channel, state, noise, t, afresh, True)
+            _believe(channel, state, noise, t, True)
             _send(alphabet, channel, state, prior, damping, t)
     for t in range(0, state.length, LANES):
         precision_mean, precision = with_prior(prior, load(state.precision_mean, t), load(state.precision, t), t)
@@ -243,7 +242,7 @@ def message_passing(
     for iteration in range(1, parameters.iterations + 1):
         age = (age + 1) % _WEAK_PERIOD if best > _SETTLED * length else 0
         _observe(channel, state, observed, noise, parameters.damping, age == 0, iteration == 1 and has_no_prior)
-        sure = _sweep(alphabet, channel, state, out, noise, parameters, age == 0)
+        sure = _sweep(alphabet, channel, state, out, noise, parameters)
         if sure > best:
             best, best_at = sure, iteration
             copy(state.precision_mean, out.precision_mean, length)

@@ -17,21 +17,24 @@ from dsp.arrays import FloatArray
 from dsp.detect.alphabet import Beliefs
 from dsp.detect.diagonals import Diagonals
 from dsp.kernels.compile import inline, routine
-from dsp.kernels.functions import Signal, first_real, zeros
+from dsp.kernels.functions import Signal, first_real, repeat, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, load, power, splat, store, total
 from dsp.kernels.struct import Struct
 
 VARIANCE, REACTION, INVERSE_SPREAD, SENT_VARIANCE = range(4)
+_TILE, _Tile = 4 * LANES, tuple[Vec, Vec, Vec, Vec]
+"""Rows or columns at a time. The diagonals outgrow the first cache, and come quicker from the second in runs."""
 
 
 class Weak(Struct):
     length: int
     means: FloatArray  # over the block: v; its new share, for the correction; 1 / spread; v as last sent
-    mean: Signal  # x̄, wrapping around by one vector
+    mean: Signal  # x̄, wrapping around by one tile
     scaled: Signal  # s, twice over
     correction: Signal
     interference: Signal  # as last sent to the rows
     evidence: Signal  # and to the columns
+    precision: FloatArray  # of that evidence
     row_power: FloatArray
     column_power: FloatArray
 
@@ -45,6 +48,7 @@ def weak(length: int) -> Weak:
         correction=zeros(2, length),
         interference=zeros(2, length),
         evidence=zeros(2, length),
+        precision=zeros(length),
         row_power=zeros(length),
         column_power=zeros(length),
     )
@@ -53,15 +57,21 @@ def weak(length: int) -> Weak:
 @inline
 def column_of(channel: Diagonals, d: int, t: int, length: int) -> int:
     """Where diagonal d crosses row t."""
-    column = t - channel.shift[d]
+    column = t - channel.shift[np.uintp(d)]
     return column + length if column < 0 else column
+
+
+@inline
+def _wrap(signal: Signal, length: int) -> None:
+    for t in range(0, _TILE, LANES):
+        store(signal, length + t, load(signal, t))
 
 
 @routine
 def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
     length, variances = state.length, splat(0.0)
     for d in range(channel.size[1], channel.size[0]):
-        store(channel.values[d], length, load(channel.values[d], 0))
+        _wrap(channel.values[d], length)
     for t in range(0, length, LANES):
         by_row = by_column = splat(channel.even_power[0])
         for d in range(channel.size[1], 0 if channel.even_power[0] else channel.size[0]):
@@ -78,27 +88,57 @@ def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
 
 
 @inline
-def weak_interference(channel: Diagonals, state: Weak, damping: float, t: int, afresh: bool) -> tuple[Vec, Vec]:
-    """Its mean and its variance in rows t to t + 15."""
-    row_power, one, other = load(state.row_power, t), splat(0j), splat(0j)
-    reaction = load(state.scaled, t) * (row_power * state.means[REACTION])
-    correction = fma(load(state.correction, t), 1 - damping, reaction)
-    store(state.correction, t, correction)
-    if afresh:
-        for d in range(channel.size[1], channel.size[0]):
-            column = column_of(channel, d, t, state.length)
-            one, other = other, fma(load(channel.values[d], column), load(state.mean, column), one)  # two sums at once
-        store(state.interference, t, one + other - correction)
-    return load(state.interference, t), row_power * state.means[SENT_VARIANCE]
+def _add_products(sums: _Tile, values: Signal, at: int, signal: Signal, start: int, is_adjoint: bool) -> _Tile:
+    a, b = load(values, at), load(values, at + LANES)
+    c, d = load(values, at + 2 * LANES), load(values, at + 3 * LANES)
+    if is_adjoint:
+        a, b, c, d = conj(a), conj(b), conj(c), conj(d)
+    return (
+        fma(a, load(signal, start), sums[0]),
+        fma(b, load(signal, start + LANES), sums[1]),
+        fma(c, load(signal, start + 2 * LANES), sums[2]),
+        fma(d, load(signal, start + 3 * LANES), sums[3]),
+    )
 
 
 @inline
-def weak_evidence(channel: Diagonals, state: Weak, t: int, afresh: bool) -> tuple[Vec, Vec]:
-    """Its precision times its mean, and its precision, in columns t to t + 15."""
-    precision = load(state.column_power, t) * state.means[INVERSE_SPREAD]
+def _put(signal: Signal, t: int, tile: _Tile) -> None:
+    for index in range(len(tile)):
+        store(signal, t + index * LANES, tile[index])
+
+
+@routine
+def send_to_rows(channel: Diagonals, state: Weak, damping: float, afresh: bool, is_silent: bool) -> None:
+    """Set `interference`, if `afresh`. It `is_silent` if every mean is still 0."""
+    length, is_renewed = state.length, afresh and not is_silent
     if afresh:
-        one, other = load(state.mean, t) * precision, splat(0j)
+        state.means[SENT_VARIANCE] = state.means[VARIANCE]
+    _wrap(state.mean, length)
+    for t in range(0, length if is_renewed else 0, _TILE):
+        sums = splat(0j), splat(0j), splat(0j), splat(0j)
         for d in range(channel.size[1], channel.size[0]):
-            one, other = other, fma(conj(load(channel.values[d], t)), load(state.scaled, t + channel.shift[d]), one)
-        store(state.evidence, t, one + other)
-    return load(state.evidence, t), precision
+            column = column_of(channel, d, t, length)
+            sums = _add_products(sums, channel.values[np.uintp(d)], column, state.mean, column, False)
+        _put(state.interference, t, sums)
+    for t in range(0, length, LANES):
+        reaction = load(state.scaled, t) * (load(state.row_power, t) * state.means[REACTION])
+        correction = fma(load(state.correction, t), 1 - damping, reaction)
+        store(state.correction, t, correction)
+        if is_renewed:
+            store(state.interference, t, load(state.interference, t) - correction)
+
+
+@routine
+def send_to_columns(channel: Diagonals, state: Weak) -> None:
+    """Set `evidence` and `precision` from `scaled`."""
+    repeat(state.scaled, state.length)
+    for t in range(0, state.length, _TILE):
+        sums = splat(0j), splat(0j), splat(0j), splat(0j)
+        for d in range(channel.size[1], channel.size[0]):
+            row = t + channel.shift[np.uintp(d)]
+            sums = _add_products(sums, channel.values[np.uintp(d)], t, state.scaled, row, True)
+        _put(state.evidence, t, sums)
+    for t in range(0, state.length, LANES):
+        precision = load(state.column_power, t) * state.means[INVERSE_SPREAD]
+        store(state.precision, t, precision)
+        store(state.evidence, t, fma(load(state.mean, t), precision, load(state.evidence, t)))
