@@ -4,6 +4,7 @@ from functools import lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsp.arrays import ComplexArray
 
@@ -11,7 +12,7 @@ _QUICK_FACTORS = 2 * 3 * 5 * 7 * 11
 """The primes that NumPy's FFT has passes of its own for."""
 
 
-def fft(values: np.ndarray, length: int | None = None) -> ComplexArray:
+def fft(values: ArrayLike, length: int | None = None) -> ComplexArray:
     """`np.fft.fft`, which keeps to single precision only if it has a scale to apply. That is five times as quick."""
     spectrum = np.fft.fft(values, length, norm="forward")
     spectrum *= spectrum.shape[-1]

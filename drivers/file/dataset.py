@@ -83,7 +83,7 @@ class Interleaved:
             if capture.gap is not None and capture.start <= samples:
                 yield Chunk(np.empty(0, np.complex64), capture.gap, capture.dropped)
             for start in range(capture.start, end, CHUNK_SAMPLES):
-                data = bytearray(min(CHUNK_SAMPLES, end - start) * self._stride)
+                data = np.empty(min(CHUNK_SAMPLES, end - start) * self._stride, np.uint8).data
                 if self.stream.readinto(data) < len(data):  # type: ignore[attr-defined]
                     raise ValueError(f"it ends before sample {start + len(data) // self._stride}")
                 all_channels = self.metadata.datatype.to_complex(data)

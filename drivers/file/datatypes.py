@@ -34,11 +34,11 @@ class Datatype:
     def is_integer(self) -> bool:
         return self.component.kind != "f"
 
-    def to_complex(self, data: bytes | bytearray) -> ComplexArray:
+    def to_complex(self, data: bytes | bytearray | memoryview) -> ComplexArray:
         parts = full_scale(self._unpacked(data))
         return parts.astype(np.complex64) if self.is_real else parts.view(np.complex64)
 
-    def _unpacked(self, data: bytes | bytearray) -> np.ndarray:
+    def _unpacked(self, data: bytes | bytearray | memoryview) -> np.ndarray:
         if self.component != _PACKED:
             return np.frombuffer(data, self.component)
         triples = np.frombuffer(data, np.uint8).reshape(-1, 3)

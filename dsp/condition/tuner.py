@@ -15,7 +15,7 @@ from dsp.frame.layout import FrameFormat
 
 LEFT_TO_RECEIVER = 0.205
 """The carrier offset, in symbol rates, that is left to the receiver: its 0.2, and the error of a sighting."""
-_LONGEST_REST = 128  # windows left out between checks on a signal that stays put, which then cost a few per cent
+_LONGEST_REST = 512  # windows left out between checks on a signal that stays put, which then cost under 1% of RX
 _LONGEST_WAIT = 1 << 15  # symbols held back in case a nearer signal shows itself, if two frames are longer than that
 _REMEMBERED = 256  # retunings: far more than can fall among the frames that a receiver has in hand
 

@@ -22,7 +22,8 @@ from dsp.kernels.simd import LANES, Vec, conj, fma, load, power, splat, store, t
 from dsp.kernels.struct import Struct
 
 VARIANCE, REACTION, INVERSE_SPREAD, SENT_VARIANCE = range(4)
-_TILE, _Tile = 4 * LANES, tuple[Vec, Vec, Vec, Vec]
+_Tile = tuple[Vec, Vec, Vec, Vec]
+_TILE = 4 * LANES
 """Rows or columns at a time. The diagonals outgrow the first cache, and come quicker from the second in runs."""
 
 

@@ -40,8 +40,9 @@ def payload(format: FrameFormat, seed: int, number: int) -> Labels:
     waveform = format.waveform
     bits = waveform.constellation.bits_per_symbol
     count, per_byte = format.data_blocks * waveform.block_length, 8 // bits
-    data = random_bytes(f"payload {seed} {number}", -(-count // per_byte))
-    labels = data >> np.arange(0, per_byte * bits, bits, dtype=np.uint8)[:, None] & np.uint8((1 << bits) - 1)
+    size, mask = -(-count // per_byte), np.uint64(((1 << bits) - 1) * 0x0101_0101_0101_0101)
+    data = random_bytes(f"payload {seed} {number}", -(-size // 8) * 8).view(np.uint64)  # eight bytes shift at once
+    labels = (data >> np.arange(0, per_byte * bits, bits, dtype=np.uint64)[:, None] & mask).view(np.uint8)[:, :size]
     if format.pilots:
         labels.put(pilots(format).places, pilots(format).labels)
     return labels.ravel()[:count].reshape(format.data_blocks, waveform.block_length)

@@ -5,6 +5,7 @@ turn. A stage's Python code is then still in the processor's caches, which saves
 """
 
 import cmath
+from collections import deque
 from collections.abc import Generator
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -76,10 +77,11 @@ def _read_again(
     that it lost, or gave no `first` reading of, is followed again at an even level, and then with fast fading ruled
     out. Passes that run away are seen through only if no other will do."""
     source, even = SOUGHT if given is None else GIVEN, levelled(frame.signal, frame.lead, frame.format.length, given)
-    attempts = [(even, source, True), *[(frame.signal, SLOW, True)] * (given is None)]
+    attempts = deque([(even, source, True), *[(frame.signal, SLOW, True)] * (given is None)])
     attempts += [(frame.signal, source, False)] * (first is None)
     readings = [first] if first else []
-    for signal, source, may_stop in attempts:
+    while attempts:
+        signal, source, may_stop = attempts.popleft()
         soft, (turned, start, _) = _known(frame), retrained(replace(frame, signal=signal), given, source)
         if not first_decisions(turned, start, given, soft, pilots(frame.format).prior, False, may_stop=may_stop):
             attempts.append((signal, source, False))

@@ -46,20 +46,27 @@ def _slips(estimator: Estimator) -> int:
     lag, envelopes = _SLIP_SAMPLES // channel.grid.spacing, channel.envelopes
     before, after = envelopes[:, :-lag], envelopes[:, lag:]
     after = after * np.exp(-1j * np.angle(np.vecdot(before, after)))[:, None]  # each path's own Doppler shift
-    change, turn = np.sum(abs(after - before) ** 2, axis=0), np.sum(before.conj() * after, axis=0)
-    is_slip = (abs(np.angle(turn)) > _SLIP_ANGLE) & (change > _ABRUPT * np.median(change))
+    is_slip = abs(np.angle(np.vecdot(before.T, after.T))) > _SLIP_ANGLE
+    if not is_slip.any():
+        return 0
+    change = np.sum(abs(after - before) ** 2, axis=0)
+    is_slip &= change > _ABRUPT * np.median(change)
     times = channel.grid.knot_times[:-lag][is_slip] + _SLIP_SAMPLES / 2
     blocks = (times - estimator.starts[0] + format.waveform.cp) // format.block_span
     return len(np.unique(blocks[(blocks >= 0) & (blocks < format.data_blocks)]))
 
 
 def _torn_prefixes(estimator: Estimator) -> int:
-    cp, divergence = estimator.frame.format.waveform.cp, estimator.soft.divergence
-    if cp < _SHORTEST_PREFIX:
+    format, divergence = estimator.frame.format, estimator.soft.divergence
+    if (cp := format.waveform.cp) < _SHORTEST_PREFIX:
         return 0
-    misfit = np.square(estimator.residual[:, estimator.starts[:, None] + np.arange(-cp, 0)]).sum(axis=(0, 2)) / cp
+    blocks = estimator.residual[:, estimator.starts[0] - cp :][:, : format.data_blocks * format.block_span]
+    prefixes = blocks.reshape(2, format.data_blocks, -1)[..., :cp]
+    misfit, usual = np.einsum("pbt,pbt->b", prefixes, prefixes) / cp, estimator.floor + estimator.error
+    if misfit.max() <= _TORN * usual:
+        return 0
     doubt = 2 * np.maximum(divergence, np.roll(divergence, 1)) + _ROUGHNESS
-    return int(np.count_nonzero(misfit > _TORN * (estimator.floor + estimator.error + doubt * estimator.power)))
+    return int(np.count_nonzero(misfit > _TORN * (usual + doubt * estimator.power)))
 
 
 def judge_channel(estimator: Estimator) -> Verdict:

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.estimate.tracker.track import recycle
 from dsp.estimate.training import reach, trainer
 from dsp.frame.header import Header
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
@@ -144,7 +145,10 @@ class Acquisition:
         if start is None:
             return None
         header = find_header(start, training, self._last_header)
-        return Head(header, training, base, start.sync, start.track, warp) if header else None
+        if header is None:
+            recycle(start.track)
+            return None
+        return Head(header, training, base, start.sync, start.track, warp)
 
     def _read_frame(self, head: Head, format: FrameFormat, drift: int) -> Waiting[tuple[Head, ComplexArray]]:
         """The frame's samples, resampled if the head was, and the head that fits them."""
@@ -157,16 +161,20 @@ class Acquisition:
             head = motion.retrained(head, warp, raw)
         return head, raw
 
+    def _lose(self, head: Head, reason: str) -> None:
+        self._emit(LostFrame(head.number, head.config, head.index(0), reason))
+        recycle(head.track)
+
     def _follow(self, head: Head) -> Waiting[tuple[Head | None, int]]:
         """Emit a frame. Returns the next one if it follows directly, and otherwise where to search from."""
         training, after_header = head.training, head.index(head.training.length // 2)
         configuration = self._configurations.use(head.config)
         if configuration is None or not _is_alike(configuration[0].training, training):
-            self._emit(LostFrame(head.number, head.config, head.index(0), "unknown configuration"))
+            self._lose(head, "unknown configuration")
             return None, after_header
         format, settings = head.header.frame_format(configuration[0]), configuration[1]
         if format is None:
-            self._emit(LostFrame(head.number, head.config, head.index(0), "other scenario"))
+            self._lose(head, "other scenario")
             return None, after_header
         drift = motion.most_drift(head, head.warp, format) if head.warp else math.ceil(LARGEST_OFFSET * format.length)
         head, raw = yield from self._read_frame(head, format, drift)
@@ -179,7 +187,7 @@ class Acquisition:
             following = yield from self._read_head(end, head)
             in_place = following is not None and following.number == (head.number + 1) % FRAME_NUMBERS
         if not in_place:
-            self._emit(LostFrame(head.number, head.config, head.index(0), "cut"))
+            self._lose(head, "cut")
             return None, after_header
         self._emit(Found(head, format, settings, raw, slipped))
         self._pass(end - POSTAMBLE * self._oversample)

@@ -143,7 +143,11 @@ class Processes:
         ready = [helper for helper in self._helpers or () if helper.is_ready]
         return min(ready, key=lambda helper: len(helper.held)).take(jobs) if ready else self._threads.offer(jobs)
 
-    def close(self) -> None:
+    def stop(self) -> None:
+        """End the processes, without waiting for anything."""
         for helper in self._helpers or ():
             helper.end()
+
+    def close(self) -> None:
+        self.stop()
         self._threads.close()

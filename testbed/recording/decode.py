@@ -1,4 +1,4 @@
-"""Running the receiver on a recording, in this process, with a live run's accounting."""
+"""Running the receiver on a recording, with a live run's accounting."""
 
 import math
 import time
@@ -17,6 +17,7 @@ from dsp.receive.warm_up import warm_up
 from testbed.channel.estimates import FrameEstimate
 from testbed.channel.saver import ChannelSaver
 from testbed.experiment import judge
+from testbed.helpers.pool import WORTH_STARTING
 from testbed.payload import Sink, describe
 from testbed.recording.diagnosis import Diagnosis
 from testbed.recording.ledger import Ledger
@@ -101,6 +102,8 @@ class Decoder:
         self._event("info", "decode", f"decoding {self._source.reader.path}")
         try:
             warm_up(self._source.kernel_sets)
+            if self._reception.helpers and self._source.reader.samples >= 2 * WORTH_STARTING:
+                self._reception.helpers.start()
             started_s = time.monotonic()  # loading the kernels is no part of the decoding
             yield
             self._settle(self._audit.loops.flush())

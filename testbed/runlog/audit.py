@@ -28,7 +28,6 @@ class Audit:
 
     def __init__(self, scenarios: Mapping[int, Scenario], patience: int, *, hold_start: bool = False) -> None:
         self._scenarios, self._scenario = scenarios, next(iter(scenarios.values()))
-        self._timed = self._scenario, self._scenario.frame_duration_s  # the latest, since it is slow to work out
         self.loops = LoopFiller(self.frame_s, patience, hold_start=hold_start)
         self._statuses: Counter[str] = Counter()
         self._guessed = 0
@@ -38,10 +37,7 @@ class Audit:
         self._spacings_s: deque[float] = deque(maxlen=100)  # from a cut frame's start to that of the next in number
 
     def frame_s(self, config: int) -> float:
-        scenario = self._scenarios.get(config, self._scenario)
-        if scenario is not self._timed[0]:
-            self._timed = scenario, scenario.frame_duration_s
-        return self._timed[1]
+        return self._scenarios.get(config, self._scenario).frame_duration_s
 
     def push(self, row: FrameRow) -> Iterator[FrameRow]:
         self._statuses[row.status] += 1

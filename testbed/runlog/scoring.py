@@ -1,7 +1,5 @@
 """From what the receiver reports to a row of frames.csv, and the truth that it is held against."""
 
-import numpy as np
-
 from dsp.paths import Paths
 from dsp.receive.results import LostFrame, ReceivedFrame
 from testbed.runlog.records import FrameRow
@@ -35,7 +33,7 @@ def frame_row(frame: ReceivedFrame | LostFrame, scenario: Scenario) -> FrameRow:
         carrier_offset_hz=float(frame.carrier_offset * rate_hz),
         clock_offset_ppm=float(frame.clock_offset_ppm),
         paths=len(frame.paths),
-        iterations=float(np.mean(frame.iterations)),
+        iterations=sum(frame.iterations.tolist()) / len(frame.iterations),
         lost_blocks=int(frame.lost_blocks),
         unconverged_blocks=int(frame.unconverged_blocks),
         pilots=int(frame.format.pilots),

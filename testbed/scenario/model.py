@@ -1,6 +1,7 @@
 """The scenario, and its translation into the settings of `dsp` and `drivers`."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated
 
 import msgspec
@@ -52,6 +53,11 @@ class _CodeSizes(Coding):
 
     def __post_init__(self) -> None:
         pass
+
+
+@lru_cache(maxsize=16)  # every frame's row asks for it
+def _layout(block: tuple[int, int, int, str], blocks: int, oversample: int, pilots: float, code: Coding) -> FrameFormat:
+    return FrameFormat(Waveform("sc", *block), blocks, oversample, pilots, code)
 
 
 class Scenario(Section, frozen=True):
@@ -203,9 +209,9 @@ class Scenario(Section, frozen=True):
     def frame_layout(self) -> FrameFormat:
         """A frame's lengths, pilots and codewords. It needs no plug-in, and so cannot be sent."""
         keys, code = self.waveform, self.coding
-        stand_in = Waveform("sc", keys.m, keys.n, keys.cp, keys.modulation)
         coding = _CodeSizes(code.kind, code.rate, code.length) if self.is_coded else Coding()
-        return FrameFormat(stand_in, keys.data_blocks, keys.oversample, keys.pilot_fraction, coding)
+        block = keys.m, keys.n, keys.cp, keys.modulation
+        return _layout(block, keys.data_blocks, keys.oversample, keys.pilot_fraction, coding)
 
     def frame_format(self, has_payload: bool = False) -> FrameFormat:
         """`has_payload` says that the frames carry a user's data, and not the seeded bits."""

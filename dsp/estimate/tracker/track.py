@@ -93,7 +93,7 @@ class Track(Struct):
         own = self.fading
         rings = own.recorded, own.times, own.values, own.variances, own.centre, own.instant, own.spectrum, own.gains
         arrays = self.status, self.clusters, self.delay, *self.filters, *rings
-        return [(memoryview(array.view(np.uint8)).cast("B"), array.strides[0]) for array in arrays]
+        return [(array.view(np.uint8).data.cast("B"), array.strides[0]) for array in arrays]
 
 
 _spare: defaultdict[int, list[Track]] = defaultdict(list)

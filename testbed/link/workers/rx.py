@@ -146,6 +146,8 @@ class ReceiverWorker:
         """It does not wait for the receiver's threads, which a plug-in may keep for long: they end with the process."""
         self._end_recording()
         self._no_lock.close()
+        if self._reception.helpers:
+            self._reception.helpers.stop()
 
     def _listen_at(self, rate_hz: float, scenarios: dict[int, Scenario]) -> None:
         self._rate_hz, self._scenario, topology = rate_hz, [*scenarios.values()][-1], self._topology
@@ -179,7 +181,7 @@ class ReceiverWorker:
                 if missing := sets_for(scenario) - self._loaded:
                     _load(self._control, missing)
                     self._loaded |= missing
-                self._control.report(reports.Configured(order.config))
+                self._control.report(reports.Configured(order.config))  # in case we were not ready when it came
                 config = order.config % CONFIG_NUMBERS
                 self._scenario = scenario
                 self._reception.configure(config, scenario)
