@@ -49,7 +49,7 @@ LINKS = {
 }
 STAGES = {
     "timing, pilot and header": [(acquisition, "read_start"), (acquisition, "find_header")],
-    "postamble and sampling": [(acquisition, "check_end"), (decoder, "synchronise")],
+    "postamble and sampling": [(acquisition, "sparse_end"), (decoder, "synchronise")],
     "first decisions": [(decoder, "first_decisions")],
     "estimation": [
         *((WienerEstimator, name) for name in ("__init__", "compare", "refit", "search")),

@@ -104,7 +104,7 @@ class Receiver:
         self._batch_cursor = self._batch_samples = 0
         self.backlog: float | None = None
         self._skips_owed = 0.0
-        self._acquisition = Acquisition(self._configurations, self._take)
+        self._acquisition = Acquisition(self._configurations, self._take, self._skips_due)
         self._open(0)
 
     @property
@@ -195,11 +195,13 @@ class Receiver:
     def _take(self, frame: Found | LostFrame) -> None:
         if not self._batch:
             self._batch_cursor, self._batch_samples = self._acquisition.cursor, 0
+        if isinstance(frame, Found) and self._skips_due():
+            recycle(frame.head.track)
+            frame = _as_skipped(frame)
+        if isinstance(frame, Found) or frame.reason == "skipped":
+            self._skips_owed = max(self._skips_owed + self._skipped_share() - isinstance(frame, LostFrame), 0.0)
         if isinstance(frame, LostFrame):
             self._batch.append(frame)
-        elif self._must_skip():
-            self._batch.append(_as_skipped(frame))
-            recycle(frame.head.track)
         else:
             source = self._true_paths if frame.settings.injected else None
             self._batch.append((frame, source(frame.head.number, frame.head.config) if source else None))
@@ -222,12 +224,13 @@ class Receiver:
             self._recent.append(pending)
         self._gather(self._most_pending)
 
-    def _must_skip(self) -> bool:
+    def _skipped_share(self) -> float:
         low, high = _SKIPPING
-        self._skips_owed += min(max(((self.backlog or 0.0) - low) / (high - low), 0.0), _MOST_SKIPPED)
-        is_due = self._skips_owed >= 1
-        self._skips_owed -= is_due
-        return is_due
+        return min(max(((self.backlog or 0.0) - low) / (high - low), 0.0), _MOST_SKIPPED)
+
+    def _skips_due(self) -> int:
+        """How many frames in a row, from the next one on."""
+        return int(self._skips_owed / (1 - share)) if (share := self._skipped_share()) else 0
 
     def _gather(self, most_pending: float) -> None:
         while self._pending:

@@ -66,10 +66,10 @@ class ReceivedFrame:
 
 @dataclass(frozen=True)
 class LostFrame:
-    """A frame whose header was read but whose data was not detected.
+    """A frame whose data was not detected. Its header was read or, for a skipped one, perhaps only its neighbours'.
 
     `reason` is "cut" (samples are missing or not finite), "unknown configuration", "other scenario" (its header shows
-    that TX's waveform keys are not the receiver's), or "skipped" (it was whole, but no worker was free in time).
+    that TX's waveform keys are not the receiver's), or "skipped" (there was no time for it).
     """
 
     number: int

@@ -13,22 +13,19 @@ import numpy as np
 
 from dsp.arrays import ComplexArray
 from dsp.estimate.tracker.track import recycle
-from dsp.estimate.training import reach, trainer
+from dsp.estimate.training import reach
 from dsp.frame.header import Header
 from dsp.frame.layout import FRAME_NUMBERS, POSTAMBLE, FrameFormat, Training
-from dsp.frame.sequences import postamble
-from dsp.kernels.functions import planes
 from dsp.receive.results import LostFrame
 from dsp.settings import MOST_SCALE
 from dsp.sync import motion, search
 from dsp.sync.buffer import SampleBuffer
-from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate, retimed, with_step
+from dsp.sync.clock import LARGEST_OFFSET, ClockEstimate
 from dsp.sync.configurations import Configurations
-from dsp.sync.dense_end import centred, postamble_lag
+from dsp.sync.end import dense_end, sparse_end
 from dsp.sync.head import Found, Head
 from dsp.sync.header import find_header
-from dsp.sync.postamble import check_end, end_timing
-from dsp.sync.sampler import SyncState, calibrate, sampler
+from dsp.sync.sampler import SyncState, calibrate
 from dsp.sync.scale_search import find_scale
 from dsp.sync.start import LEAST_HEIGHT, read_start
 from dsp.sync.warp import Warp
@@ -38,17 +35,8 @@ Waiting = Generator[None, None, Result]
 
 _CARRIERS = (0.0, -0.15, 0.15)
 """Where a cold start looks for the carrier, in cycles a symbol. Each look covers about 0.08 either side."""
-_POSTAMBLE_DEVIATIONS, _POSTAMBLE_MARGIN = 4, 8
-"""How far the postamble's correlation must stand above what noise gives: deviations, and a margin for its long tail."""
-_PLAUSIBLE_DRIFT = 0.6
-"""Of the most that clocks can drift in a frame. A postamble further off than this has not drifted, but moved."""
-_CLEARLY, _STRONGLY, _STILL_THERE = 0.25, 1.5, 0.4
-"""It has moved if it is higher elsewhere by the first share, and is the second times the threshold there. While the
-third share remains where it was due, that is unclear."""
-_MOVED = 0.6
-"""Paths that fit the postamble only this well where it is due, beside a sample away, have moved."""
-_OUT_OF_PLACE = 0.5
-"""In symbols: more than close paths pull the timing of a resampled frame's end aside."""
+_LONGEST_LEAP, _LEAP_SYMBOLS = 16, 1 << 18
+"""Over more symbols, clocks could drift past the reach of the pilot's scan."""
 _SLACK = 48
 """Symbols read past what is needed, for the matched filter and for whole vectors."""
 
@@ -64,12 +52,17 @@ def _is_alike(one: Training, other: Training) -> bool:
 
 
 class Acquisition:
-    """Calls `emit` for each frame in order. No frame that is yet to be emitted starts before `cursor`."""
+    """Calls `emit` for each frame in order. No frame that is yet to be emitted starts before `cursor`.
 
-    def __init__(self, configurations: Configurations, emit: Callable[[Found | LostFrame], None]) -> None:
+    `skips_due` tells how many of the next frames would not be decoded anyway.
+    """
+
+    def __init__(
+        self, configurations: Configurations, emit: Callable[[Found | LostFrame], None], skips_due: Callable[[], int]
+    ) -> None:
         self.locked = False
         self.cursor = self.locks_lost = 0
-        self._configurations, self._emit = configurations, emit
+        self._configurations, self._emit, self._skips_due = configurations, emit, skips_due
         self._oversample = configurations.oversample
         self._clock = ClockEstimate()
         self._last_header: Header | None = None
@@ -179,8 +172,8 @@ class Acquisition:
         drift = motion.most_drift(head, head.warp, format) if head.warp else math.ceil(LARGEST_OFFSET * format.length)
         head, raw = yield from self._read_frame(head, format, drift)
         complete = self._stream.is_whole(head.index(0), head.index(format.postamble_start + POSTAMBLE // 2))
-        check = self._check_dense_end if settings.is_dense else self._check_end
-        in_place, slipped, head = check(head, format, raw, drift) if complete else (False, False, head)
+        check = dense_end if settings.is_dense else sparse_end
+        in_place, slipped, head = check(head, format, raw, drift, self._clock) if complete else (False, False, head)
         end, following = head.index(format.length), None
         if in_place is None:
             # A fade can hide the postamble. The next frame, if it comes on time, shows that nothing was lost.
@@ -191,54 +184,22 @@ class Acquisition:
             return None, after_header
         self._emit(Found(head, format, settings, raw, slipped))
         self._pass(end - POSTAMBLE * self._oversample)
-        following = following or (yield from self._read_head(end, head))
+        following = following or (yield from self._leap(head, format)) or (yield from self._read_head(end, head))
         return following, end - POSTAMBLE * self._oversample
 
-    def _check_end(
-        self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int
-    ) -> tuple[bool | None, bool, Head]:
-        """Whether the postamble is about where it should be (None: unclear), whether it is off by more than the clock
-        explains, and the head with the clock corrected."""
-        sync, known, due = head.sync, postamble(head.number), format.postamble_start
-        matched, work = sampler(self._oversample), trainer(head.training)
-        on_time, highest, late, paths = check_end(raw, sync, matched, work, head.track, due, known)
-        threshold = paths + _POSTAMBLE_DEVIATIONS * math.sqrt(paths) + _POSTAMBLE_MARGIN
-        if abs(late) > drift * _PLAUSIBLE_DRIFT + 0.5:
-            if highest - on_time > max(threshold - paths, _CLEARLY * highest) and highest > _STRONGLY * threshold:
-                # A path that was in a fade during the pilot can look like another one, moved.
-                return None if on_time > _STILL_THERE * highest else False, False, head
-            late, highest = 0, on_time
-        if not highest > threshold:
-            return None, False, head
-        if self._oversample == 1:  # the signal fills the band, so it cannot be resampled
-            return True, on_time < _MOVED * highest, head
-        if head.warp and on_time > _STILL_THERE * highest:  # it is the other paths that have drifted
-            late = 0
-        shifts, strongest = head.doppler_shifts()
-        along = sync._replace(carrier=sync.carrier + float(shifts[strongest]))
-        lag = late + end_timing(raw, along, matched, work, due + late, planes(known))
-        if head.warp:  # its speed may change at any time, so no frame says anything of the next one's
-            slipped = abs(lag) > _OUT_OF_PLACE
-            return True, slipped, head if head.is_scaled_by_doppler else replace(head, sync=retimed(sync, format, lag))
-        offset = retimed(sync, format, lag).step / self._oversample - 1
-        slipped = self._clock.is_outlier(offset, format.length)
-        self._clock.add(offset, format.length)
-        sync = with_step(sync, format.training.pilot_middle, self._oversample * (1 + self._clock.offset))
-        return True, slipped, replace(head, sync=sync)
-
-    def _check_dense_end(
-        self, head: Head, format: FrameFormat, raw: ComplexArray, drift: int
-    ) -> tuple[bool | None, bool, Head]:
-        """`_check_end` behind an equaliser. That times the postamble so well that each frame keeps its own clock."""
-        head = replace(head, sync=centred(raw, head.sync, format))
-        lag = postamble_lag(raw, head.sync, format, head.number, drift + reach(head.training))
-        if lag is None or abs(lag) > drift:
-            return None if lag is None else False, False, head
-        if self._oversample == 1:
-            return True, abs(lag) > _OUT_OF_PLACE, head
-        sync = retimed(head.sync, format, lag)
-        if head.warp:
-            return True, abs(lag) > _OUT_OF_PLACE, replace(head, sync=sync)
-        slipped = self._clock.is_outlier(offset := sync.step / self._oversample - 1, format.length)
-        self._clock.add(offset, format.length)
-        return True, slipped, replace(head, sync=sync)
+    def _leap(self, head: Head, format: FrameFormat) -> Waiting[Head | None]:
+        """Pass over the frames after this one that are to be skipped, unread, and return the next. Its header and its
+        place must show that they were all there. Reading a frame's start takes a quarter of the frame's time."""
+        count = min(self._skips_due(), _LONGEST_LEAP, _LEAP_SYMBOLS // format.length)
+        if not count or head.warp:
+            return None
+        numbers = [(head.number + ahead) % FRAME_NUMBERS for ahead in range(1, count + 2)]
+        start, self._last_header = head.index((count + 1) * format.length), replace(head.header, number=numbers[-2])
+        following = yield from self._read_head(start, head)
+        is_in_turn = following and (following.number, following.config) == (numbers[-1], head.config)
+        if not (is_in_turn and self._stream.is_whole(head.index(format.length), start)):
+            self._last_header = head.header
+            return None
+        for ahead, number in enumerate(numbers[:-1], 1):
+            self._emit(LostFrame(number, head.config, head.index(ahead * format.length), "skipped"))
+        return following
