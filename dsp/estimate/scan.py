@@ -27,7 +27,7 @@ _SUMMED = 4
 
 _MANY_DELAYS, _GLANCE = 4096, 4096
 """A scan costs its delays times its samples. With over so many delays, it first looks at so many samples, and goes on
-only where they show a path. That misses none of over a hundredth of the noise."""
+only where they show a path. That seldom misses one of a hundredth of the noise."""
 _GLIMPSED = 14.0
 """Times the mean of a delay's cells. Noise passes this in one group of 16 delays in 40."""
 

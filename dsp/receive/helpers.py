@@ -5,8 +5,8 @@ from typing import Protocol
 
 from dsp.receive.decoder import Job, Outcome, decode
 
-QUEUED = 2
-"""Batches that a helper may hold: one in hand, and one so that it need not wait for the next."""
+QUEUED = 3
+"""Batches that a helper may hold. With two, it runs dry while the receiver's thread decodes one itself."""
 
 
 class Batch(Protocol):

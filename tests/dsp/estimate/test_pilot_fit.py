@@ -92,3 +92,19 @@ def test_the_fit_is_least_squares_at_the_delays_and_dopplers_that_it_finds(name,
     exact, least = reference.fit_shapes(received[BEGIN:end], columns, shapes != 0)
     assert np.mean(abs(np.tensordot(columns, shapes - exact)) ** 2) < SETTLED * least
     assert least == pytest.approx(noise, rel=4 / length**0.5)
+
+
+def test_a_scan_of_thousands_of_delays_finds_paths_of_a_hundredth_of_the_noise():
+    reach, length, rng = 2400, 16_384, np.random.default_rng(0)
+    delays, dopplers, gains = np.array([0, -2300, 1777]), np.array([1e-3, -0.03, 0.0123]), np.array([0.5, 0.1, 0.1])
+    template, time = np.pad(qpsk(rng, length), 2 * reach), np.arange(length + 4 * reach)
+    echoes = [
+        np.roll(template, delay) * np.exp(2j * np.pi * shift * time)
+        for delay, shift in zip(delays, dopplers, strict=True)
+    ]
+    received, work = gains @ echoes + complex_noise(rng, len(time)), scan(reach, length)
+    _scan(work, planes(received), planes(template), 2 * reach, 2 * reach + length)
+    found = np.argsort(-work.power[: 2 * reach])[:3]
+    assert set(found) == set(reach + delays)
+    np.testing.assert_allclose(work.doppler[reach + delays], dopplers, atol=0.5 / length)
+    assert np.count_nonzero(work.power) < 2 * reach / 10  # the others were only glanced at

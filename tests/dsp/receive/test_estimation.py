@@ -8,12 +8,14 @@ import pytest
 from dsp import DetectorSettings, Paths, Waveform
 from dsp.channel.model import ChannelModel
 from dsp.constellations import MODULATIONS
+from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.layout import FrameFormat
 from dsp.metrics.theory import awgn_ber
+from dsp.receive import decoder
 from dsp.receive.receiver import Receiver
 from dsp.settings import ReceiverSettings
 from dsp.waveforms import WAVEFORMS
-from tests.dsp.receive.link import THREE_PATHS, Link, ber, numbers, received
+from tests.dsp.receive.link import THREE_PATHS, Link, ber, flagged, numbers, received
 
 DIRECT = Paths(np.ones(1, complex), np.zeros(1), np.zeros(1))
 PAPER = {
@@ -123,3 +125,27 @@ def test_noise_passes_for_no_more_paths_in_the_longest_blocks_than_in_short_ones
     with Receiver(link.format, ReceiverSettings(DetectorSettings("ep")), keep_blocks=True) as receiver:
         frames = received(receiver.push(samples) + receiver.flush())
     assert len(frames) == 2 and max(len(frame.channel.delays) for frame in frames) <= len(THREE_PATHS) + 2
+
+
+@pytest.mark.parametrize("kind", ["gocdm", "ofdm"])
+def test_clean_paths_that_turn_several_times_in_a_long_block_seldom_need_a_second_reading(kind, monkeypatch):
+    again, read_again = [], decoder._read_again
+    monkeypatch.setattr(decoder, "_read_again", lambda *arguments: again.append(1) or read_again(*arguments))
+    link = Link(FrameFormat(Waveform(kind, 128, 128), 24), PAPER["eva"][1], 14)
+    frames = link.receive(link.samples(8))
+    assert numbers(frames) == list(range(8)) and not flagged(frames) and len(again) <= 1
+
+
+def test_two_paths_of_one_delay_that_beat_once_a_long_block_are_both_in_the_first_estimate(monkeypatch):
+    monkeypatch.setattr(WienerEstimator, "refit", lambda self: pytest.fail("the first estimate was poor"))
+    channel = Paths(np.array([0.9, 0.3j]), np.zeros(2), np.array([0.6, -0.6]) / 4096)
+    link = Link(FrameFormat(Waveform(m=64, n=64)), channel, 20)
+    frames = link.receive(link.samples(2))
+    assert numbers(frames) == [0, 1] and ber(frames) == 0
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_noise_alone_seldom_flags_a_frame_of_very_short_blocks(size):
+    link = Link(FrameFormat(Waveform(m=size, n=size, cp=2), 256), DIRECT, 8)
+    frames = link.receive(link.samples(60))
+    assert len(numbers(frames)) == 60 and len(flagged(frames)) <= 3

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from dsp import DetectorSettings, Waveform
+from dsp.channel.impairments import Impairments
 from dsp.frame.build import build_frame
 from dsp.frame.layout import FrameFormat
 from dsp.receive.receiver import Receiver
 from dsp.receive.results import LostFrame
 from dsp.settings import ReceiverSettings
+from dsp.sync import acquisition
 from tests.dsp.receive.link import Link, ber, numbers, received
 
 LINK = Link()
@@ -162,3 +164,41 @@ def test_a_backlog_skips_whole_frames_evenly(backlog, detected, workers):
     assert {frame.reason for frame in frames if isinstance(frame, LostFrame)} <= {"skipped"}
     assert len(numbers(frames)) == pytest.approx(detected, abs=1) and ber(frames) == 0
     assert np.ptp([1, *np.diff(numbers(frames))]) <= 40 / detected
+
+
+def behind(format, samples):
+    """Four frames in five are skipped."""
+    with Receiver(format, ReceiverSettings(DetectorSettings("ep"))) as receiver:
+        receiver.backlog = 0.8001
+        chunks = (samples[at : at + 5000] for at in range(0, len(samples), 5000))
+        return [frame for chunk in chunks for frame in receiver.push(chunk)] + receiver.flush()
+
+
+@pytest.mark.parametrize(("oversample", "clock_ppm"), [(1, 0), (2, 0), (2, 150)])
+def test_skipped_frames_are_placed_without_being_read(oversample, clock_ppm, monkeypatch):
+    link = Link(FrameFormat(data_blocks=4, oversample=oversample), impairments=Impairments(clock_offset_ppm=clock_ppm))
+    samples, reads, read_start = link.samples(41), [], acquisition.read_start
+    expected = link.receive(samples)
+    monkeypatch.setattr(acquisition, "read_start", lambda *arguments: reads.append(1) or read_start(*arguments))
+    frames = behind(link.format, samples)
+    assert [frame.number for frame in frames] == list(range(41)) and numbers(frames) == list(range(0, 41, 5))
+    np.testing.assert_allclose([frame.start for frame in frames], [frame.start for frame in expected], atol=oversample)
+    assert ber(frames) < 1e-3 and len(reads) < 20
+
+
+@pytest.mark.parametrize(
+    ("sent", "spoil", "absent"),
+    [
+        ([0, 1, 2, 9, 10, 11, 12, 13, 14], lambda samples, at: samples, []),
+        ([0, 1, 2, 0, 1, 2, 0, 1, 2], lambda samples, at: samples, []),
+        (range(9), lambda samples, at: np.delete(samples, slice(at, at + 700)), [2]),
+        (range(9), lambda samples, at: np.where(np.arange(len(samples)) == at, np.nan, samples), [2]),
+    ],
+    ids=["a jump in number", "a loop", "a gap", "not finite"],
+)
+def test_only_whole_frames_that_were_there_count_as_skipped(sent, spoil, absent):
+    format = FrameFormat(data_blocks=4)
+    samples = np.concatenate([build_frame(format, 1, number).samples for number in sent])
+    frames = behind(format, spoil(samples + noise(len(samples), 0.03), 2 * format.length + 1500))
+    assert [frame.number for frame in frames] == list(sent)
+    assert [frame.number for frame in frames if getattr(frame, "reason", "skipped") != "skipped"] == absent
