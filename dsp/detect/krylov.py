@@ -20,6 +20,8 @@ PROBES = 16
 _MOST_LANCZOS_STEPS = 48
 _LEAST_LANCZOS_STEPS, _STEPS_PER_ROOT_SNR = 4, 1.2
 """The quadrature must resolve eigenvalues down to the noise, which takes about √SNR steps."""
+_ROUGH_STEPS = 0.5
+"""A single probe is itself so rough that this share of them will do."""
 _EXHAUSTED = 1e-5
 """A Lanczos vector this small beside the channel's power is rounding error: the probe has shown all it can."""
 
@@ -60,8 +62,8 @@ def prepare(channel: Taps, work: Krylov, channel_power: float, noise: float, pro
     """Take on a new channel."""
     length, previous, current = work.length, work.remainder, work.direction
     transpose(channel, work.adjoint, work.product)
-    root_snr = math.sqrt(min(channel_power / noise, 1e6))
-    steps = min(int(_LEAST_LANCZOS_STEPS + _STEPS_PER_ROOT_SNR * root_snr), _MOST_LANCZOS_STEPS, length)
+    finer = _STEPS_PER_ROOT_SNR * math.sqrt(min(channel_power / noise, 1e6)) * (1 if probes > 1 else _ROUGH_STEPS)
+    steps = min(int(_LEAST_LANCZOS_STEPS + finer), _MOST_LANCZOS_STEPS, length)
     work.size[0], work.size[1] = probes, steps
     for probe in range(probes):
         copy(work.probes[probe], current, length)

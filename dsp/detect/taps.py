@@ -6,8 +6,9 @@ import numpy as np
 
 from dsp.arrays import IntArray
 from dsp.kernels.compile import routine, shared
-from dsp.kernels.functions import Signal, copy, first, repeat, tone, zeros
+from dsp.kernels.functions import Signal, copy, repeat, tone, zeros
 from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
+from dsp.kernels.tiles import TILE, add_products, empty_tile, first_of_tile, put_tile, wrap
 
 
 class Taps(NamedTuple):
@@ -53,22 +54,18 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
 
 @shared
 def convolve(taps: Taps, samples: Signal, received: Signal) -> float:
-    """received = H · samples. Returns its mean power. `samples` gets its first two vectors again after its end."""
+    """received = H · samples. Returns its mean power. `samples` gets its first tile again after its end."""
     length, energy = taps.length, splat(0.0)
-    store(samples, length, load(samples, 0))
-    store(samples, length + LANES, load(samples, LANES))
-    for t in range(0, length, 2 * LANES):  # two sums at once, or each product would wait for the last
-        one, other = splat(0j), splat(0j)
-        for tap in range(taps.size[0]):
-            gain, at = taps.gain[tap], t - taps.delay[tap]
-            at += length if at < 0 else 0
-            one = fma(load(gain, t), load(samples, at), one)
-            other = fma(load(gain, t + LANES), load(samples, at + LANES), other)
-        if t + 2 * LANES > length:
-            one, other = first(one, length - t), first(other, length - t - LANES)
-        store(received, t, one)
-        store(received, t + LANES, other)
-        energy += power(one) + power(other)
+    wrap(samples, length)
+    for t in range(0, length, TILE):
+        sums = empty_tile()
+        for tap in range(np.uintp(taps.size[0])):
+            at = t - taps.delay[tap]
+            sums = add_products(sums, taps.gain[tap], t, samples, at + length if at < 0 else at, False)
+        if t + TILE > length:
+            sums = first_of_tile(sums, length - t)
+        put_tile(received, t, sums)
+        energy += (power(sums[0]) + power(sums[1])) + (power(sums[2]) + power(sums[3]))
     return total(energy) / length
 
 

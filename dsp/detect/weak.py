@@ -18,13 +18,11 @@ from dsp.detect.alphabet import Beliefs
 from dsp.detect.diagonals import Diagonals
 from dsp.kernels.compile import inline, routine
 from dsp.kernels.functions import Signal, first_real, repeat, zeros
-from dsp.kernels.simd import LANES, Vec, conj, fma, load, power, splat, store, total
+from dsp.kernels.simd import LANES, fma, load, power, splat, store, total
 from dsp.kernels.struct import Struct
+from dsp.kernels.tiles import TILE, add_products, empty_tile, put_tile, wrap
 
 VARIANCE, REACTION, INVERSE_SPREAD, SENT_VARIANCE = range(4)
-_Tile = tuple[Vec, Vec, Vec, Vec]
-_TILE = 4 * LANES
-"""Rows or columns at a time. The diagonals outgrow the first cache, and come quicker from the second in runs."""
 
 
 class Weak(Struct):
@@ -62,17 +60,11 @@ def column_of(channel: Diagonals, d: int, t: int, length: int) -> int:
     return column + length if column < 0 else column
 
 
-@inline
-def _wrap(signal: Signal, length: int) -> None:
-    for t in range(0, _TILE, LANES):
-        store(signal, length + t, load(signal, t))
-
-
 @routine
 def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
     length, variances = state.length, splat(0.0)
     for d in range(channel.size[1], channel.size[0]):
-        _wrap(channel.values[d], length)
+        wrap(channel.values[d], length)
     for t in range(0, length, LANES):
         by_row = by_column = splat(channel.even_power[0])
         for d in range(channel.size[1], 0 if channel.even_power[0] else channel.size[0]):
@@ -88,39 +80,19 @@ def start_weak(channel: Diagonals, state: Weak, prior: Beliefs) -> None:
     state.means[VARIANCE], state.means[REACTION] = total(variances) / length, 0.0
 
 
-@inline
-def _add_products(sums: _Tile, values: Signal, at: int, signal: Signal, start: int, is_adjoint: bool) -> _Tile:
-    a, b = load(values, at), load(values, at + LANES)
-    c, d = load(values, at + 2 * LANES), load(values, at + 3 * LANES)
-    if is_adjoint:
-        a, b, c, d = conj(a), conj(b), conj(c), conj(d)
-    return (
-        fma(a, load(signal, start), sums[0]),
-        fma(b, load(signal, start + LANES), sums[1]),
-        fma(c, load(signal, start + 2 * LANES), sums[2]),
-        fma(d, load(signal, start + 3 * LANES), sums[3]),
-    )
-
-
-@inline
-def _put(signal: Signal, t: int, tile: _Tile) -> None:
-    for index in range(len(tile)):
-        store(signal, t + index * LANES, tile[index])
-
-
 @routine
 def send_to_rows(channel: Diagonals, state: Weak, damping: float, afresh: bool, is_silent: bool) -> None:
     """Set `interference`, if `afresh`. It `is_silent` if every mean is still 0."""
     length, is_renewed = state.length, afresh and not is_silent
     if afresh:
         state.means[SENT_VARIANCE] = state.means[VARIANCE]
-    _wrap(state.mean, length)
-    for t in range(0, length if is_renewed else 0, _TILE):
-        sums = splat(0j), splat(0j), splat(0j), splat(0j)
+    wrap(state.mean, length)
+    for t in range(0, length if is_renewed else 0, TILE):
+        sums = empty_tile()
         for d in range(channel.size[1], channel.size[0]):
             column = column_of(channel, d, t, length)
-            sums = _add_products(sums, channel.values[np.uintp(d)], column, state.mean, column, False)
-        _put(state.interference, t, sums)
+            sums = add_products(sums, channel.values[np.uintp(d)], column, state.mean, column, False)
+        put_tile(state.interference, t, sums)
     for t in range(0, length, LANES):
         reaction = load(state.scaled, t) * (load(state.row_power, t) * state.means[REACTION])
         correction = fma(load(state.correction, t), 1 - damping, reaction)
@@ -133,12 +105,12 @@ def send_to_rows(channel: Diagonals, state: Weak, damping: float, afresh: bool, 
 def send_to_columns(channel: Diagonals, state: Weak) -> None:
     """Set `evidence` and `precision` from `scaled`."""
     repeat(state.scaled, state.length)
-    for t in range(0, state.length, _TILE):
-        sums = splat(0j), splat(0j), splat(0j), splat(0j)
+    for t in range(0, state.length, TILE):
+        sums = empty_tile()
         for d in range(channel.size[1], channel.size[0]):
             row = t + channel.shift[np.uintp(d)]
-            sums = _add_products(sums, channel.values[np.uintp(d)], t, state.scaled, row, True)
-        _put(state.evidence, t, sums)
+            sums = add_products(sums, channel.values[np.uintp(d)], t, state.scaled, row, True)
+        put_tile(state.evidence, t, sums)
     for t in range(0, state.length, LANES):
         precision = load(state.column_power, t) * state.means[INVERSE_SPREAD]
         store(state.precision, t, precision)

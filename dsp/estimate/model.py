@@ -17,6 +17,7 @@ from dsp.detect.taps import Taps
 from dsp.kernels.compile import brief_kernel, fixed_kernel, inline, kernel, routine, shared
 from dsp.kernels.functions import Signal, cleared, copy, element, first, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
+from dsp.kernels.tiles import empty_tile, put_tile
 from dsp.kernels.workspace import growing
 
 _TONE_RUN = 64 * LANES
@@ -237,7 +238,7 @@ def fill_block(channel: FrameChannel, tap_of: IntArray, start: int, taps: Taps) 
                 u += step
                 t += LANES
             segment += 1
-        store(gain, t, 0j)  # `convolve` works on two vectors at a time
+        put_tile(gain, t, empty_tile())  # `convolve` works on whole tiles, and stray values could be slow ones
 
 
 @fixed_kernel
