@@ -39,6 +39,8 @@ def name_of(process: psutil.Process) -> str:
     words = process.cmdline()
     if "testbed.link.workers.main" in words:
         return words[words.index("testbed.link.workers.main") + 1]
+    if "testbed.helpers.main" in words:
+        return "RX's helper"
     return "controller" if "testbed.link.control.main" in words else "command"
 
 

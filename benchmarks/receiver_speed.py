@@ -58,8 +58,16 @@ STAGES = {
     "detection": [(blockwise, "detect_blocks")],
     "scoring": [(offline, "score")],
 }
-LONG_BLOCKS = ((128, 128), (1, 16_381))
-"""The longest that a scenario may have, and the longest of a prime length."""
+LONG_BLOCKS = {
+    "128 × 128": {"waveform.m": 128, "waveform.n": 128},
+    "128 × 128 at 8 km/h": {"waveform.m": 128, "waveform.n": 128, "channel.speed_kmh": 8},
+    "1 × 16,381": {"waveform.m": 1, "waveform.n": 16_381},
+    "64 × 64 with a prefix of 4096": {"waveform.m": 64, "waveform.n": 64, "waveform.cp": 4096},
+}
+"""The longest that a scenario may have, the same with as much Doppler in a block as 8 × 32 has, the longest of a prime
+length, and a long prefix."""
+TWO_WORKERS_FRAMES = 3000
+"""Enough to repay starting a process."""
 
 
 def eva(detector: str, **keys: object):
@@ -137,13 +145,13 @@ def growth(detector: str) -> float:
     return costs[4096] / costs[256] / (4096 * math.log(4096) / (256 * math.log(256)))
 
 
-def print_long_blocks(frames: int = 6) -> None:
-    for m, n in LONG_BLOCKS:
-        samples = offline.recording(eva("ep", **{"waveform.m": m, "waveform.n": n}), frames)
+def print_long_blocks(frames: int = 12) -> None:
+    for name, keys in LONG_BLOCKS.items():
+        samples = offline.recording(eva("ep", **keys), frames)
         for detector in ("mp", "ep"):
-            heard = offline.receive(eva(detector, **{"waveform.m": m, "waveform.n": n}), samples)
+            heard = offline.receive(eva(detector, **keys), samples)
             speed = len(samples) / heard.cpu_s / 1e6
-            print(f"{detector}, blocks of {m} × {n}: {speed:.2f} MS per CPU-second, BER {heard.tally.ber:.1e}")
+            print(f"{detector}, blocks of {name}: {speed:.2f} MS per CPU-second, BER {heard.tally.ber:.1e}")
 
 
 def two_workers(folder: Path, frames: int, rounds: int) -> float:
@@ -188,7 +196,7 @@ def main() -> int:
             ("TX and emulator over eva with ep", speed["TX and emulator"] / speed["eva, ep"], 1),
             ("K log K over mp's growth", 1 / growth("mp"), 1),
             ("K log K over ep's growth", 1 / growth("ep"), 1),
-            ("two workers over one", two_workers(Path(scratch), 4 * frames, arguments.rounds), 1.7),
+            ("two workers over one", two_workers(Path(scratch), TWO_WORKERS_FRAMES, arguments.rounds), 1.7),
         ]
     print()
     for name, ratio, goal in goals:

@@ -66,7 +66,7 @@ def _tables(length: int, columns: int) -> tuple[int, IntArray, Signal, Signal]:
     chirps = _CHIRPS_COST * padded * columns / LANES
     size = padded * columns if 2 * _cost(padded, columns) + chirps < _cost(points, columns) else length
     angle = np.array([-2j, 2j]) * np.pi / size
-    index = np.arange(size // 4)
+    index = np.arange(size // 4 if columns in (1, 4) else 0)
     steps = np.array([[index // stride * stride * output for output in (1, 2, 3)] for stride in (1, 4)])
     roots, lane_roots = (planes(np.exp(np.multiply.outer(angle, k))) for k in (np.arange(size), steps))
     return size, np.array(_radices(size // columns), np.int64), roots, lane_roots
