@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
@@ -157,12 +158,16 @@ def print_long_blocks(frames: int = 12) -> None:
 def two_workers(folder: Path, frames: int, rounds: int) -> float:
     gocdm("run", "eva", "--set", f"run.frames={frames}", "--record", "--out", folder / "run")
     (meta,) = (folder / "run").glob("*.sigmf-meta")
-    ratios = []
+    ratios, ceilings = [], []
     for _ in range(rounds):
         one, two = (gocdm("decode", meta, "--set", f"receiver.workers={workers}") for workers in (1, 2))
         if (one["bit_errors"], one["frames_received"]) != (two["bit_errors"], two["frames_received"]):
             sys.exit("two workers gave other counts than one")
         ratios.append(one["elapsed_s"] / two["elapsed_s"])
+        with ThreadPoolExecutor(2) as pool:
+            apart = pool.map(lambda _: gocdm("decode", meta, "--set", "receiver.workers=1")["elapsed_s"], range(2))
+            ceilings.append(sum(one["elapsed_s"] / elapsed_s for elapsed_s in apart))
+    print(f"two separate decodes at once do {statistics.median(ceilings):.2f} times the work of one on this machine")
     return statistics.median(ratios)
 
 
