@@ -3,7 +3,6 @@
 import os
 import select
 import subprocess
-import tempfile
 from collections import deque
 from collections.abc import Collection
 from contextlib import suppress
@@ -12,7 +11,7 @@ from dsp.kernels.cache import is_cached
 from dsp.receive.decoder import Job, Outcome, decode, release, samples_in
 from dsp.receive.helpers import QUEUED, Batch, Threads
 from dsp.registry import plugins
-from testbed.helpers.slots import FILE_BYTES, SLOT_BYTES, Slot
+from testbed.helpers.slots import SLOT_BYTES, Slot, shared_file
 from testbed.interpreter import run_module
 
 WORTH_STARTING = 1 << 23
@@ -46,8 +45,7 @@ class _Batch:
 
 class _Helper:
     def __init__(self, kernel_sets: Collection[str]) -> None:
-        with tempfile.TemporaryFile() as file:
-            file.truncate(FILE_BYTES)
+        with shared_file() as file:
             self._free = [Slot(file.fileno(), index) for index in range(QUEUED)]
             self._process = run_module(
                 "testbed.helpers.main",

@@ -1,16 +1,16 @@
 """Shared memory that carries batches of frames to a helper, and their outcomes back."""
 
 import mmap
+import os
 import pickle
-from typing import Any
+import tempfile
+from typing import IO, Any
 
 from dsp.frame.layout import FrameFormat, Training
 from dsp.receive.helpers import QUEUED
 from dsp.settings import ReceiverSettings
 
 SLOT_BYTES = 1 << 24
-FILE_BYTES = QUEUED * SLOT_BYTES
-"""Only the pages that are written take memory."""
 _MOST_KNOWN = 1024
 """Formats and settings that are remembered. A night's sweep has more."""
 
@@ -42,8 +42,21 @@ class _Pickler(pickle.Pickler):
     dispatch_table = dict.fromkeys((FrameFormat, Training, ReceiverSettings), _as_known)
 
 
+def shared_file() -> IO[bytes]:
+    """A file with no name and room for the slots. Writing to a mapped hole would end the process if the disk were
+    full, so it lies in memory or has no holes."""
+    if hasattr(os, "memfd_create"):
+        in_memory = os.fdopen(os.memfd_create("frames"), "r+b")
+        in_memory.truncate(QUEUED * SLOT_BYTES)
+        return in_memory
+    on_disk = tempfile.TemporaryFile()  # noqa: SIM115
+    on_disk.write(bytes(QUEUED * SLOT_BYTES))
+    on_disk.flush()
+    return on_disk
+
+
 class Slot:
-    """One of the `QUEUED` parts of an open file of `FILE_BYTES`."""
+    """One of the `QUEUED` parts of a `shared_file`."""
 
     def __init__(self, descriptor: int, index: int) -> None:
         self.index, self._memory = index, mmap.mmap(descriptor, SLOT_BYTES, offset=index * SLOT_BYTES)

@@ -85,13 +85,17 @@ def test_a_process_gives_the_very_frames_that_one_thread_does(name, keys):
     assert not helper.is_running()
 
 
-def test_a_lost_frame_keeps_its_place_among_those_of_several_processes():
+@pytest.mark.parametrize("slots", ["in memory", "on disk"])
+def test_a_lost_frame_keeps_its_place_among_those_of_several_processes(slots, monkeypatch):
+    if slots == "on disk":
+        monkeypatch.delattr(os, "memfd_create", raising=False)
     scenario = load_scenario("eva")
     samples = heard(scenario)
     samples[scenario.frame_format().samples * 3 // 2] = np.nan
     with reception(scenario, 3) as many:
         assert len(started(many)) == 2
         frames = many.push(samples) + many.flush()
+        assert many.helpers.cpu_s > 0
     assert [frame.number for frame in frames if not isinstance(frame, ReceivedFrame)] == [1]
     assert_same(frames, alone(scenario, samples))
 
