@@ -68,12 +68,12 @@ def test_walsh_lies_between_gocdm_and_ofdm_and_its_groups_are_a_setting(load):
 def test_least_squares_comes_near_the_built_in_estimator(load):
     load("least_squares")
     link = Link(FrameFormat(pilot_fraction=0.25), ebn0_db=8)
-    samples, rates = link.samples(4), {}
+    samples, rates = link.samples(16), {}  # they are a tenth apart, which fewer than 300 errors cannot show
     for kind in ("wiener", "least-squares"):
         settings = ReceiverSettings(dsp.DetectorSettings("ep"), estimator=EstimatorSettings(kind))
         with Receiver(link.format, settings) as receiver:
             frames = receiver.push(samples) + receiver.flush()
-        assert numbers(frames) == [0, 1, 2, 3]
+        assert numbers(frames) == list(range(16))
         rates[kind] = ber(frames)
     assert rates["wiener"] < rates["least-squares"] < 3 * rates["wiener"]
 
