@@ -10,6 +10,8 @@ from testbed.shadowing import ours_first
 
 _ONE_THREAD = {f"{name}_THREADS": "1" for name in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")}
 """For the environment. A BLAS would start a thread on each core, and each spins for a while before it sleeps."""
+_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(1 << 23), "MALLOC_TRIM_THRESHOLD_": str(1 << 24)}
+"""Left to itself, glibc comes to keep the freed arrays of long frames too, which adds a twentieth to the memory."""
 
 
 def keep_to_one_thread() -> None:
@@ -23,7 +25,7 @@ def run_module(module: str, *arguments: str, **options: Any) -> subprocess.Popen
     search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in ours_first(sys.path))
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+        env=_HEAP | os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         **options,

@@ -7,7 +7,7 @@ stay in order, since one wrong bit loses a word and errors come in bursts. Symbo
 Scrambling makes any data, filler too, look random, which keeps the PAPR what it is with random bits.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,9 +19,19 @@ from dsp.coding.sizes import Code, plan
 from dsp.constellations import Constellation
 from dsp.frame.sequences import random_bytes
 
+_BATCH_BITS = 1 << 19
+"""A long frame's codewords are worked on so many bits at a time, which bounds the memory."""
+
 
 def _permutation(name: str, count: int) -> IntArray:
-    return np.argsort(random_bytes(f"{name} {count}", 8 * count).view("<u8"), kind="stable")
+    """The order of so many random keys. Many are sorted in buckets, by their first bits, which halves the memory."""
+    data, bits = random_bytes(f"{name} {count}", 8 * count), min((count // _BATCH_BITS).bit_length(), 4)
+    keys, buckets, order, at = data.view("<u8"), data[7::8] >> 8 - bits, np.empty(count, np.int32), 0
+    for bucket in range(1 << bits):
+        members = np.flatnonzero(buckets == bucket)
+        order[at : at + len(members)] = members[np.argsort(keys[members], kind="stable")]
+        at += len(members)
+    return order
 
 
 class FrameCode:
@@ -38,11 +48,25 @@ class FrameCode:
         self.most_passes = coding.passes if coding.is_coded else 1
         self.codec = Codec(coding, Code(sizes.dimension, sizes.length, coding.iterations))
         count = sizes.codewords * sizes.length
-        symbol, row = np.divmod(_permutation("bits", count) if coding.is_coded else np.arange(count), bits_per_symbol)
-        if coding.is_coded:  # spreads the filler
-            symbol = _permutation("symbols", symbols)[symbol]
-        self.places = (row * symbols + symbol).reshape(sizes.codewords, sizes.length)
+        order = _permutation("bits", count) if coding.is_coded else np.arange(count, dtype=np.int32)
+        spread = _permutation("symbols", symbols) if coding.is_coded else None  # spreads the filler
+        self.places = order.reshape(sizes.codewords, sizes.length)
+        for words in self.batches(np.arange(sizes.codewords)):
+            symbol, row = np.divmod(self.places[words], bits_per_symbol)
+            self.places[words] = row * symbols + (symbol if spread is None else spread[symbol])
         self.scrambler = random_bytes("scrambler", bits_per_symbol * symbols).reshape(-1, symbols) & np.uint8(1)
+
+    @cached_property
+    def filler(self) -> IntArray:
+        """The places that no codeword has."""
+        is_filler = np.ones(self.scrambler.size, bool)
+        for words in self.batches(np.arange(self.sizes.codewords)):
+            is_filler[self.places[words]] = False
+        return np.flatnonzero(is_filler)
+
+    def batches(self, words: IntArray) -> list[IntArray]:
+        count = max(_BATCH_BITS // self.sizes.length, 1)
+        return [words[at : at + count] for at in range(0, len(words), count)]
 
     def codewords(self, messages: np.ndarray) -> np.ndarray:
         """Bits (any number, message_bits) to (that number, length)."""
@@ -53,8 +77,9 @@ class FrameCode:
         shape = self.sizes.codewords, self.sizes.message_bits
         if np.shape(messages) != shape or ((messages != 0) & (messages != 1)).any():
             raise ValueError(f"messages must be bits, 0 or 1, of shape {shape}: these have {np.shape(messages)}")
-        bits = np.zeros_like(self.scrambler)
-        bits.ravel()[self.places] = self.codewords(np.asarray(messages, np.uint8))
+        bits, messages = np.zeros_like(self.scrambler), np.asarray(messages, np.uint8)
+        for words in self.batches(np.arange(len(messages))):
+            bits.ravel()[self.places[words].astype(np.intp)] = self.codewords(messages[words])
         labels = np.zeros(self.symbols, np.uint8)
         for row in bits ^ self.scrambler:
             labels += labels + row

@@ -9,9 +9,9 @@
 
 Detector and decoder pass each other only extrinsic information: what the other did not supply (Tüchler and Singer,
 "Turbo equalization: an overview", IEEE Trans. Inf. Theory, 2011). Every array here is flat, over the data symbols.
-"""
 
-from functools import lru_cache
+A long frame is taken in runs of symbols: `hear` each one and then `decode`, in place of `step`.
+"""
 
 import numpy as np
 
@@ -22,25 +22,20 @@ from dsp.coding.frame_code import FrameCode
 from dsp.coding.soft_mapping import CERTAIN_LLR, LARGEST_SOFT_LLR, demap, moments, padded
 from dsp.prior import Prior
 
-
-@lru_cache(maxsize=16)
-def _layout(code: FrameCode) -> tuple[IntArray, FloatArray, FloatArray]:
-    """For padded rows of LLRs: the codewords' places, the signs that unscramble them, and the filler's priors."""
-    row, symbol = np.divmod(code.places, code.symbols)
-    signs = np.ones((len(code.scrambler), padded(code.symbols)), np.float32)
-    signs[:, : code.symbols] -= 2 * code.scrambler
-    places, filler = row * signs.shape[1] + symbol, CERTAIN_LLR * signs
-    filler.put(places, 0)
-    return places, signs.take(places), filler
+_ALL = slice(None)
 
 
 class FrameDecoder:
-    """The state of one frame's decoding. A codeword whose CRC has held is certain, and is not decoded again."""
+    """The state of one frame's decoding. A codeword whose CRC has held is certain, and is not decoded again.
+
+    It has one unscrambled LLR for each bit: the code's prior until the bit is heard, and then the detector's word on
+    it. Bits that are known keep their priors.
+    """
 
     def __init__(self, code: FrameCode) -> None:
         self._code, sizes = code, code.sizes
-        self._places, self._signs, filler = _layout(code)
-        self._priors = filler.copy()
+        self._bits = np.zeros(code.scrambler.shape, np.float32)
+        self._bits.put(code.filler, CERTAIN_LLR)
         self._messages = np.zeros((sizes.codewords, sizes.message_bits), np.uint8)
         self._crc_ok = np.zeros(sizes.codewords, bool)
         self._passes, self._has_news = 0, True
@@ -53,31 +48,51 @@ class FrameDecoder:
 
     def llrs(self, symbols: ComplexArray, variances: FloatArray) -> FloatArray:
         """What a detector's evidence says of the codewords' bits: ln P(0)/P(1), as (codewords, length)."""
-        if not np.shape(symbols) == np.shape(variances) == (self._code.symbols,):
-            raise ValueError(f"the evidence must be on {self._code.symbols} data symbols, not {np.shape(symbols)}")
-        self._update_priors()
-        return demap(self._code.constellation, symbols, variances, self._priors).take(self._places) * self._signs
+        return self._demapped(_ALL, symbols, variances).take(self._code.places)
 
     def step(self, symbols: ComplexArray, variances: FloatArray) -> Decoded:
         """Decode from a detector's evidence on the data symbols: sent = `symbols` + error, with these `variances`."""
-        pending = np.flatnonzero(~self._crc_ok)
-        self._passes += 1
-        if len(pending):
-            llrs = self.llrs(symbols, variances)[pending]
-            words, posterior = self._code.codec.decode(llrs)
-            self._messages[pending], self._crc_ok[pending] = words[:, : self._messages.shape[1]], crc_holds(words)
-            self._has_news = posterior is not None or bool(self._crc_ok[pending].any())
-            self._unsent = pending, llrs, posterior
+        self.hear(_ALL, symbols, variances)
+        return self.decode()
+
+    def hear(self, run: slice, symbols: ComplexArray, variances: FloatArray) -> None:
+        """Take the evidence on a run of the data symbols, once their `extrinsic` is no longer needed."""
+        llrs, own = self._demapped(run, symbols, variances), self._bits[:, run]
+        np.copyto(own, llrs, where=abs(own) <= LARGEST_SOFT_LLR)
+
+    def decode(self) -> Decoded:
+        """Once every symbol has been heard."""
+        self._passes, self._has_news = self._passes + 1, False
+        for words in self._code.batches(np.flatnonzero(~self._crc_ok)):
+            self._update_priors()
+            llrs = self._bits.take(self._code.places[words])
+            bits, posterior = self._code.codec.decode(llrs)
+            self._messages[words], self._crc_ok[words] = bits[:, : self._messages.shape[1]], crc_holds(bits)
+            self._has_news |= posterior is not None or bool(self._crc_ok[words].any())
+            self._unsent = words, llrs, posterior
         return Decoded(self._messages.copy(), self._crc_ok.copy(), self._passes)
 
-    def extrinsic(self) -> Prior:
+    def extrinsic(self, run: slice = _ALL) -> Prior:
         """What the code says of each symbol, apart from that symbol's own evidence: the detector's next prior."""
+        priors, signs = self._priors(run)
+        return moments(self._code.constellation, np.zeros(signs.shape[1], np.complex64), np.array(np.inf), priors)
+
+    def _priors(self, run: slice) -> tuple[FloatArray, FloatArray]:
+        """Those of a run's bits as they were sent, in padded rows, and the signs that unscramble them."""
         self._update_priors()
-        no_evidence = np.zeros(self._code.symbols, np.complex64), np.array(np.inf)
-        return moments(self._code.constellation, *no_evidence, self._priors)
+        signs = np.float32(1) - np.float32(2) * self._code.scrambler[:, run]
+        priors = np.zeros((len(signs), padded(signs.shape[1])), np.float32)
+        np.multiply(self._bits[:, run], signs, out=priors[:, : signs.shape[1]])
+        return priors, signs
+
+    def _demapped(self, run: slice, symbols: ComplexArray, variances: FloatArray) -> FloatArray:
+        priors, signs = self._priors(run)
+        if not np.shape(symbols) == np.shape(variances) == signs.shape[1:]:
+            raise ValueError(f"the evidence must be on {signs.shape[1]} data symbols, not {np.shape(symbols)}")
+        return demap(self._code.constellation, symbols, variances, priors)[:, : len(symbols)] * signs
 
     def _update_priors(self) -> None:
-        """Take in the last step's outcome. Most frames need no feedback, so this waits until some is asked for."""
+        """Take in the last batch's outcome. Most frames need no feedback, so this waits until some is asked for."""
         if self._unsent is None:
             return
         (words, llrs, posterior), self._unsent = self._unsent, None
@@ -87,4 +102,4 @@ class FrameDecoder:
         if (is_right := self._crc_ok[words]).any():
             bits = self._code.codewords(self._messages[words[is_right]])
             extrinsic[is_right] = np.float32(CERTAIN_LLR) - np.float32(2 * CERTAIN_LLR) * bits
-        self._priors.ravel()[self._places[words]] = extrinsic * self._signs[words]
+        self._bits.ravel()[self._code.places[words]] = extrinsic

@@ -13,7 +13,7 @@ SPACING, FADING_SPACING = 64, 32
 """Samples between knots: the second where a tap fades within a block."""
 _STILL = 0.1
 """In cycles a knot: a slower shift is left to the envelope, whose spline follows it to −56 dB, and so needs no tone."""
-_SHARED = 0.25
+SHARED = 0.25
 """In cycles a knot: shifts of one delay that are this close share a component."""
 _SPILL = (-1, 1, -2, 2, -3, 3)
 """Where beside a path its pulse is sought, when the delay is fractional."""
@@ -29,10 +29,10 @@ def _group(track: Track, delays: IntArray, out: FloatArray) -> tuple[int, int]:
     for index in range(status.clusters):
         cluster, delay, own = track.clusters[index], track.delay[index], 0
         doppler = cluster.doppler / (2 * math.pi * status.unit)
-        while own < count and (delays[own] != delay or abs(doppler - dopplers[own]) * spacing > _SHARED):
+        while own < count and (delays[own] != delay or abs(doppler - dopplers[own]) * spacing > SHARED):
             own += 1
         if own == count:
-            is_still = abs(doppler) * spacing < (_SHARED if cluster.is_fading else _STILL)
+            is_still = abs(doppler) * spacing < (SHARED if cluster.is_fading else _STILL)
             delays[own], dopplers[own], strengths[own] = delay, 0.0 if is_still else doppler, -1.0
             count += 1
         if cluster.strength > strengths[own]:
@@ -59,7 +59,7 @@ def candidates(channel: FrameChannel, suspects: IntArray, reach: int, is_shaped:
     pairs = []
     for delay, doppler in (*((delay, 0.0) for delay in suspects.tolist()), *beside):
         others = taken.setdefault(delay, [])
-        if abs(delay) <= reach and all(abs(doppler - other) * channel.grid.spacing > _SHARED for other in others):
+        if abs(delay) <= reach and all(abs(doppler - other) * channel.grid.spacing > SHARED for other in others):
             others.append(doppler)
             pairs.append((delay, doppler))
     return np.array([pair[0] for pair in pairs], np.int64), np.array([pair[1] for pair in pairs], float)

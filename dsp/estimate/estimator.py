@@ -8,11 +8,12 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.detect.evidence import Evidence
+from dsp.estimate.components import SPACING
 from dsp.estimate.model import FrameChannel, Grid, prefix_origin, spline_powers
 from dsp.estimate.noise import block_noise
 from dsp.estimate.soft import SoftFrame, regenerate_blocks
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
-from dsp.frame.synced import SyncedFrame
+from dsp.frame.synced import SyncedFrame, extent
 from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, cleared, stretch_power
 from dsp.kernels.simd import LANES
@@ -24,20 +25,28 @@ _RUNAWAY = 4.0
 """An estimate with this many times a block's power, and the frame's, is mostly error."""
 
 
-def estimated_span(format: FrameFormat, lead: int) -> tuple[int, int]:
-    """The times that a frame's channel is estimated over. The preamble, a chirp, cannot tell delay from Doppler."""
-    return lead + PILOT_START, lead + format.postamble_start + POSTAMBLE
+def estimated_span(format: FrameFormat, lead: int, window: range | None = None) -> tuple[int, int]:
+    """The times that a frame's channel is estimated over. The preamble, a chirp, cannot tell delay from Doppler.
+
+    A window's span ends a whole number of segments before the frame's, so that their knots fall together."""
+    own = extent(format, lead, window)
+    return lead + PILOT_START, own.end + POSTAMBLE - (
+        own.blocks.stop - format.data_blocks
+    ) * format.block_span % SPACING
 
 
 @lru_cache(maxsize=64)
-def _stretches(format: FrameFormat, lead: int, origin: int) -> IntArray:
-    """The starts and the lengths of the blocks, of the pilot with the header, and of the postamble."""
-    training, length = format.training, format.waveform.block_length
-    starts = training.length + training.cp + origin + format.block_span * np.arange(format.data_blocks)
-    known = training.length - training.cp - PILOT_START  # an early path brings unknown data to the header's end
-    echoes = min(training.cp, POSTAMBLE // 2)  # of the last block
-    starts = lead + np.array([*starts, PILOT_START, format.postamble_start + min(origin, 0) + echoes])
-    return np.array([starts, [*[length] * format.data_blocks, known, POSTAMBLE - echoes]])
+def _stretches(format: FrameFormat, lead: int, window: range | None, origin: int) -> IntArray:
+    """The starts and the lengths of the blocks, then of the pilot with the header and of the postamble, if they are
+    in the window."""
+    training, length, own = format.training, format.waveform.block_length, extent(format, lead, window)
+    found = [(start + training.cp + origin, length) for start in range(own.begin, own.end, format.block_span)]
+    if own.has_start:  # an early path brings unknown data to the header's end
+        found.append((lead + PILOT_START, training.length - training.cp - PILOT_START))
+    if own.has_postamble:
+        echoes = min(training.cp, POSTAMBLE // 2)  # of the last block
+        found.append((own.end + min(origin, 0) + echoes, POSTAMBLE - echoes))
+    return np.array(found).T.copy()
 
 
 @routine
@@ -91,24 +100,17 @@ def _survey(
     return origin, spill, beyond_prefix
 
 
-class Estimator(ABC):
-    """What is known of one frame's channel and noise, given the frame's `soft` symbols as they stand.
+class ChannelKnowledge(ABC):
+    """What is known of the channel and the noise of a frame, or of a window.
 
     By block: `power` is the channel's, and `noise` is all that it leaves unexplained. `floor` is the noise where
-    nothing disturbs the frame, and `end_noise` is that in the postamble, all measured on `residual`. Blocks begin at
-    `starts`, where a path of the delay `origin` brings them. An estimator makes its first estimate when it is created.
+    nothing disturbs the frame. Blocks begin at `starts`, where a path of the delay `origin` brings them.
     """
 
-    def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
-        self.frame, self.soft = frame, soft
-        self.floor = self.end_noise = noise
-        self.noise: FloatArray = np.empty(frame.format.data_blocks)
+    def __init__(self, frame: SyncedFrame, block_starts: IntArray, noise: float) -> None:
+        self.frame, self._block_starts, self.floor = frame, block_starts, noise
+        self.noise: FloatArray = np.empty(len(block_starts))
         self.noise.fill(noise)
-
-    @property
-    def error(self) -> float:
-        """The mean power of the estimate's error, as far as the estimator tells it apart from noise."""
-        return 0.0
 
     @property
     def shared(self) -> FrameChannel | None:
@@ -120,25 +122,15 @@ class Estimator(ABC):
     def noise_variance(self) -> FloatArray:
         """What a detector must allow for in each block."""
 
-    @abstractmethod
-    def compare(self) -> None:
-        """Measure the noise that the present estimate leaves, once every block has been detected."""
-
-    @abstractmethod
-    def improve(self) -> None:
-        """Estimate again, from what was last compared."""
-
-    @abstractmethod
     def block_channel(self, blocks: IntArray) -> Channel:
         """The channel of the blocks with these numbers."""
-
-    def learn(self, blocks: IntArray, received: ComplexArray, channel: Channel, prior: Prior, found: Evidence) -> None:
-        """Update the soft symbols of the blocks with these numbers, from what a detector was given and found."""
-        regenerate_blocks(self.soft, blocks, self.origin, received, channel, self.frame.format.waveform, prior, found)
+        length = self.frame.format.waveform.block_length
+        return self.channel.blocks(self.starts[blocks], self.origin, length, self.noise_variance[blocks])
 
     def _place(self, origin: int) -> None:
-        self.origin, self._stretches = origin, _stretches(self.frame.format, self.frame.lead, origin)
-        self.starts = self._stretches[0, :-2]
+        frame = self.frame
+        self.origin, self._stretches = origin, _stretches(frame.format, frame.lead, frame.window, origin)
+        self.starts = self._stretches[0, : len(self.noise)]
 
     def _take(self, channel: FrameChannel, change: FloatArray | None = None) -> FloatArray:
         """Make this the estimate. Returns by block the power of its `change`, which is given at each knot."""
@@ -147,7 +139,7 @@ class Estimator(ABC):
         origin, self.spill, self.beyond_prefix = _survey(
             frame.signal,
             (grid, channel.delays, channel.knots),
-            (self.soft.starts, waveform.block_length, waveform.cp),
+            (self._block_starts, waveform.block_length, waveform.cp),
             out[1] if change is None else change,
             out,
         )
@@ -155,6 +147,33 @@ class Estimator(ABC):
         self.channel, self.power, self._excess = channel, out[0, :count], out[2, :count]
         return out[1, :count]
 
+
+class Estimator(ChannelKnowledge):
+    """Learns a frame's channel, given its `soft` symbols as they stand. `end_noise` is the noise in the postamble. All
+    noise is measured on `residual`. An estimator makes its first estimate when it is created."""
+
+    def __init__(self, frame: SyncedFrame, soft: SoftFrame, noise: float) -> None:
+        super().__init__(frame, soft.starts, noise)
+        self.soft, self.end_noise = soft, noise
+
+    @property
+    def error(self) -> float:
+        """The mean power of the estimate's error, as far as the estimator tells it apart from noise."""
+        return 0.0
+
+    @abstractmethod
+    def compare(self) -> None:
+        """Measure the noise that the present estimate leaves, once every block has been detected."""
+
+    @abstractmethod
+    def improve(self) -> None:
+        """Estimate again, from what was last compared."""
+
+    def learn(self, blocks: IntArray, received: ComplexArray, channel: Channel, prior: Prior, found: Evidence) -> None:
+        """Update the soft symbols of the blocks with these numbers, from what a detector was given and found."""
+        regenerate_blocks(self.soft, blocks, self.origin, received, channel, self.frame.format.waveform, prior, found)
+
     def _measure_noise(self, residual: Signal, absorbed: float) -> None:
         self.floor, noise = block_noise(residual, self._stretches, self.soft.divergence, absorbed)
-        self.noise, self.end_noise, self.residual = noise[:-2], float(noise[-1]), residual
+        self.noise, self.residual = noise[: len(self.starts)], residual
+        self.end_noise = float(noise[-1]) if self.frame.extent.has_postamble else self.floor

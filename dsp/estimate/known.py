@@ -5,10 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Labels
+from dsp.estimate.soft import SoftFrame
 from dsp.frame.header import Header, header_flips, spreading
 from dsp.frame.layout import GUARD, FrameFormat
 from dsp.frame.pilots import pilots
 from dsp.frame.sequences import postamble, training_samples
+from dsp.frame.synced import SyncedFrame, extent
 from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import Signal, blank, put, zeros
 from dsp.kernels.simd import LANES, load, splat, store
@@ -26,14 +28,16 @@ class _Layout(Struct):
 
 
 @lru_cache(maxsize=4)
-def _layout(format: FrameFormat, lead: int, version: int) -> _Layout:
-    training, waveform = format.training, format.waveform
-    template = zeros(2, lead + (format.postamble_start if format.pilots else training.length))
-    put(template, lead + GUARD, training_samples(training.pilot))
+def _layout(format: FrameFormat, lead: int, version: int, window: range | None) -> _Layout:
+    training, waveform, own = format.training, format.waveform, extent(format, lead, window)
+    template = zeros(2, own.end if format.pilots else own.begin)
+    if own.has_start:
+        put(template, lead + GUARD, training_samples(training.pilot))
     if format.pilots:
-        put(template, lead + training.length, waveform.add_prefix(waveform.modulate(pilots(format).prior.mean)).ravel())
-    values, blocks = spreading(training.header, version)[1], lead + np.array(training.header_blocks)
-    return _Layout(template, values, blocks, int(training.cp), int(lead + format.postamble_start))
+        known = pilots(format).within(own.blocks).prior.mean
+        put(template, own.begin, waveform.add_prefix(waveform.modulate(known)).ravel())
+    headers = lead + np.array(training.header_blocks if own.has_start else (), np.int64)
+    return _Layout(template, spreading(training.header, version)[1], headers, int(training.cp), int(own.end))
 
 
 @brief_kernel
@@ -51,8 +55,15 @@ def _fill(layout: _Layout, flips: Labels, ending: ComplexArray, out: Signal) -> 
         store(out, layout.postamble_start + t, load(ending, t))
 
 
-def known_signal(header: Header, format: FrameFormat, lead: int) -> Signal:
-    """The preamble, pilot, header, the data blocks' pilots and the postamble, with `lead` zeros at each end."""
-    signal, flips = blank(format.length + 2 * lead), header_flips(header, format.training.header)
-    _fill(_layout(format, lead, header.version), flips, postamble(header.number), signal)
+def known_signal(header: Header, format: FrameFormat, lead: int, window: range | None = None) -> Signal:
+    """The preamble, pilot, header, the data blocks' pilots and the postamble, with `lead` zeros at each end. Or as much
+    of that as a `window` holds."""
+    own, flips = extent(format, lead, window), header_flips(header, format.training.header)
+    signal, ending = blank(own.length), postamble(header.number)
+    _fill(_layout(format, lead, header.version, window), flips, ending if own.has_postamble else ending[:0], signal)
     return signal
+
+
+def before_detection(frame: SyncedFrame) -> SoftFrame:
+    known = known_signal(frame.header, frame.format, frame.lead, frame.window)
+    return SoftFrame.before_detection(known, frame.signal, frame.block_starts())

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dsp.estimate.wiener import ANYWHERE, Wiener, strongest_line, wiener
+from dsp.estimate.wiener import ANYWHERE, Wiener, line_search, strongest_line
 from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, clear, squared, tone
 from dsp.kernels.simd import LANES, load, power, splat, store, total
@@ -57,7 +57,7 @@ def remove_tones(signals: tuple[Signal, Signal, Signal], count: int, start: int,
 
 
 def tone_search(length: int) -> Wiener:
-    return wiener(length // _SUMMED)
+    return line_search(length // _SUMMED)
 
 
 def remove_leakage(signal: Signal, start: int, length: int, others: tuple[Signal, Signal] | None = None) -> float:

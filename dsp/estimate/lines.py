@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.model import FrameChannel, Grid
-from dsp.estimate.wiener import ANYWHERE, Wiener, refine_line, strongest_line, wiener
+from dsp.estimate.wiener import ANYWHERE, Wiener, line_search, refine_line, strongest_line
 from dsp.kernels.compile import brief_kernel, routine
 from dsp.kernels.functions import Signal, clear, copy, first, first_real, mean_power, squared, tone
 from dsp.kernels.simd import LANES, load, splat, store
@@ -82,7 +82,7 @@ def fit_paths(channel: FrameChannel, least: float, time: int) -> Paths:
     grid, room, order = channel.grid, len(channel.delays) * _MOST_LINES, channel.delays.argsort(kind="stable")
     out = gain, delay, doppler = np.empty(room, complex), np.empty(room), np.empty(room)
     components = channel.delays, channel.dopplers, channel.knots
-    count = _find_paths(grid, components, order, least, time, wiener(grid.knots), out)
+    count = _find_paths(grid, components, order, least, time, line_search(grid.knots), out)
     if count <= MOST_PATHS:
         return Paths(gain[:count].copy(), delay[:count].copy(), doppler[:count].copy())
     kept = np.sort(np.argsort(-abs(gain[:count]))[:MOST_PATHS])

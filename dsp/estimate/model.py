@@ -15,7 +15,7 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.detect.channel import Channel
 from dsp.detect.taps import Taps
 from dsp.kernels.compile import brief_kernel, fixed_kernel, inline, kernel, routine, shared
-from dsp.kernels.functions import Signal, cleared, copy, element, first, row, tone, unfilled, zeros
+from dsp.kernels.functions import Signal, cleared, copy, element, first, planes, row, tone, unfilled, zeros
 from dsp.kernels.simd import LANES, Vec, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.tiles import empty_tile, put_tile
 from dsp.kernels.workspace import growing
@@ -69,6 +69,10 @@ class FrameChannel(NamedTuple):
     def envelopes(self) -> ComplexArray:
         """The knots as plain rows."""
         return self.knots[:, 0, : self.grid.knots] + 1j * self.knots[:, 1, : self.grid.knots]
+
+    def times(self, gain: "FrameChannel") -> "FrameChannel":
+        """This channel followed by a `gain`: one component on the same grid, with no delay or Doppler shift."""
+        return self._replace(knots=planes(self.envelopes * gain.envelopes))
 
     def powers(self) -> FloatArray:
         """Each component's mean power."""

@@ -7,7 +7,7 @@ from dsp.arrays import FloatArray, IntArray
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.soft import SoftFrame
 from dsp.estimate.sweep import MOST_SWEEPS, NOT_EXPECTED, sweep
-from dsp.kernels.functions import Signal, duplicate, planes
+from dsp.kernels.functions import Signal, duplicate
 
 _NEW_COMPONENT, _MANY_KNOTS = 20.0, 1024
 """What a new component must explain, in units of the noise. One of noise alone seldom explains 15, unless it has more
@@ -43,10 +43,7 @@ class Smoother:
 
     @property
     def channel(self) -> FrameChannel:
-        if self.given is None:
-            return self.fitted
-        knots = planes(self.given.envelopes * self.fitted.envelopes)
-        return FrameChannel(self.given.grid, self.given.delays, self.given.dopplers, knots)
+        return self.fitted if self.given is None else self.given.times(self.fitted)
 
     def compare(self) -> None:
         """Set `residual` from the soft frame as it now is."""
@@ -56,6 +53,10 @@ class Smoother:
 
     def _through_given(self) -> Signal:
         return self._soft.sent if self.given is None else self.given.output(self._soft.sent)
+
+    def resume(self, error: float) -> None:
+        """`fitted` is not silent, but an earlier fit with this error."""
+        self.error, self._is_cold = error, False
 
     def restart(self) -> None:
         """`compare`, when so much has changed that one sweep will not do."""

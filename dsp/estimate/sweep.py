@@ -111,8 +111,10 @@ def _sweeps(
     gap = silent = 0
     for segment in range(grid.segments):
         space.energy[segment] = grid.spacing * stretch_power(sent, grid.start + segment * grid.spacing, grid.spacing)
-        silent = 0 if space.energy[segment] > 0 else silent + 1
-        gap = max(gap, silent)
+        if space.energy[segment] > 0:  # silence at an end is no gap
+            gap, silent = max(gap, silent) if silent < segment else 0, 0
+        else:
+            silent += 1
     for done in range(1, sweeps[1] + 1):
         (used, precision), gained, error = _weigh(residual, grid, noise, colour, space), splat(0.0), 0.0
         for index in range(len(delays)):

@@ -156,7 +156,7 @@ def _start_cluster(span: Span, work: Trainer, count: int, leader: int, shared: f
 def _start_track(span: Span, work: Trainer, count: int, noise: float, track: Track) -> float:
     """Start the clusters from the fitted paths. Returns the paths' mean Doppler, which is taken out of all of them."""
     paths, status = work.fit, track.status[0]
-    status.clusters, status.is_steady, status.most_noise = 0, False, math.inf
+    status.clusters, status.is_steady, status.most_noise, status.offset = 0, False, math.inf, 0
     status.unit, status.noise, status.noise_samples = work.unit, noise, span.end - span.begin
     weighted, weights = 0.0, 1e-30
     for path in range(count):

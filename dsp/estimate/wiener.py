@@ -96,13 +96,23 @@ def taper(count: int) -> FloatArray:
 
 @per_thread
 def wiener(count: int) -> Wiener:
+    return _workspace(count, solver(fft_size(count)))
+
+
+@per_thread
+def line_search(count: int) -> Wiener:
+    """Only for finding lines, which is done over a whole frame however long. It is spared the solver's tables."""
+    return _workspace(count, solver(fft_size(1)))
+
+
+def _workspace(count: int, own_solver: Solver) -> Wiener:
     size, window = fft_size(count), zeros(fft_size(count))
     window[:count] = taper(count)
     inputs = zeros(2, size), zeros(size), zeros(size)
     return Wiener(
         count,
         plan(size),
-        solver(size),
+        own_solver,
         window,
         *inputs,
         zeros(2, size),

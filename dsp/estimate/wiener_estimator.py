@@ -1,9 +1,10 @@
 """The built-in estimator: Wiener smoothing over the whole frame, on a delay-Doppler spectrum that it learns."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dsp.arrays import FloatArray, IntArray
-from dsp.detect.channel import Channel
+from dsp.arrays import FloatArray
 from dsp.estimate.components import candidates, first_components
 from dsp.estimate.estimator import Estimator, estimated_span
 from dsp.estimate.known import known_signal
@@ -17,20 +18,47 @@ from dsp.frame.synced import SyncedFrame
 
 _MARGIN_SHARE, _LEAST_MARGIN = 8, 4
 """Paths are sought past each end of the prefix by an eighth of it, and this many samples more."""
+_NO_PATH = 5e-4
+"""As a share of the noise. What a window's estimate makes of a delay with no path is about a fifth of this."""
+
+
+class Estimate(NamedTuple):
+    """All that a `WienerEstimator` needs in order to go on, which is far less than it holds."""
+
+    fitted: FrameChannel
+    floor: float
+    noise: FloatArray
+    error: float
 
 
 class WienerEstimator(Estimator):
-    def __init__(self, frame: SyncedFrame, soft: SoftFrame, track: Track, given: FrameChannel | None) -> None:
-        """Make the first estimate. `track` says where the frame's start showed paths, and how much noise."""
-        super().__init__(frame, soft, float(track.status["noise"][0]))
-        if given is None:
-            fitted, lines = first_components(track, *estimated_span(frame.format, frame.lead))
+    def __init__(
+        self, frame: SyncedFrame, soft: SoftFrame, start: Track | Estimate, given: FrameChannel | None
+    ) -> None:
+        """Make the first estimate, from a track that says where paths have shown and how much noise. Or take up an
+        earlier estimate."""
+        if isinstance(start, Estimate):
+            super().__init__(frame, soft, start.floor)
+            self.smoother, self.noise = Smoother(soft, start.fitted, given), start.noise
+            self.smoother.resume(start.error)
         else:
-            fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
-            lines = track.clusters["doppler"][:1] * (given.grid.spacing / (2 * np.pi * track.status["unit"][0]))
-        self.smoother = Smoother(soft, fitted, given)
-        self.smoother.refit(self.floor, lines=lines)
+            super().__init__(frame, soft, float(start.status["noise"][0]))
+            if given is None:
+                fitted, lines = first_components(start, *estimated_span(frame.format, frame.lead, frame.window))
+            else:
+                fitted = FrameChannel.silent(given.grid, np.zeros(1, np.int64), np.zeros(1))
+                lines = start.clusters["doppler"][:1] * (given.grid.spacing / (2 * np.pi * start.status["unit"][0]))
+            self.smoother = Smoother(soft, fitted, given)
+            self.smoother.refit(self.floor, lines=lines)
         self._take(self.smoother.channel)
+
+    @property
+    def estimate(self) -> Estimate:
+        """Without the components that have come to nothing."""
+        (grid, delays, dopplers, knots), powers = self.smoother.fitted, self.smoother.fitted.powers()
+        kept = ~(powers < min(_NO_PATH * self.floor, powers.max()))
+        fitted = FrameChannel(grid, delays[kept], dopplers[kept], knots[kept])
+        return Estimate(fitted, self.floor, self.noise, self.error)
 
     @property
     def error(self) -> float:
@@ -52,7 +80,7 @@ class WienerEstimator(Estimator):
         """Go back to the pilots alone, and seek again the paths that they show."""
         frame, noise, floor = self.frame, self.noise, self.floor
         self.soft.sent[...], self.soft.received[...] = (
-            known_signal(frame.header, frame.format, frame.lead),
+            known_signal(frame.header, frame.format, frame.lead, frame.window),
             frame.signal,
         )
         self.smoother.restart()
@@ -86,10 +114,6 @@ class WienerEstimator(Estimator):
             *candidates(self.channel, suspects, reach, self.frame.format.oversample > 1), self.floor
         )
         return None if found is None else self._changed(found)
-
-    def block_channel(self, blocks: IntArray) -> Channel:
-        length = self.frame.format.waveform.block_length
-        return self.channel.blocks(self.starts[blocks], self.origin, length, self.noise_variance[blocks])
 
     def _changed(self, at_knots: FloatArray) -> FloatArray:
         by_block = self._take(self.smoother.channel, at_knots)

@@ -8,6 +8,7 @@ waveforms are compared on equal terms.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise, starmap
 
 from dsp.coding.settings import Coding
 from dsp.coding.sizes import Sizes, plan
@@ -30,6 +31,10 @@ CONFIG_NUMBERS = 1 << 16
 _HEADER_EFFICIENCY, _MOST_HEADERS = 1.5, 8
 """One header holds at a lower SNR than a code of this many information bits a symbol. Under that it is repeated, twice
 as often for each halving, since the SNR that a code needs then falls by about 3 dB."""
+_WINDOW_SYMBOLS = 1 << 18
+"""Windows of half this gave up to 5% more errors than a whole frame, and these give up to 2%."""
+_UNCUT_BLOCKS = 32
+"""The usual frame is one window however long its blocks are."""
 
 
 @hashed_once
@@ -116,6 +121,14 @@ class FrameFormat:
     def block_span(self) -> int:
         """A data block with its prefix."""
         return self.waveform.cp + self.waveform.block_length
+
+    @cached_property
+    def windows(self) -> tuple[range, ...]:
+        """The data blocks in runs of about one length, each worked on by itself to bound memory. Most frames are one.
+        Nothing on the air shows them."""
+        in_window = max(_WINDOW_SYMBOLS // self.block_span, 1)
+        count = -(-self.data_blocks // in_window) if self.data_blocks > _UNCUT_BLOCKS else 1
+        return tuple(starmap(range, pairwise(self.data_blocks * index // count for index in range(count + 1))))
 
     @cached_property
     def postamble_start(self) -> int:

@@ -24,7 +24,9 @@ def encoded(format: FrameFormat, messages: np.ndarray) -> Labels:
     """The labels (data_blocks, K) that carry these messages, with the pilots among them."""
     labels, known = np.empty((format.data_blocks, format.waveform.block_length), np.uint8), pilots(format)
     labels.put(known.places, known.labels)
-    labels.put(known.data_places, code_of(format).encode(messages))
+    data = code_of(format).encode(messages).reshape(format.data_blocks, -1)
+    for window in format.windows:
+        labels[window.start : window.stop].put(known.within(window).data_places, data[window.start : window.stop])
     return labels
 
 

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dsp.arrays import IntArray, Labels
+from dsp.constellations import Constellation
 from dsp.frame.layout import FrameFormat
 from dsp.frame.sequences import random_bytes
 from dsp.prior import Prior
@@ -18,15 +19,34 @@ from dsp.prior import Prior
 
 @dataclass(frozen=True, eq=False)
 class Pilots:
-    """`places` index a frame's flattened symbols, and `labels` are what is sent there. `data_places` are the rest."""
+    """`places` index the flattened symbols of blocks of this `shape`, and `labels` are what is sent there.
+    `data_places` are the rest."""
 
     places: IntArray
     labels: Labels
-    prior: Prior
+    shape: tuple[int, int]
+    constellation: Constellation
+
+    @cached_property
+    def prior(self) -> Prior:
+        prior = Prior.none(*self.shape)
+        prior.mean.put(self.places, self.constellation.map(self.labels))
+        prior.variance.put(self.places, 0)
+        return prior
 
     @cached_property
     def data_places(self) -> IntArray:
         return np.flatnonzero(self.prior.variance)
+
+    def within(self, window: range) -> "Pilots":
+        """Those of some blocks, as if there were no others."""
+        blocks, length = self.shape
+        if len(window) == blocks:
+            return self
+        own = slice(window.start * len(self.places) // blocks, window.stop * len(self.places) // blocks)
+        return Pilots(
+            self.places[own] - window.start * length, self.labels[own], (len(window), length), self.constellation
+        )
 
 
 @lru_cache(maxsize=8)
@@ -38,7 +58,4 @@ def pilots(format: FrameFormat) -> Pilots:
     places = (length * np.arange(blocks)[:, None] + edges[:-1] + (draws >> 8) % np.diff(edges)).ravel()
     constellation = format.waveform.constellation
     labels = (draws % len(constellation.points)).astype(np.uint8).ravel()
-    prior = Prior.none(blocks, length)
-    prior.mean.put(places, constellation.map(labels))
-    prior.variance.put(places, 0)
-    return Pilots(places, labels, prior)
+    return Pilots(places, labels, (blocks, length), constellation)

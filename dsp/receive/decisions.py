@@ -58,7 +58,7 @@ class Decisions:
     """
 
     def __init__(self, settings: DetectorSettings, estimator: Estimator, prior: Prior) -> None:
-        self._settings, self._estimator, self._prior = settings, estimator, prior
+        self.settings, self._estimator, self._prior = settings, estimator, prior
         self.evidence, self.record = Evidence.empty(*prior.mean.shape), np.empty((2, len(prior.mean)))
         self.labels = np.empty(prior.mean.shape, np.uint8)
         self.record.fill(np.inf)
@@ -79,9 +79,9 @@ class Decisions:
             return
         estimator, waveform = self._estimator, self._estimator.frame.format.waveform
         noise, out = estimator.noise_variance, (self.evidence, self.labels)
-        if isinstance(estimator, WienerEstimator) and self._settings.kind in blockwise.DETECTORS:
+        if isinstance(estimator, WienerEstimator) and self.settings.kind in blockwise.DETECTORS:
             heard = blockwise.Heard(estimator.frame.signal, estimator.soft, estimator.channel, estimator.origin, noise)
-            blockwise.detect_blocks(heard, waveform, self._prior, self._settings, blocks, learning, out)
+            blockwise.detect_blocks(heard, waveform, self._prior, self.settings, blocks, learning, out)
         else:
             count = blocks_in_window(len(estimator.channel.delays), waveform.block_length)
             for at in range(0, len(blocks), count):
@@ -92,7 +92,7 @@ class Decisions:
     def _detect_window(self, blocks: IntArray, learning: bool) -> None:
         estimator, waveform, prior = self._estimator, self._estimator.frame.format.waveform, self._prior[blocks]
         received, channel = estimator.frame.blocks(estimator.starts[blocks]), estimator.block_channel(blocks)
-        evidence = detect(received, channel, waveform, prior, self._settings)
+        evidence = detect(received, channel, waveform, prior, self.settings)
         if learning:
             estimator.learn(blocks, received, channel, prior, evidence)
         self.evidence[blocks], self.labels[blocks] = evidence, decide(evidence, prior, waveform.constellation)

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from dsp.arrays import ComplexArray, FloatArray
-from dsp.estimate.estimator import Estimator
+from dsp.estimate.estimator import ChannelKnowledge
 from dsp.estimate.lines import FAINTEST, fit_paths
 from dsp.kernels.compile import brief_kernel
 from dsp.kernels.functions import squared
@@ -51,7 +51,7 @@ def _as_received(gain: ComplexArray, delay: FloatArray, doppler: FloatArray, car
     return first
 
 
-def channel_report(estimator: Estimator, sync: SyncState) -> ChannelReport:
+def channel_report(estimator: ChannelKnowledge, sync: SyncState) -> ChannelReport:
     lead, noise = estimator.frame.lead, estimator.noise.tolist()
     paths = fit_paths(estimator.channel, FAINTEST * min(estimator.floor, 1.0), lead)
     shared = paths if estimator.shared is None else fit_paths(estimator.shared, _SHARED_LINES, lead)

@@ -66,8 +66,11 @@ def _compare(
 
 def _raw_errors_and_evm_db(frame: ReceivedFrame, sent: Labels) -> tuple[int, float]:
     format, labels, symbols = frame.format, np.asarray(frame.labels, np.uint8), np.asarray(frame.symbols, np.complex64)
-    flat = sent.ravel(), labels.ravel(), symbols.ravel(), pilots(format).prior.variance.ravel()
-    errors, distance = _compare(*flat, format.waveform.constellation.points, np.empty(_RUN, np.complex64))
+    points, run, errors, distance = format.waveform.constellation.points, np.empty(_RUN, np.complex64), 0, 0.0
+    for window in format.windows:
+        own, is_payload = slice(window.start, window.stop), pilots(format).within(window).prior.variance.ravel()
+        wrong, apart = _compare(sent[own].ravel(), labels[own].ravel(), symbols[own].ravel(), is_payload, points, run)
+        errors, distance = errors + wrong, distance + apart
     return errors, 10 * math.log10(max(distance / format.data_symbols, 1e-20))
 
 

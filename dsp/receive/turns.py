@@ -77,13 +77,13 @@ class Turns:
         self._estimator, self._settings, self._format = estimator, settings, estimator.frame.format
         self._prior, self._expected_noise, self._may_search = prior, _UNEXPECTED * estimator.floor, True
         self.chosen, self.guide = chosen_and_guide(settings, estimator, prior)
-        self._marks = np.empty((3, self._format.data_blocks), bool)
+        self._marks = np.empty((3, len(prior.mean)), bool)
         self._is_disturbed, self._is_doubtful, self._is_unsure = self._marks
 
     def run(self) -> Iterator[None]:
         """Yields between its steps, as all the stages of `dsp.receive.decoder` do."""
         estimator, chosen, guide = self._estimator, self.chosen, self.guide
-        every_block = np.arange(self._format.data_blocks)
+        every_block = np.arange(len(estimator.starts))
         error, noise = estimator.error / estimator.floor, (estimator.noise, estimator.floor)
         # Between whole samples, a pulse has faint tails that the frame's start does not show.
         is_known = error < _STALE_IF_UNSURE and self._format.oversample == 1
@@ -130,7 +130,7 @@ class Turns:
             self._is_unsure.fill(True)
 
     def _stale_blocks(self, decisions: Decisions) -> tuple[IntArray, bool]:
-        blocks, noise = np.empty(self._format.data_blocks, np.int64), self._estimator.noise_variance
+        blocks, noise = np.empty(len(self._is_unsure), np.int64), self._estimator.noise_variance
         count, would_teach = _stale_blocks(decisions.record, self.chosen.record, noise, self._is_unsure, blocks)
         return blocks[:count], would_teach
 

@@ -53,16 +53,17 @@ def _slips(estimator: Estimator) -> int:
     is_slip &= change > _ABRUPT * np.median(change)
     times = channel.grid.knot_times[:-lag][is_slip] + _SLIP_SAMPLES / 2
     blocks = (times - estimator.starts[0] + format.waveform.cp) // format.block_span
-    return len(np.unique(blocks[(blocks >= 0) & (blocks < format.data_blocks)]))
+    return len(np.unique(blocks[(blocks >= 0) & (blocks < len(estimator.starts))]))
 
 
 def _torn_prefixes(estimator: Estimator) -> int:
     format, divergence = estimator.frame.format, estimator.soft.divergence
     if (cp := format.waveform.cp) < _SHORTEST_PREFIX:
         return 0
-    blocks = estimator.residual[:, estimator.starts[0] - cp :][:, : format.data_blocks * format.block_span]
-    prefixes = blocks.reshape(2, format.data_blocks, -1)[..., :cp]
+    blocks = estimator.residual[:, estimator.starts[0] - cp :][:, : len(divergence) * format.block_span]
+    prefixes = blocks.reshape(2, len(divergence), -1)[..., :cp]
     misfit, usual = np.einsum("pbt,pbt->b", prefixes, prefixes) / cp, estimator.floor + estimator.error
+    misfit[0] *= estimator.frame.extent.has_start  # or it holds the echoes of another window
     if misfit.max() <= _TORN * usual:
         return 0
     doubt = 2 * np.maximum(divergence, np.roll(divergence, 1)) + _ROUGHNESS

@@ -86,9 +86,11 @@ class Acquisition:
 
     def _pass(self, index: int) -> None:
         """No new frame will be sought before `index`."""
-        margin = self._configurations.longest_reach * self._oversample
-        self.cursor = max(self.cursor, index - 2 * margin)
-        self._stream.release(index - 5 * margin - 2 * search.MARGIN * self._oversample)
+        self.cursor = max(self.cursor, index - 2 * self._configurations.longest_reach * self._oversample)
+        self._release(index)
+
+    def _release(self, index: int) -> None:
+        self._stream.release(index - (5 * self._configurations.longest_reach + 2 * search.MARGIN) * self._oversample)
 
     def _search(self, position: int) -> Waiting[Head | None]:
         oversample, scale_search = self._oversample, self._configurations.scale_search
@@ -182,7 +184,10 @@ class Acquisition:
         if not in_place:
             self._lose(head, "cut")
             return None, after_header
-        self._emit(Found(head, format, settings, raw, slipped))
+        found = Found(head, format, settings, raw, slipped)
+        del raw  # so that the frame alone holds its samples, and can let them go
+        self._release(end - POSTAMBLE * self._oversample)
+        self._emit(found)
         self._pass(end - POSTAMBLE * self._oversample)
         following = following or (yield from self._leap(head, format)) or (yield from self._read_head(end, head))
         return following, end - POSTAMBLE * self._oversample

@@ -5,10 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import ComplexArray
+from dsp.estimate.joining import channel_within
+from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel
 from dsp.estimate.tracker.track import Track, track
 from dsp.estimate.training import GIVEN, Trainer, train, trainer
+from dsp.frame.header import Header
 from dsp.frame.layout import PILOT_START, POSTAMBLE, FrameFormat
+from dsp.frame.synced import extent
 from dsp.kernels.functions import Signal, zeros
 from dsp.sync.clock import retimed
 from dsp.sync.postamble import end_timing
@@ -28,6 +32,12 @@ def _pilot(signal: Signal, format: FrameFormat) -> Signal:
     return signal[:, work.lead + PILOT_START : work.lead + work.known]
 
 
+def expected_in(window: range, given: FrameChannel, header: Header, format: FrameFormat) -> Signal:
+    """What a frame's channel makes of the known samples in one of its windows."""
+    lead = trainer(format.training).lead
+    return channel_within(given, format, lead, window).output(known_signal(header, format, lead, window))
+
+
 def given_trainer(expected: Signal, format: FrameFormat) -> Trainer:
     """For a frame whose pilot arrives as in `expected`, but for a gain."""
     work = trainer(format.training)
@@ -37,13 +47,13 @@ def given_trainer(expected: Signal, format: FrameFormat) -> Trainer:
 
 
 def align(
-    given: FrameChannel, known: Signal, raw: ComplexArray, sync: SyncState, format: FrameFormat, noise: float
+    given: FrameChannel, header: Header, raw: ComplexArray, sync: SyncState, format: FrameFormat, noise: float
 ) -> tuple[SyncState, Track]:
-    """The timing and carrier at which `given`, fed the `known` samples, fits the frame that `sync` points at, and a
+    """The timing and carrier at which `given`, fed the known samples, fits the frame that `sync` points at, and a
     track of the gain between the two. `given` is scaled, in place. Estimated paths left this much `noise`."""
     matched, gain, lead = sampler(format.oversample), track(1), trainer(format.training).lead
     # Paths of one delay may cancel during the pilot, and the fit expects a template of unit power.
-    expected = given.output(known)
+    expected = expected_in(format.windows[0], given, header, format)
     level = np.sqrt(np.square(_pilot(expected, format)).sum() / format.training.pilot) or 1.0
     given.knots[...] /= level
     work = given_trainer(expected / level, format)
@@ -64,8 +74,10 @@ def align(
         sync = refine(min((refine(refine(guess)[1]) for guess in guesses), key=lambda result: result[0])[1])[1]
     # Estimated taps follow what is left of the clock's drift by themselves, but given ones cannot, and with the true
     # paths it can be measured afresh, free of their fading.
-    template = zeros(2, POSTAMBLE)
-    template[:, :POSTAMBLE] = expected[:, lead + format.postamble_start :][:, :POSTAMBLE] / level
+    template, last = zeros(2, POSTAMBLE), format.windows[-1]
+    template[:, :POSTAMBLE] = expected_in(last, given, header, format)[:, extent(format, lead, last).end :][
+        :, :POSTAMBLE
+    ]
     lag = end_timing(raw, sync, matched, work, format.postamble_start, template)
     snr = float(np.square(template).sum() * gain.clusters["strength"][0] / gain.status["noise"][0])
     return retimed(sync, format, lag * snr / (snr + _DOUBTFUL_SNR)), gain

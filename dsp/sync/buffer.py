@@ -9,6 +9,8 @@ from dsp.kernels.simd import LANES, load, splat, store, total
 _HEAP_BYTES = 1 << 23
 _SPARE = 1 << 17
 """Room for samples beyond those awaited, so that what is kept of a short frame is seldom moved."""
+_WORTH_FREEING = 1 << 20
+"""So many spent samples are let go at once, so that their memory is free as soon as their frame is done with them."""
 
 
 def _keep_the_heap() -> None:
@@ -47,12 +49,7 @@ class SampleBuffer:
 
     def append(self, samples: ComplexArray) -> None:
         if self.end - self._first + len(samples) > len(self._samples):
-            keep = min(max(self._needed, self._first), self.end)
-            kept = self._samples[keep - self._first : self.end - self._first]
-            self._samples = np.empty(max(self.awaited - keep, len(kept)) + len(samples) + _SPARE, np.complex64)
-            self._samples[: len(kept)] = kept
-            self._first = keep
-            self._spoiled = [run for run in self._spoiled if run[1] > keep]
+            self._move(min(max(self._needed, self._first), self.end), len(samples))
         stored = self._samples[self.end - self._first :][: len(samples)]
         if samples.dtype != np.complex64 or not samples.flags.c_contiguous:
             with np.errstate(over="ignore"):
@@ -67,8 +64,12 @@ class SampleBuffer:
     def release(self, index: int) -> None:
         """Nothing before `index` will be read again."""
         self._needed = max(self._needed, index)
+        if (first := min(self._needed, self.end)) - self._first > max(_WORTH_FREEING, self.end - first):
+            self._move(first, 0)
 
     def read(self, begin: int, end: int) -> ComplexArray:
+        if begin < self._first <= self.begin:  # the zeros go in front, so that a first frame is not held twice
+            self._move(begin, 0)
         if self._first <= begin and end <= self.end:
             return self._samples[begin - self._first : end - self._first]
         if self.closed and self._first <= begin and end - self._first <= len(self._samples):
@@ -79,6 +80,14 @@ class SampleBuffer:
         if low < high:
             samples[low - begin : high - begin] = self._samples[low - self._first : high - self._first]
         return samples
+
+    def _move(self, first: int, coming: int) -> None:
+        """To a new array, which starts at the index `first` and has room for so many more samples."""
+        kept, zeros = self._samples[max(first - self._first, 0) : self.end - self._first], max(self._first - first, 0)
+        self._samples = np.empty(max(self.awaited, self.end) - first + coming + _SPARE, np.complex64)
+        self._samples[:zeros], self._samples[zeros : zeros + len(kept)] = 0, kept
+        self._first = first
+        self._spoiled = [run for run in self._spoiled if run[1] > first]
 
     def is_whole(self, begin: int, end: int) -> bool:
         """Whether every sample from `begin` to `end` arrived and was finite."""

@@ -8,19 +8,21 @@ import numpy as np
 from dsp.estimate.components import SPACING
 from dsp.estimate.estimator import estimated_span
 from dsp.estimate.given import given_channel
-from dsp.estimate.known import known_signal
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.estimate.tracker.track import Track
 from dsp.estimate.tracker.track import track as new_track
 from dsp.estimate.training import GIVEN, SOUGHT, most_paths, train, trainer
 from dsp.frame.layout import GUARD
 from dsp.frame.synced import SyncedFrame
-from dsp.kernels.functions import planes
+from dsp.kernels.functions import zeros
 from dsp.paths import Paths
-from dsp.sync.alignment import align, given_trainer
+from dsp.sync.alignment import align, expected_in, given_trainer
 from dsp.sync.head import Found
 from dsp.sync.level import undo_steps
 from dsp.sync.sampler import SyncState, at_symbol_rate, calibrate
+
+_TURNED_AT_ONCE = 1 << 16
+"""Samples, each of which takes 50 bytes meanwhile."""
 
 
 class Synchronised(NamedTuple):
@@ -33,16 +35,24 @@ class Synchronised(NamedTuple):
     given: FrameChannel | None
 
 
-def retrained(frame: SyncedFrame, given: FrameChannel | None, source: int) -> tuple[SyncedFrame, Track, float]:
-    """A new track from the frame's pilot, the frame with that track's carrier removed, and that carrier."""
-    format, signal, track = frame.format, frame.signal, new_track(most_paths(frame.format.training))
+def retrained(frame: SyncedFrame, given: FrameChannel | None, source: int) -> tuple[Track, float]:
+    """A new track from the pilot of a frame or its first window, and the carrier that it takes to be removed."""
+    format, track = frame.format, new_track(most_paths(frame.format.training))
     work = trainer(format.training)
     if given is not None:
-        work = given_trainer(given.output(known_signal(frame.header, format, frame.lead)), format)
-    shift = train(signal, work, track, source)
-    length = format.length + 2 * frame.lead
-    turn = np.exp(-2j * np.pi * shift * (np.arange(length) - frame.lead))
-    return replace(frame, signal=planes((signal[0, :length] + 1j * signal[1, :length]) * turn)), track, shift
+        work = given_trainer(expected_in(format.windows[0], given, frame.header, format), format)
+    return track, train(frame.signal, work, track, source)
+
+
+def turned(frame: SyncedFrame, shift: float) -> SyncedFrame:
+    """A copy without a carrier of so many cycles a sample."""
+    length, signal = frame.extent.length, zeros(2, frame.extent.length)
+    for at in range(0, length, _TURNED_AT_ONCE):
+        end = min(at + _TURNED_AT_ONCE, length)
+        turns = np.exp(-2j * np.pi * shift * (np.arange(at, end) + (frame.extent.offset - frame.lead)))
+        values = (frame.signal[0, at:end] + 1j * frame.signal[1, at:end]) * turns
+        signal[:, at:end] = values.real, values.imag
+    return replace(frame, signal=signal)
 
 
 def synchronise(found: Found, true_paths: Paths | None) -> Synchronised:
@@ -55,11 +65,11 @@ def synchronise(found: Found, true_paths: Paths | None) -> Synchronised:
         given = given_channel(
             true_paths, format.oversample, Grid.covering(*estimated_span(format, lead), SPACING), lead
         )
-        sync, track = align(given, known_signal(head.header, format, lead), raw, sync, format, track.status["noise"][0])
+        sync, track = align(given, head.header, raw, sync, format, track.status["noise"][0])
     signal = at_symbol_rate(raw, sync, format.oversample, format.length, lead)
     frame = SyncedFrame(head.header, format, lead, signal)
     steps = undo_steps(signal, lead + GUARD, format.length - 2 * GUARD)
     if steps and min(steps) < lead + format.training.length:  # the track took it for fading
-        frame, track, shift = retrained(frame, given, SOUGHT if given is None else GIVEN)
-        sync = sync._replace(carrier=sync.carrier + shift)
+        track, shift = retrained(frame, given, SOUGHT if given is None else GIVEN)
+        frame, sync = turned(frame, shift), sync._replace(carrier=sync.carrier + shift)
     return Synchronised(frame, sync, track, given)

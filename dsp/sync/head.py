@@ -58,7 +58,7 @@ class Head:
         return float(self.warp.cycles_at(self.sync.start + format.samples)) / format.length if self.warp else 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Found:
     """A whole frame, ready to be detected. `raw` starts at `head.base`, and has been through `head.warp`.
 

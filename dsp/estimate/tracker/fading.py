@@ -52,9 +52,13 @@ class Fading(Struct):
     instant: FloatArray  # the time at which the tones have the phases of `gains`
     spectrum: FloatArray
     gains: Signal
-    rows: Signal  # scratch
+    rows: Signal
     whitened: ComplexArray
     shares: ComplexArray
+
+    def by_cluster(self) -> list[np.ndarray]:
+        """All the arrays but the last three, which are scratch."""
+        return [array for name, array in self._values().items() if name not in ("rows", "whitened", "shares")]
 
 
 def fading(clusters: int) -> Fading:

@@ -136,7 +136,7 @@ def _follow(
     status, soft, length, block = track.status[0], work.regenerator, work.residual.length, -1
     work.given.size[0] = len(given_channel[0])
     while block + 1 < len(frame.starts) and not status.noise >= status.most_noise:
-        block = _next_block(track, frame.starts, block + 1, origin + (length - 1) / 2, length)
+        block = _next_block(track, frame.starts, block + 1, status.offset + origin + (length - 1) / 2, length)
         planes, start = given_channel[1][block if status.is_given else 0], frame.starts[block] + origin
         given = Taps(length, work.given.size, given_channel[0], work.given.bins, planes)
         if mode != _KNOWN:
@@ -210,8 +210,9 @@ def _follow_frame(
     prior: tuple[ComplexArray, FloatArray],
 ) -> None:
     origin, unused = track.status[0].origin, header.unused
-    known = SoftFrame(soft.sent, soft.received, header.starts, unused, unused)
-    _follow(signal, known, origin, track, header.forward, header.prior, header.not_given, _KNOWN)
+    if track.status[0].offset == 0:
+        known = SoftFrame(soft.sent, soft.received, header.starts, unused, unused)
+        _follow(signal, known, origin, track, header.forward, header.prior, header.not_given, _KNOWN)
     _follow(signal, soft, origin, track, work, prior, header.not_given, _UNKNOWN)
 
 
@@ -227,7 +228,8 @@ def _follow_given(
         work = _workspace(form, settings, len(track.delay), own.capacity)
         _follow(frame.signal, blocks, origin, track, work, before, (own.delays, own.planes), mode)
 
-    follow(header_waveform(training), header.starts, header.prior, _KNOWN)
+    if frame.extent.has_start:
+        follow(header_waveform(training), header.starts, header.prior, _KNOWN)
     count = blocks_in_window(len(given.delays), waveform.block_length)
     for window in (slice(at, at + count) for at in range(0, len(soft.starts), count)):
         follow(waveform, soft.starts[window], (prior.mean[window], prior.variance[window]), _UNKNOWN)
@@ -243,13 +245,16 @@ def first_decisions(
     *,
     may_stop: bool,
 ) -> bool:
-    """Follow the channel from the frame's start, where `track` stands, and put the soft decisions in `soft`. Returns
-    False if it stopped, as it `may_stop` where the track runs away."""
+    """Follow the channel from the start of the frame or the window, where `track` stands, and put the soft decisions in
+    `soft`. Returns False if it stopped, as it `may_stop` where the track runs away."""
     status, format, settings = track.status[0], frame.format, guide_settings(shortcuts)
-    status["most_noise"] = limit = max(_RUNAWAY * status["noise"], _LOUD) if may_stop else np.inf
+    if offset := frame.extent.offset:
+        status["offset"], status["is_steady"] = offset, False  # the smoother needs a window's first block
+    else:
+        status["most_noise"] = max(_RUNAWAY * status["noise"], _LOUD) if may_stop else np.inf
     if given is None:
         header, work = header_workspace(format.training), _workspace(format.waveform, settings, len(track.delay), 1)
         _follow_frame(frame.signal, soft, track, header, work, (prior.mean, prior.variance))
     else:
         _follow_given(frame, track, given, soft, prior, settings)
-    return not may_stop or bool(status["noise"] < limit)
+    return not may_stop or bool(status["noise"] < status["most_noise"])

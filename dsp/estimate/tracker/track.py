@@ -47,6 +47,7 @@ STATUS = np.dtype(
         ("is_steady", np.bool_),  # whether the last block was explained down to the noise, with little in doubt
         ("timing_error", np.float64),  # how many samples late the pilot found the strongest path
         ("unit", np.float64),  # samples in the predictors' unit of time
+        ("offset", np.float64),  # of the window in hand: the track's times count from the frame's start
         ("time", np.float64),  # the sample in the middle of the block in hand
         ("observed", np.float64),  # and of the last block that the filters took in
         ("noise", np.float64),
@@ -90,10 +91,19 @@ class Track(Struct):
     @cached_property
     def _memory(self) -> list[tuple[memoryview, int]]:
         """The bytes of each array that is not scratch, and how many of them a cluster has."""
-        own = self.fading
-        rings = own.recorded, own.times, own.values, own.variances, own.centre, own.instant, own.spectrum, own.gains
-        arrays = self.status, self.clusters, self.delay, *self.filters, *rings
+        arrays = self.status, *self._by_cluster()
         return [(array.view(np.uint8).data.cast("B"), array.strides[0]) for array in arrays]
+
+    def _by_cluster(self) -> list[np.ndarray]:
+        return [self.clusters, self.delay, *self.filters, *self.fading.by_cluster()]
+
+    def keep(self, delays: IntArray) -> None:
+        """Close the clusters at any other delay, unless that is all of them."""
+        kept = np.flatnonzero(np.isin(self.delay[: self.status["clusters"][0]], delays))
+        if len(kept):
+            self.status["clusters"] = len(kept)
+            for array in self._by_cluster():
+                array[: len(kept)] = array[kept]
 
 
 _spare: defaultdict[int, list[Track]] = defaultdict(list)

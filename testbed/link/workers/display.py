@@ -26,8 +26,9 @@ def spectrum_of(samples: ComplexArray, rate_hz: float) -> Spectrum:
 
 
 def view_of(frame: ReceivedFrame, sample_rate_hz: float) -> FrameView:
-    places = pilots(frame.format).places
-    symbols = np.delete(frame.symbols, places) if len(places) else frame.symbols.ravel()
+    window = frame.format.windows[-1]
+    symbols, places = frame.symbols[window.start :], pilots(frame.format).within(window).places
+    symbols = np.delete(symbols, places) if len(places) else symbols.ravel()
     # An odd stride visits every position in a block, where an even one might keep to a few.
     shown = symbols[:: len(symbols) // MOST_SYMBOLS | 1][:MOST_SYMBOLS]
     return FrameView(

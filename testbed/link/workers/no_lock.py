@@ -40,6 +40,11 @@ class NoLockWatch:
         else:
             self.note_lock()
 
+    def note_header(self) -> None:
+        """A frame has begun, so a row will come, and a long one need not be kept for `finish` meanwhile."""
+        if not self._ever_found:
+            self._ever_found, self._excerpt = True, None
+
     def note_lock(self) -> None:
         """A whole frame has been found, even if its row is yet to come."""
         self._ever_found = True

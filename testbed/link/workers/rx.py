@@ -215,6 +215,8 @@ class ReceiverWorker:
             if self._recorder:
                 self._recorder.write(samples)
             self._show_spectrum(samples)
+            if self._reception.receiver.locked:
+                self._no_lock.note_header()
             self._no_lock.add_samples(samples, self._scenario, self._reception.tuned)
             if self._replay:
                 self._replay.add_samples(samples)

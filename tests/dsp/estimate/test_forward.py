@@ -11,7 +11,7 @@ from dsp.frame.layout import FrameFormat
 from dsp.frame.pilots import pilots
 from dsp.frame.synced import SyncedFrame
 from dsp.kernels.functions import planes
-from dsp.sync.frame import retrained
+from dsp.sync.frame import retrained, turned
 from tests.dsp.estimate.signals import complex_noise
 
 FORMAT = FrameFormat()
@@ -24,7 +24,9 @@ def followed(loud_from_block, shortcuts, may_stop):
     samples += 0.1 * complex_noise(rng, len(samples))
     loud = samples[lead + FORMAT.training.length + loud_from_block * FORMAT.block_span :]
     loud += 2 * complex_noise(rng, len(loud))
-    frame, track, _ = retrained(SyncedFrame(Header(0, 0), FORMAT, lead, planes(samples)), None, SOUGHT)
+    frame = SyncedFrame(Header(0, 0), FORMAT, lead, planes(samples))
+    track, shift = retrained(frame, None, SOUGHT)
+    frame = turned(frame, shift)
     soft = SoftFrame.before_detection(known_signal(frame.header, FORMAT, lead), frame.signal, frame.block_starts())
     got_through = first_decisions(frame, track, None, soft, pilots(FORMAT).prior, shortcuts, may_stop=may_stop)
     return got_through, np.flatnonzero(soft.sent[0, soft.starts + 1]).tolist()

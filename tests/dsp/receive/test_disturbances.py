@@ -12,6 +12,7 @@ from dsp.constellations import bit_errors
 from dsp.estimate.model import FrameChannel, Grid
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import payload
+from dsp.frame.synced import extent
 from dsp.kernels.functions import planes
 from dsp.receive.results import LostFrame
 from dsp.receive.verdict import judge_channel
@@ -141,7 +142,7 @@ def fitted(gains_at):
     starts = format.training.length + format.waveform.cp + format.block_span * np.arange(format.data_blocks)
     gains = gains_at(grid.knot_times, starts) + noise(grid.knots, -40)
     return SimpleNamespace(
-        frame=SimpleNamespace(format=format),
+        frame=SimpleNamespace(format=format, extent=extent(format, 0)),
         channel=FrameChannel(grid, np.zeros(1, np.int64), np.zeros(1), planes(gains[None])),
         soft=SimpleNamespace(divergence=np.zeros(32)),
         residual=planes(noise(format.length, -30)),

@@ -11,7 +11,7 @@ from dsp.constellations import MODULATIONS
 from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.layout import FrameFormat
 from dsp.metrics.theory import awgn_ber
-from dsp.receive import decoder
+from dsp.receive import attempts
 from dsp.receive.receiver import Receiver
 from dsp.settings import ReceiverSettings
 from dsp.waveforms import WAVEFORMS
@@ -129,8 +129,8 @@ def test_noise_passes_for_no_more_paths_in_the_longest_blocks_than_in_short_ones
 
 @pytest.mark.parametrize("kind", ["gocdm", "ofdm"])
 def test_clean_paths_that_turn_several_times_in_a_long_block_seldom_need_a_second_reading(kind, monkeypatch):
-    again, read_again = [], decoder._read_again
-    monkeypatch.setattr(decoder, "_read_again", lambda *arguments: again.append(1) or read_again(*arguments))
+    again, other_attempts = [], attempts._other_attempts
+    monkeypatch.setattr(attempts, "_other_attempts", lambda *arguments: again.append(1) or other_attempts(*arguments))
     link = Link(FrameFormat(Waveform(kind, 128, 128), 24), PAPER["eva"][1], 14)
     frames = link.receive(link.samples(8))
     assert numbers(frames) == list(range(8)) and not flagged(frames) and len(again) <= 1
