@@ -6,6 +6,7 @@ Runs that are compared hear the same samples, or the same paths and noise, so th
 """
 
 import argparse
+import itertools
 import math
 from fractions import Fraction
 
@@ -96,20 +97,41 @@ def pilots(frames: int) -> None:
         row(name, *(f"{found.tally.ber / given.tally.ber:.3g}" for given, found in pairs))
 
 
+def shortcut_rows(label: str, link: Scenario, detectors: tuple[str, ...], frames: int) -> None:
+    ebn0_db, samples = link.channel.ebn0_db, recording(link, frames)
+    weaker = recording(with_changes(link, {"channel.ebn0_db": ebn0_db - 0.5}), frames)
+    for detector in detectors:
+        scenario = with_changes(link, {"receiver.detector": detector})
+        exact = receive(with_changes(scenario, {"receiver.shortcuts": False}), samples).tally.ber
+        quick = receive(scenario, samples).tally.ber
+        cost_db = 0.5 * math.log(quick / exact) / math.log(receive(scenario, weaker).tally.ber / quick)
+        figures = f"{exact:.2e}", f"{quick:.2e}", f"{cost_db:.2f} dB"
+        row(label, link.waveform.modulation, f"{ebn0_db:g} dB", detector, *figures)
+
+
 def shortcuts(frames: int) -> None:
     table("Channel", "Modulation", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
     for name, high_db in (("eva", 12), ("uwa", 12), ("loopback", 9)):
         cases = [("qpsk", ebn0_db, ("mp", "ep", "mmse")) for ebn0_db in (6, high_db)]
         for modulation, ebn0_db, detectors in (*cases, ("16qam", 14, ("ep",)), ("64qam", 20, ("ep",))):
             link = load_scenario(name, {"waveform.modulation": modulation, "channel.ebn0_db": ebn0_db})
-            samples = recording(link, frames)
-            weaker = recording(with_changes(link, {"channel.ebn0_db": ebn0_db - 0.5}), frames)
-            for detector in detectors:
-                scenario = with_changes(link, {"receiver.detector": detector})
-                exact = receive(with_changes(scenario, {"receiver.shortcuts": False}), samples).tally.ber
-                quick = receive(scenario, samples).tally.ber
-                cost_db = 0.5 * math.log(quick / exact) / math.log(receive(scenario, weaker).tally.ber / quick)
-                row(name, modulation, f"{ebn0_db} dB", detector, f"{exact:.2e}", f"{quick:.2e}", f"{cost_db:.2f} dB")
+            shortcut_rows(name, link, detectors, frames)
+
+
+def long_prefix(frames: int) -> None:
+    """The scan's first look is at its worst with many paths that it only just misses."""
+    table("Channel", "Modulation", "Eb/N0", "Detector", "Short cuts off", "On", "Cost")
+    keys = {"waveform.m": 64, "waveform.n": 64, "waveform.cp": 2048, "channel.ebn0_db": 6}
+    shortcut_rows("eva", load_scenario("eva", keys | {"channel.speed_kmh": 30}), ("mp", "ep"), frames)
+    rng = np.random.default_rng(0)
+    for gain_db, pilots in itertools.product((-29, -33), (0, 0.125)):
+        faint = [
+            {"gain_db": gain_db, "delay_s": int(delay) * 1e-6, "doppler_hz": rng.uniform(-20, 20)}
+            for delay in rng.choice(np.arange(1, 2000), 24, replace=False)
+        ]
+        paths = [{"gain_db": 0, "delay_s": 0, "doppler_hz": 0}, *faint]
+        link = load_scenario("loopback", keys | {"channel.paths": paths, "waveform.pilot_fraction": pilots})
+        shortcut_rows(f"24 echoes at {gain_db} dB, pilots {pilots:g}", link, ("mp", "ep"), frames)
 
 
 def needed_db(name: str, keys: dict[str, float], frames: int, start_db: float) -> tuple[float, int]:
@@ -144,7 +166,7 @@ def front_end(frames: int) -> None:
 
 def main() -> None:
     tables = {"estimation": (estimation, 2000), "fading": (fading, 200), "shortcuts": (shortcuts, 300)}
-    tables |= {"pilots": (pilots, 60), "front-end": (front_end, 200)}
+    tables |= {"pilots": (pilots, 60), "front-end": (front_end, 200), "long-prefix": (long_prefix, 10)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--frames", type=int)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,8 +67,19 @@ def most_paths(training: Training) -> int:
     return min(max(training.cp, _USUAL_PREFIX), _MOST_DELAYS) + _SPARE_PATHS
 
 
+def trainer(training: Training, shortcuts: bool = True) -> Trainer:
+    """With no `shortcuts`, its scan looks at the whole pilot at every delay."""
+    return _trainer(training) if shortcuts else _thorough_trainer(training)
+
+
 @per_thread
-def trainer(training: Training) -> Trainer:
+def _thorough_trainer(training: Training) -> Trainer:
+    work = _trainer(training)
+    return replace(work, scan=replace(work.scan, glance=work.scan.plan))
+
+
+@per_thread
+def _trainer(training: Training) -> Trainer:
     known, lead = training.header_start, 2 * reach(training)
     template = planes(np.pad(training_samples(training.pilot), (lead + GUARD, lead)))
     return Trainer(

@@ -61,7 +61,7 @@ def _read(
             length = window.extent.length - 2 * frame.lead
             followed = replace(window, signal=levelled(window.signal, frame.lead, length, own_given))
         if track is None:
-            track, shift = retrained(followed, given, attempt.source)
+            track, shift = retrained(followed, given, attempt.source, settings.shortcuts)
         if is_followed:
             followed = followed if attempt.track else turned(followed, shift)
             shortcuts = settings.shortcuts and attempt.track is not None

@@ -195,14 +195,15 @@ class Receiver:
     def _take(self, frame: Found | LostFrame) -> None:
         if not self._batch:
             self._batch_cursor, self._batch_samples = self._acquisition.cursor, 0
-        if isinstance(frame, Found) and self._skips_due():
-            recycle(frame.head.track)
-            frame = _as_skipped(frame)
-        if isinstance(frame, Found) or frame.reason == "skipped":
-            self._skips_owed = max(self._skips_owed + self._skipped_share() - isinstance(frame, LostFrame), 0.0)
         if isinstance(frame, LostFrame):
             self._batch.append(frame)
+            if frame.reason == "skipped":
+                self._skips_owed = max(self._skips_owed + self._skipped_share() - 1, 0.0)
+        elif self._skips_due():
+            recycle(frame.head.track)
+            self._take(_as_skipped(frame))
         else:
+            self._skips_owed += self._skipped_share()
             source = self._true_paths if frame.settings.injected else None
             self._batch.append((frame, source(frame.head.number, frame.head.config) if source else None))
             self._batch_samples += frame.format.samples

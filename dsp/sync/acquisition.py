@@ -125,7 +125,9 @@ class Acquisition:
         window = yield from self._read(base, base + math.ceil(count * (1 + 2 * MOST_SCALE)))
         start = SyncState(float(_lead(training)), float(oversample), 0.0, *calibrate(window, oversample, False))
         guesses = motion.scale_guesses(scale_search, training, _CARRIERS, last)
-        found = find_scale(window, count, start, training, scale_search, guesses, LEAST_HEIGHT)
+        found = find_scale(
+            window, count, start, training, scale_search, guesses, LEAST_HEIGHT, self._configurations.shortcuts
+        )
         if found is None:
             return None
         warp = Warp(found.scale, scale_search.carrier / oversample)
@@ -136,7 +138,7 @@ class Acquisition:
         self, raw: ComplexArray, base: int, training: Training, carriers: tuple[float, ...], warp: Warp | None = None
     ) -> Head | None:
         step = self._oversample * (1.0 if warp else 1 + self._clock.offset)
-        start = read_start(raw, _lead(training), step, np.array(carriers), training)
+        start = read_start(raw, _lead(training), step, np.array(carriers), training, self._configurations.shortcuts)
         if start is None:
             return None
         header = find_header(start, training, self._last_header)
@@ -153,7 +155,7 @@ class Acquisition:
         raw = head.warp.apply((yield from self._read(head.base, head.base + head.warp.span(count))), count)
         if warp := motion.accelerated(head, head.warp, format, raw):
             raw = warp.apply((yield from self._read(head.base, head.base + warp.span(count))), count)
-            head = motion.retrained(head, warp, raw)
+            head = motion.retrained(head, warp, raw, self._configurations.shortcuts)
         return head, raw
 
     def _lose(self, head: Head, reason: str) -> None:
@@ -204,6 +206,8 @@ class Acquisition:
         is_in_turn = following and (following.number, following.config) == (numbers[-1], head.config)
         if not (is_in_turn and self._stream.is_whole(head.index(format.length), start)):
             self._last_header = head.header
+            if following:
+                recycle(following.track)
             return None
         for ahead, number in enumerate(numbers[:-1], 1):
             self._emit(LostFrame(number, head.config, head.index(ahead * format.length), "skipped"))

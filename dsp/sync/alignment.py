@@ -38,16 +38,22 @@ def expected_in(window: range, given: FrameChannel, header: Header, format: Fram
     return channel_within(given, format, lead, window).output(known_signal(header, format, lead, window))
 
 
-def given_trainer(expected: Signal, format: FrameFormat) -> Trainer:
+def given_trainer(expected: Signal, format: FrameFormat, shortcuts: bool) -> Trainer:
     """For a frame whose pilot arrives as in `expected`, but for a gain."""
-    work = trainer(format.training)
+    work = trainer(format.training, shortcuts)
     template = np.zeros_like(work.template)
     _pilot(template, format)[...] = _pilot(expected, format)
     return replace(work, template=template)
 
 
 def align(
-    given: FrameChannel, header: Header, raw: ComplexArray, sync: SyncState, format: FrameFormat, noise: float
+    given: FrameChannel,
+    header: Header,
+    raw: ComplexArray,
+    sync: SyncState,
+    format: FrameFormat,
+    noise: float,
+    shortcuts: bool,
 ) -> tuple[SyncState, Track]:
     """The timing and carrier at which `given`, fed the known samples, fits the frame that `sync` points at, and a
     track of the gain between the two. `given` is scaled, in place. Estimated paths left this much `noise`."""
@@ -56,7 +62,7 @@ def align(
     expected = expected_in(format.windows[0], given, header, format)
     level = np.sqrt(np.square(_pilot(expected, format)).sum() / format.training.pilot) or 1.0
     given.knots[...] /= level
-    work = given_trainer(expected / level, format)
+    work = given_trainer(expected / level, format, shortcuts)
 
     def refine(guess: SyncState) -> tuple[float, SyncState]:
         start, carrier, _ = locate(raw, guess, matched, work)

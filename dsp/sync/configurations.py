@@ -26,7 +26,7 @@ class Configurations:
         if format.oversample != self.oversample:
             raise ValueError(f"oversample cannot change from {self.oversample} to {format.oversample} in one stream")
         self._known.pop(number, None)
-        self._known[number] = format, settings
+        self._known[number], self._newest = (format, settings), settings
         self.longest_reach = max(self.longest_reach, reach(format.training))
         self._trainings = []
         # A frame is resampled before its header is read, so the search must reach as far as any of them asks.
@@ -38,6 +38,11 @@ class Configurations:
         if number != self._current and number in self._known:
             self._current, self._trainings = number, []
         return self._known.get(number)
+
+    @property
+    def shortcuts(self) -> bool:
+        """For a frame whose header is yet to be read, which is of the current configuration or the newest."""
+        return self._known[self._current][1].detector.shortcuts and self._newest.detector.shortcuts
 
     def trainings(self) -> list[Training]:
         """The shapes that a frame's start may have, likeliest first: the current one, those to come, those gone by."""

@@ -35,12 +35,14 @@ class Synchronised(NamedTuple):
     given: FrameChannel | None
 
 
-def retrained(frame: SyncedFrame, given: FrameChannel | None, source: int) -> tuple[Track, float]:
+def retrained(
+    frame: SyncedFrame, given: FrameChannel | None, source: int, shortcuts: bool = True
+) -> tuple[Track, float]:
     """A new track from the pilot of a frame or its first window, and the carrier that it takes to be removed."""
     format, track = frame.format, new_track(most_paths(frame.format.training))
-    work = trainer(format.training)
+    work = trainer(format.training, shortcuts)
     if given is not None:
-        work = given_trainer(expected_in(format.windows[0], given, frame.header, format), format)
+        work = given_trainer(expected_in(format.windows[0], given, frame.header, format), format, shortcuts)
     return track, train(frame.signal, work, track, source)
 
 
@@ -56,7 +58,7 @@ def turned(frame: SyncedFrame, shift: float) -> SyncedFrame:
 
 
 def synchronise(found: Found, true_paths: Paths | None) -> Synchronised:
-    head, format, raw = found.head, found.format, found.raw
+    head, format, raw, shortcuts = found.head, found.format, found.raw, found.settings.detector.shortcuts
     lead, track, given = trainer(head.training).lead, head.track, None
     whole = raw[round(head.sync.start) :][: format.samples]
     _, dc, image = calibrate(whole, format.oversample, format.waveform.modulation != "bpsk")
@@ -65,11 +67,11 @@ def synchronise(found: Found, true_paths: Paths | None) -> Synchronised:
         given = given_channel(
             true_paths, format.oversample, Grid.covering(*estimated_span(format, lead), SPACING), lead
         )
-        sync, track = align(given, head.header, raw, sync, format, track.status["noise"][0])
+        sync, track = align(given, head.header, raw, sync, format, track.status["noise"][0], shortcuts)
     signal = at_symbol_rate(raw, sync, format.oversample, format.length, lead)
     frame = SyncedFrame(head.header, format, lead, signal)
     steps = undo_steps(signal, lead + GUARD, format.length - 2 * GUARD)
     if steps and min(steps) < lead + format.training.length:  # the track took it for fading
-        track, shift = retrained(frame, given, SOUGHT if given is None else GIVEN)
+        track, shift = retrained(frame, given, SOUGHT if given is None else GIVEN, shortcuts)
         frame, sync = turned(frame, shift), sync._replace(carrier=sync.carrier + shift)
     return Synchronised(frame, sync, track, given)

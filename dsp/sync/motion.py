@@ -53,9 +53,9 @@ def accelerated(head: Head, warp: Warp, format: FrameFormat, raw: ComplexArray) 
     return with_acceleration(warp, signal, lead, format, head.sync, head.track)
 
 
-def retrained(head: Head, warp: Warp, raw: ComplexArray) -> Head:
+def retrained(head: Head, warp: Warp, raw: ComplexArray, shortcuts: bool) -> Head:
     """For a `raw` that has been through a new `warp`."""
-    work = trainer(head.training)
+    work = trainer(head.training, shortcuts)
     signal = at_symbol_rate(raw, head.sync, head.training.oversample, work.known, work.lead)
     shift = train(signal, work, head.track, SOUGHT)
     return replace(head, warp=warp, sync=head.sync._replace(carrier=head.sync.carrier + shift))

@@ -52,13 +52,6 @@ def trial_scales(search: ScaleSearch, training: Training) -> FloatArray:
     return np.arange(-each_side, each_side + 1) * TRIAL_DRIFT / training.pilot
 
 
-def _try(window: ComplexArray, count: int, start: SyncState, training: Training, scale: float, shift: float) -> _Trial:
-    raw = Warp(scale, 1.0).apply(window, count)
-    guess = start._replace(start=start.start * (1 + scale), carrier=shift)
-    position, carrier, height = locate(raw, guess, sampler(training.oversample), trainer(training))
-    return _Trial(height, scale, raw, guess._replace(start=position, carrier=carrier))
-
-
 def _timed_scale(trial: _Trial, training: Training) -> float:
     """The scale by the timing of the pilot's two ends."""
     known, work = training_samples(training.pilot), trainer(training)
@@ -80,10 +73,18 @@ def find_scale(
     search: ScaleSearch,
     guesses: list[Scale],
     least_height: float,
+    shortcuts: bool,
 ) -> Scale | None:
     """The scale of a frame that begins near `start` in `window`, which holds `count` samples of it at any scale. None
     if the pilot's correlation stays under `least_height` at all of the `guesses`."""
-    trials = (_try(window, count, start, training, guess.scale, guess.carrier) for guess in guesses)
+
+    def tried(scale: float, shift: float) -> _Trial:
+        raw = Warp(scale, 1.0).apply(window, count)
+        guess = start._replace(start=start.start * (1 + scale), carrier=shift)
+        position, carrier, height = locate(raw, guess, sampler(training.oversample), trainer(training, shortcuts))
+        return _Trial(height, scale, raw, guess._replace(start=position, carrier=carrier))
+
+    trials = (tried(guess.scale, guess.carrier) for guess in guesses)
     best = max(trials, key=lambda trial: trial.height)
     if not best.height > least_height:
         return None
@@ -92,5 +93,5 @@ def find_scale(
         doubt = max(_DEVIATIONS * _TIMING_ERROR / math.sqrt(best.height), _LEAST_DOUBT) / training.pilot
         if abs(shift / search.carrier - timed) < doubt:
             return Scale(shift / search.carrier, shift / (1 + shift / search.carrier))
-        best = _try(window, count, start, training, timed, shift / (1 + timed))
+        best = tried(timed, shift / (1 + timed))
     return Scale(best.scale, best.sync.carrier, False)

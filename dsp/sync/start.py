@@ -43,8 +43,8 @@ class _Workspace(Struct):
 
 
 @per_thread
-def _workspace(training: Training) -> _Workspace:
-    own = trainer(training)
+def _workspace(training: Training, shortcuts: bool) -> _Workspace:
+    own = trainer(training, shortcuts)
     header, tones = header_workspace(training), (tone_search(own.known), tone_search(training.length))
     signal = zeros(2, training.length + 2 * own.lead)
     return _Workspace(training.length, sampler(training.oversample), own, header, tones, signal)
@@ -77,9 +77,11 @@ def _read(
     return height > LEAST_HEIGHT, (position, step, carrier, gain, dc, image)
 
 
-def read_start(raw: ComplexArray, start: int, step: float, carriers: FloatArray, training: Training) -> Start | None:
+def read_start(
+    raw: ComplexArray, start: int, step: float, carriers: FloatArray, training: Training, shortcuts: bool
+) -> Start | None:
     """If a pilot lies near the sample `start`, with `step` samples a symbol, at about one of these `carriers`."""
-    work, paths = _workspace(training), track(most_paths(training))
+    work, paths = _workspace(training, shortcuts), track(most_paths(training))
     is_found, sync = _read(raw, start, step, carriers, work, paths)
     if is_found:
         return Start(SyncState(*sync), paths, work.signal, work.trainer.lead, work.header.evidence)

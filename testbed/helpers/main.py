@@ -21,9 +21,10 @@ def serve(descriptor: int, kernel_sets: list[str]) -> None:
     warm_up(kernel_sets)
     gc.freeze()
     gc.enable()
+    ready_s = time.process_time()
     while os.write(1, b".") and (order := os.read(0, 1)):
         slot = slots[order[0]]
-        slot.write((decode(slot.read()), time.process_time()))
+        slot.write((decode(slot.read()), time.process_time() - ready_s))
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ class _Helper:
         self._poll.register(self._answers, select.POLLIN)
         self.held: deque[_Batch] = deque()
         self.is_ready = self.has_ended = False
-        self.cpu_s = 0.0
+        self.cpu_s, self.fault = 0.0, ""
 
     def take(self, jobs: list[Job]) -> _Batch | None:
         if not self._free:
@@ -82,6 +82,7 @@ class _Helper:
         answers = self._answers.read(QUEUED)
         if not answers:
             self.end()
+            self.fault = f"ended with status {self._process.returncode}"
         elif not self.is_ready:
             self.is_ready = True
         else:
@@ -93,8 +94,9 @@ class _Helper:
         return True
 
     def wait(self) -> None:
-        if not self.listen(_PATIENCE_S):
+        if not self.has_ended and not self.listen(_PATIENCE_S):
             self.end()
+            self.fault = f"was silent for {_PATIENCE_S:g} s, and was stopped"
 
     def end(self) -> None:
         self.is_ready, self.has_ended = False, True
@@ -113,8 +115,15 @@ class Processes:
 
     @property
     def cpu_s(self) -> float:
-        """What the processes have used."""
+        """What the processes have used since they were ready."""
         return sum(helper.cpu_s for helper in self._helpers or ())
+
+    @property
+    def warnings(self) -> list[str]:
+        faults = [helper.fault for helper in self._helpers or () if helper.fault]
+        return [
+            f"a worker process of the receiver {fault}: no frame is lost by that, but RX is slower" for fault in faults
+        ]
 
     def start(self) -> None:
         if self._helpers is not None:

@@ -204,6 +204,7 @@ class Decoder:
     def _note_doubts(self) -> None:
         source, conditioner = self._source, self._reception.conditioner
         warnings = source.warnings
+        warnings += self._reception.helpers.warnings if self._reception.helpers else []
         warnings += tuning_warnings(conditioner.found, self._reception.expected_hz, source.scenario)
         if unknown := self._frames_of_unknown_config:
             warnings.append(

@@ -272,11 +272,11 @@ class ReceiverWorker:
                 self._control.report(reports.Heard(row))
             self._warn(self._replay.final_warnings(self._samples, self._index - self._samples, self._dropped))
 
-    def _warn(self, messages: Iterable[str]) -> None:
+    def _warn(self, messages: Iterable[str], kind: str = "signal") -> None:
         for message in messages:
             if message not in self._said:
                 self._said.add(message)
-                self._control.report(reports.Notice("warning", "signal", message))
+                self._control.report(reports.Notice("warning", kind, message))
 
     def _report(self, frames: Frames) -> None:
         for frame in frames:
@@ -299,6 +299,8 @@ class ReceiverWorker:
         if frames and self._reception.tuned != self._tuned:
             self._tuned = self._reception.tuned
             self._warn(tuning_warnings(self._tuned, self._reception.expected_hz, self._scenario))
+        if frames and self._reception.helpers:
+            self._warn(self._reception.helpers.warnings, "receiver")
         if self._unshown and self._view_due.due():
             self._show_frame()
 

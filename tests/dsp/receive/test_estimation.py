@@ -8,6 +8,7 @@ import pytest
 from dsp import DetectorSettings, Paths, Waveform
 from dsp.channel.model import ChannelModel
 from dsp.constellations import MODULATIONS
+from dsp.estimate.training import trainer
 from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.layout import FrameFormat
 from dsp.metrics.theory import awgn_ber
@@ -149,3 +150,13 @@ def test_noise_alone_seldom_flags_a_frame_of_very_short_blocks(size):
     link = Link(FrameFormat(Waveform(m=size, n=size, cp=2), 256), DIRECT, 8)
     frames = link.receive(link.samples(60))
     assert len(numbers(frames)) == 60 and len(flagged(frames)) <= 3
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_with_no_shortcuts_a_long_prefix_is_scanned_whole_at_every_delay(shortcuts):
+    link = Link(FrameFormat(Waveform(m=64, n=32, cp=2048)))
+    with Receiver(link.format, ReceiverSettings(DetectorSettings("ep", shortcuts=shortcuts))) as receiver:
+        assert receiver.push(link.samples(1)[: link.format.samples // 2]) == [] and receiver.locked
+    scan = trainer(link.format.training).scan
+    scanned = np.mean(scan.power[: 2 * scan.reach] > 0)
+    assert scanned < 0.1 if shortcuts else scanned > 0.99

@@ -79,8 +79,10 @@ def test_a_process_gives_the_very_frames_that_one_thread_does(name, keys):
     samples = heard(scenario)
     with reception(scenario, 2) as many:
         (helper,) = started(many)
+        start_up_s = sum(helper.cpu_times()[:2])
         frames = many.push(samples) + many.flush()
-        assert many.helpers.cpu_s > 0 and helper.status() != psutil.STATUS_ZOMBIE
+        assert helper.status() != psutil.STATUS_ZOMBIE and not many.helpers.warnings
+        assert 0 < many.helpers.cpu_s < sum(helper.cpu_times()[:2]) - start_up_s / 2
     assert_same(frames, alone(scenario, samples))
     assert not helper.is_running()
 
@@ -115,6 +117,8 @@ def test_the_frames_of_a_process_that_fails_are_decoded_all_the_same(fault, monk
             monkeypatch.setattr(pool, "_PATIENCE_S", 0.1)
         frames += many.flush()
         assert not helper.is_running()
+        (warning,) = many.helpers.warnings
+        assert ("status -9" if fault == "dies" else "was silent") in warning
         frames_after = many.push(samples) + many.flush()
     assert_same(frames, alone(scenario, samples))
     assert [frame.number for frame in frames_after] == list(range(FRAMES))
