@@ -8,13 +8,13 @@ import pytest
 from dsp import DetectorSettings, Paths, Waveform
 from dsp.channel.model import ChannelModel
 from dsp.constellations import MODULATIONS
-from dsp.estimate.training import trainer
 from dsp.estimate.wiener_estimator import WienerEstimator
 from dsp.frame.layout import FrameFormat
 from dsp.metrics.theory import awgn_ber
 from dsp.receive import attempts
 from dsp.receive.receiver import Receiver
 from dsp.settings import ReceiverSettings
+from dsp.sync import acquisition
 from dsp.waveforms import WAVEFORMS
 from tests.dsp.receive.link import THREE_PATHS, Link, ber, flagged, numbers, received
 
@@ -152,11 +152,18 @@ def test_noise_alone_seldom_flags_a_frame_of_very_short_blocks(size):
     assert len(numbers(frames)) == 60 and len(flagged(frames)) <= 3
 
 
-@pytest.mark.parametrize("shortcuts", [True, False])
-def test_with_no_shortcuts_a_long_prefix_is_scanned_whole_at_every_delay(shortcuts):
-    link = Link(FrameFormat(Waveform(m=64, n=32, cp=2048)))
-    with Receiver(link.format, ReceiverSettings(DetectorSettings("ep", shortcuts=shortcuts))) as receiver:
-        assert receiver.push(link.samples(1)[: link.format.samples // 2]) == [] and receiver.locked
-    scan = trainer(link.format.training).scan
-    scanned = np.mean(scan.power[: 2 * scan.reach] > 0)
-    assert scanned < 0.1 if shortcuts else scanned > 0.99
+def test_with_no_shortcuts_a_long_pilot_shows_the_faint_paths_that_a_first_look_misses(monkeypatch):
+    """They have 0.2% of the noise's power, which is 33 times the noise over the pilot, and 8 over the first look."""
+    delays, found, read_start = np.arange(0, 2000, 100), [], acquisition.read_start
+
+    def noted(*arguments):
+        if start := read_start(*arguments):
+            found.append(np.isin(delays, start.track.delay[: start.track.status["clusters"][0]]).sum())
+        return start
+
+    monkeypatch.setattr(acquisition, "read_start", noted)
+    channel = Paths(np.where(delays, 0.001**0.5, 1) + 0j, delays.astype(float), np.zeros(20))
+    link = Link(FrameFormat(Waveform(m=64, n=32, cp=2048), 1), channel, 0)
+    for shortcuts in (True, False):
+        assert numbers(link.receive(link.samples(1), shortcuts=shortcuts)) == [0]
+    assert len(found) == 2 and found[0] < 10 < found[1]
