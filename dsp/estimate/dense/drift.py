@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import ComplexArray, FloatArray
+from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.estimate.dense.response import moving_mean
 from dsp.fourier import fast_length, fft
 from dsp.frame.pulse import ROLLOFF
@@ -28,6 +28,8 @@ _MOST_LEVEL = 2.3
 """In nepers, 20 dB: what is fainter than that is silence."""
 _REACH, _PHASES, _BETA = 6, 512, 6.5
 """The interpolator's half length in half symbols, its fractions and Kaiser's β. Its error is under −55 dB."""
+_AT_ONCE = 1 << 15
+"""Samples that are resampled together. Each takes 200 bytes meanwhile."""
 
 
 @cache
@@ -94,12 +96,15 @@ class Drift:
 
     def undone(self) -> ComplexArray:
         """The signal as it would be with no drift."""
-        signal = self._signal
-        if self._halves is not None:
-            whole, fraction = np.divmod(2 * np.clip(self._time + self._at_samples(self._delay), 0, len(signal) - 1), 1)
-            near = sliding_window_view(self._halves, 2 * _REACH)[whole.astype(int) + 1]
-            signal = np.einsum("tk,tk->t", near, _interpolator()[np.rint(fraction * _PHASES).astype(int)])
-        return signal * np.exp(-self._at_samples(self._level + 1j * self._carrier_phase)).astype(np.complex64)
+        undone = np.empty_like(self._signal)
+        for own in (slice(at, at + _AT_ONCE) for at in range(0, len(undone), _AT_ONCE)):
+            signal, time = self._signal[own], self._time[own]
+            if self._halves is not None:
+                whole, fraction = np.divmod(2 * np.clip(time + self._at(time, self._delay), 0, len(undone) - 1), 1)
+                near = sliding_window_view(self._halves, 2 * _REACH)[whole.astype(int) + 1]
+                signal = np.einsum("tk,tk->t", near, _interpolator()[np.rint(fraction * _PHASES).astype(int)])
+            undone[own] = signal * np.exp(-self._at(time, self._level + 1j * self._carrier_phase)).astype(np.complex64)
+        return undone
 
     def refit(self, expected: ComplexArray, residual: ComplexArray, weights: FloatArray, *, level: bool) -> None:
         """From the `residual` that h ∗ x, which is `expected`, leaves of `undone`. Without `level`, that stays."""
@@ -113,7 +118,7 @@ class Drift:
             self._level = (levels - np.average(levels, weights=energies + 1e-20)).clip(-_MOST_LEVEL, _MOST_LEVEL)
         if self._halves is None:
             return
-        slope, left = _slope(expected), heard * np.exp(-1j * self._at_samples(self._phase - before)) - expected
+        slope, left = _slope(expected), heard * np.exp(-1j * self._at(self._time, self._phase - before)) - expected
         if not self._delay.any():
             self._centre = float(np.vdot(weights * expected, slope).imag / (energies.sum() + 1e-20))
         slope -= 1j * self._centre * expected
@@ -133,7 +138,7 @@ class Drift:
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[self._span], self._starts, dtype=np.result_type(values, float))
 
-    def _at_samples(self, values: np.ndarray) -> np.ndarray:
+    def _at(self, time: IntArray, values: np.ndarray) -> np.ndarray:
         """Straight lines between the segments' middles, which run on for one segment at each end."""
         times, values = (np.pad(each, 1, "reflect", reflect_type="odd") for each in (self._middles, values))
-        return np.interp(self._time, times, values)
+        return np.interp(time, times, values)
