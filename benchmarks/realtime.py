@@ -12,6 +12,7 @@ import contextlib
 import json
 import os
 import platform
+import statistics
 import sys
 import tempfile
 import time
@@ -24,7 +25,7 @@ import psutil
 
 from testbed import load_scenario
 
-OFFLINE_FRAMES = 200
+OFFLINE_FRAMES, ROUNDS = 400, 5
 
 
 @dataclass
@@ -72,6 +73,20 @@ def measure(scenario: str, folder: Path, seconds: float, keys: list[str]) -> Mea
     return Measured(summary, first_frame_s, peak_mb, share)
 
 
+def live_over_offline(name: str, scratch: Path, seconds: float, keys: list[str]) -> list[float]:
+    """RX's CPU time in each live run, over the mean of the offline ones on either side, since a host's speed drifts."""
+    scenario = load_scenario(name, keys)
+    samples = offline.recording(scenario, OFFLINE_FRAMES)
+    offline.receive(scenario, samples)  # loads the kernels
+    before, ratios = offline.receive(scenario, samples).cpu_s, []
+    for index in range(ROUNDS):
+        live = measure(name, scratch / str(index), min(seconds, 5), keys).summary
+        after = offline.receive(scenario, samples).cpu_s
+        ratios.append(live["cpu_s"]["rx"] / live["samples"] / ((before + after) / 2 / len(samples)))
+        before = after
+    return ratios
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scenario", nargs="?", default="loopback")
@@ -87,9 +102,7 @@ def main() -> int:
         first = measure(arguments.scenario, Path(scratch, "first"), 0.2, keys)
         short = measure(arguments.scenario, Path(scratch, "short"), arguments.seconds / 10, keys)
         long = measure(arguments.scenario, Path(scratch, "long"), arguments.seconds, keys)
-        scenario = load_scenario(arguments.scenario, arguments.set)
-        samples = offline.recording(scenario, OFFLINE_FRAMES)
-        offline_s = min(offline.receive(scenario, samples).cpu_s for _ in range(2)) / len(samples)
+        overheads = live_over_offline(arguments.scenario, Path(scratch), arguments.seconds, keys)
 
     summary, cpu_s = long.summary, long.summary["cpu_s"]
     print(f"{platform.machine()}, {os.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}")
@@ -99,7 +112,10 @@ def main() -> int:
     )
     if arguments.cold:
         print(f"from an empty cache, the first frame came after {first.first_frame_s:.0f} s")
-    print(f"live RX costs {cpu_s['rx'] / summary['samples'] / offline_s:.2f} times what the receiver does offline")
+    print(
+        f"live RX costs {statistics.median(overheads):.2f} times what the receiver does offline "
+        f"({min(overheads):.2f} to {max(overheads):.2f} in {ROUNDS} rounds)"
+    )
     print(f"{'process':<12}{'of a core':>10}{'MS/CPU-s':>10}{'peak MB, short':>16}{'long':>8}")
     for name, share in long.cpu_share.items():
         speed = f"{summary['samples'] / cpu_s[name] / 1e6:.1f}" if name in cpu_s else ""

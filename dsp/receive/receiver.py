@@ -99,7 +99,9 @@ class Receiver:
         self._recent: deque[_Pending] = deque(maxlen=frames_in_hand(workers))
         self._done: list[Outcome] = []
         # Users' code meets the frames one by one, as a debugger and a traceback would have it.
-        self._batch_frames = 1 if may_skip or plugins() else max(frames_in_hand(workers) // (2 * workers), 1)
+        self._batch_frames, self._batch_frames_alone = (
+            1 if may_skip or plugins() else max(frames_in_hand(count) // (2 * count), 1) for count in (workers, 1)
+        )
         self._batch: list[Job] = []
         self._batch_cursor = self._batch_samples = 0
         self.backlog: float | None = None
@@ -207,15 +209,17 @@ class Receiver:
             source = self._true_paths if frame.settings.injected else None
             self._batch.append((frame, source(frame.head.number, frame.head.config) if source else None))
             self._batch_samples += frame.format.samples
-        if len(self._batch) >= self._batch_frames or self._batch_samples >= _BATCH_SAMPLES:
+        most = self._batch_frames_alone if self._is_keeping_up() else self._batch_frames
+        if len(self._batch) >= most or self._batch_samples >= _BATCH_SAMPLES:
             self._start_batch()
 
     def _start_batch(self) -> None:
         jobs, self._batch = self._batch, []
         if not jobs:
             return
-        is_keeping_up = not self._may_skip and self.backlog is not None and self.backlog < _KEEPING_UP
-        taken = self._helpers.offer(jobs) if self._helpers and self._batch_samples and not is_keeping_up else None
+        taken = (
+            self._helpers.offer(jobs) if self._helpers and self._batch_samples and not self._is_keeping_up() else None
+        )
         pending = _Pending(self._batch_cursor, len(jobs), taken or decode(jobs, self._keep_blocks))
         self._pending.append(pending)
         if self._may_skip and taken:
@@ -224,6 +228,9 @@ class Receiver:
                 self._recent[0].give_up()
             self._recent.append(pending)
         self._gather(self._most_pending)
+
+    def _is_keeping_up(self) -> bool:
+        return not self._may_skip and self.backlog is not None and self.backlog < _KEEPING_UP
 
     def _skipped_share(self) -> float:
         low, high = _SKIPPING

@@ -13,6 +13,7 @@ from drivers.errors import RadioError
 from drivers.radio import Radio
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, STARTING_S, Every, Watchdog, on_parent_exit, on_stop_signal
 from testbed.link.telemetry import Health
+from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.wire.orders import Order
 from testbed.link.wire.reports import Report
@@ -20,8 +21,9 @@ from testbed.link.wire.sockets import Sockets
 from testbed.link.wire.validator import MessageValidator, Rejections
 from testbed.scenario import Scenario
 
-BATCH_MS = 10
-"""How long a report may wait for others to travel with, so that short frames do not cost a message each."""
+BATCH_MS, _PACED_BATCH_MS = 10, 50
+"""How long a report may wait for others to travel with, so that short frames do not cost a message each. While a stream
+runs in real time nothing waits on them, and waking for the first would take 2% of a core."""
 
 
 class Halted(Exception):
@@ -54,6 +56,7 @@ class ControlChannel:
         self._controller: bytes | None = None
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._reports: deque[Report] = deque()
+        self._is_realtime = self._is_streaming = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
         on_parent_exit(self.halt)
@@ -130,10 +133,10 @@ class ControlChannel:
     def _serve(self) -> None:
         watchdog, heartbeat = Watchdog(), Every(HEARTBEAT_S)
         while not self._closing.is_set():
-            self._inbox.socket.poll(BATCH_MS)
+            self._inbox.socket.poll(_PACED_BATCH_MS if self._is_realtime and self._is_streaming else BATCH_MS)
             for sender, order in self._inbox.receive():
                 if self._controller is None and isinstance(order, orders.Setup):
-                    self._controller = sender
+                    self._controller, self._is_realtime = sender, Topology.of(order.scenario).realtime
                 if sender == self._controller:
                     watchdog.feed()
                     self._take(order)
@@ -149,6 +152,8 @@ class ControlChannel:
         self._inbox.socket.close(linger=500)
 
     def _take(self, order: Order) -> None:
+        if isinstance(order, orders.Mute | orders.Finish):
+            self._is_realtime = False  # the controller waits for the answer
         if isinstance(order, orders.Mute):
             self._mute_soon()
         elif not isinstance(order, orders.Beat):
@@ -160,4 +165,6 @@ class ControlChannel:
     def _send(self) -> None:
         while self._controller and self._reports:
             count = min(len(self._reports), reports.MOST_IN_A_LIST)
-            self._inbox.send(self._controller, [self._reports.popleft() for _ in range(count)])
+            batch = [self._reports.popleft() for _ in range(count)]
+            self._is_streaming = self._is_streaming or any(isinstance(report, reports.Ready) for report in batch)
+            self._inbox.send(self._controller, batch)

@@ -22,7 +22,7 @@ _QUEUE_S = 0.1
 _LEAST_QUEUED_PIECES, _MOST_QUEUED_SAMPLES = 4, 1 << 20
 _LATE_S = 0.25
 """A paced stream that is further behind than this counts an underflow, and does not try to catch up."""
-_SHORTEST_SLEEP_S = 0.04
+_SHORTEST_SLEEP_S = 0.06
 """Short frames then go in bursts. A process that wakes for every one finds its caches cold."""
 
 
