@@ -13,6 +13,9 @@ from dsp.frame.layout import FrameFormat
 from dsp.frame.synced import SyncedFrame, extent
 from dsp.kernels.functions import planes
 
+_AT_KNOTS, _TO_KNOTS = np.array([1, 6, 1]) / 8, 2**0.5 * (8**0.5 - 3) ** abs(np.arange(-5, 6))
+"""The filter that gives a quadratic spline's values at its knots, and its inverse to −80 dB."""
+
 
 def channel_within(channel: FrameChannel, format: FrameFormat, lead: int, window: range) -> FrameChannel:
     """A whole frame's channel, in the times of one of its windows."""
@@ -33,6 +36,14 @@ def _refined(channel: FrameChannel, spacing: int) -> tuple[Grid, ComplexArray]:
         envelopes = np.stack([3 * earlier + later, earlier + 3 * later], axis=-1).reshape(len(envelopes), -1) / 4
         grid = Grid(grid.start, grid.spacing // 2, 2 * grid.segments)
     return grid, envelopes
+
+
+def _shifted(knots: ComplexArray, grid: Grid, shift: float) -> ComplexArray:
+    """The knots of a spline times a tone. Turning the knots themselves would change the spline's droop."""
+    if not shift:
+        return knots
+    values = np.convolve(np.pad(knots, 1, "edge"), _AT_KNOTS, "valid") * np.exp(2j * np.pi * shift * grid.knot_times)
+    return np.convolve(np.pad(values, len(_TO_KNOTS) // 2, "edge"), _TO_KNOTS, "valid")
 
 
 def joined(frame: SyncedFrame, parts: Sequence[FrameChannel]) -> FrameChannel:
@@ -56,10 +67,10 @@ def joined(frame: SyncedFrame, parts: Sequence[FrameChannel]) -> FrameChannel:
         own, (own_grid, envelopes) = extent(format, lead, window), _refined(part, spacing)
         end = grid.knots if own.has_postamble else (own.offset + own.end - grid.start) // spacing + 1
         first = begin - (own_grid.start + own.offset - grid.start) // spacing
-        times = own_grid.start - (spacing + 1) / 2 + spacing * np.arange(first, first + end - begin)
         taken = np.arange(first, first + end - begin).clip(0, own_grid.knots - 1)
         for index, doppler, envelope in zip(own_places, part.dopplers, envelopes, strict=True):
-            values = envelope[taken] * np.exp(2j * np.pi * (doppler * times - dopplers[index] * (times + own.offset)))
+            values = _shifted(envelope, own_grid, doppler - dopplers[index])[taken]
+            values = values * np.exp(-2j * np.pi * dopplers[index] * own.offset)
             whole.knots[index, :, begin:end] += values.real, values.imag
         begin = end
     return whole

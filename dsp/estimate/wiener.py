@@ -170,10 +170,13 @@ def strongest_line(
     return refine_line(values, weights, count, frequency - (frequency > 0.5))
 
 
-@inline
-def threshold(cells: float) -> float:
-    """What the mean of this many independent periodogram values, of mean 1, seldom passes: the Wilson-Hilferty rule."""
-    return (1 - 1 / (9 * cells) + DEVIATIONS / (3 * math.sqrt(cells))) ** 3
+def chance_limit(cells: float, deviations: float) -> float:
+    """What the mean of this many powers of unit noise passes as seldom as a Gaussian does so many `deviations`: the
+    Wilson-Hilferty rule."""
+    return (1 - 1 / (9 * cells) + deviations / (3 * math.sqrt(cells))) ** 3
+
+
+_chance_limit = inline(chance_limit)
 
 
 @routine
@@ -201,7 +204,7 @@ def _learn_spectrum(work: Wiener, evened: Signal, typical: float, widest: float)
         for k in range(0, _WRAP, LANES):
             store(old, k, load(old, size + k))
             store(old, _WRAP + size + k, load(old, _WRAP + k))
-        limit, found = threshold(0.5 + max(0.5, width * stride * cells_a_bin)), splat(0.0)
+        limit, found = _chance_limit(0.5 + max(0.5, width * stride * cells_a_bin), DEVIATIONS), splat(0.0)
         for k in range(0, size, LANES):
             mean = splat(0.0)
             for step in range(width):

@@ -1,12 +1,12 @@
 """Whether a frame's errors are the receiver's own doing, judged without the sent bits."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Labels
 from dsp.estimate.estimator import Estimator
+from dsp.estimate.wiener import chance_limit
 from dsp.receive.decisions import Decisions
 
 _LOST = 2.0
@@ -86,8 +86,7 @@ def _judge_misfit(estimator: Estimator) -> Verdict:
     harmless = _HARMLESS * min(4 / len(estimator.frame.format.waveform.constellation.points), 1)
     quiet = estimator.noise <= floor
     usual = floor / (np.median(power[quiet]) + 1e-30) if quiet.any() else floor  # a gain control raises both alike
-    length = estimator.frame.format.waveform.block_length
-    by_chance = (1 - 1 / (9 * length) + _DEVIATIONS / (3 * math.sqrt(length))) ** 3  # the Wilson-Hilferty rule
+    by_chance = chance_limit(estimator.frame.format.waveform.block_length, _DEVIATIONS)
     is_lost = noise > np.maximum(max(_LOST, by_chance) * floor, max(harmless, _LOST * min(usual, floor)) * power)
     is_lost |= estimator.error > _UNKNOWN * power
     has_lost_the_end &= estimator.end_noise > harmless * power[-1]

@@ -11,7 +11,8 @@ from dsp.coding import frame_code
 from dsp.coding.settings import Coding
 from dsp.estimate.estimator import estimated_span
 from dsp.estimate.joining import channel_within, joined
-from dsp.estimate.model import FrameChannel, Grid
+from dsp.estimate.lines import fit_paths
+from dsp.estimate.model import FrameChannel, Grid, droop
 from dsp.frame.header import Header
 from dsp.frame.layout import FrameFormat
 from dsp.frame.payload import payload
@@ -158,6 +159,20 @@ def test_a_channel_that_is_cut_into_windows_of_either_spacing_joins_up_again(cut
     parts = [channel_within(whole, format, lead, window) for whole, window in zip(wholes, format.windows, strict=True)]
     sent, span = planes(np.exp(2j * np.pi * rng.random(frame.extent.length))), slice(*estimated_span(format, lead))
     np.testing.assert_allclose(joined(frame, parts).output(sent)[:, span], fine.output(sent)[:, span], atol=0.005)
+
+
+def test_a_path_whose_shift_is_in_its_envelope_in_one_window_and_not_in_the_next_is_one_path(cut):
+    cut(2)
+    format, lead, shift = FrameFormat(data_blocks=100), 112, 0.1 / 64
+    grid = Grid.covering(*estimated_span(format, lead), 64)
+    envelopes = np.exp(2j * np.pi * shift * grid.knot_times) / droop(0.1), np.ones(grid.knots)
+    parts = [
+        channel_within(FrameChannel(grid, np.array([0]), np.array([own]), planes(envelope[None])), format, lead, window)
+        for own, envelope, window in zip((0.0, shift), envelopes, format.windows, strict=True)
+    ]
+    whole = joined(SyncedFrame(Header(0, 0), format, lead, zeros(2, format.length + 2 * lead)), parts)
+    paths = fit_paths(whole, 1e-5, 0)
+    np.testing.assert_allclose([*paths.gain, *paths.doppler / shift], 1, atol=0.003)
 
 
 def test_a_long_frames_interleaver_is_the_order_of_its_keys():
