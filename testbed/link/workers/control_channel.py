@@ -13,7 +13,6 @@ from drivers.errors import RadioError
 from drivers.radio import Radio
 from testbed.link.processes import FROZEN_S, HEARTBEAT_S, STARTING_S, Every, Watchdog, on_parent_exit, on_stop_signal
 from testbed.link.telemetry import Health
-from testbed.link.topology import Topology
 from testbed.link.wire import orders, reports
 from testbed.link.wire.orders import Order
 from testbed.link.wire.reports import Report
@@ -56,7 +55,7 @@ class ControlChannel:
         self._controller: bytes | None = None
         self._orders: queue.SimpleQueue[Order] = queue.SimpleQueue()
         self._reports: deque[Report] = deque()
-        self._is_realtime = self._is_streaming = False
+        self.is_realtime = self._is_streaming = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
         on_parent_exit(self.halt)
@@ -133,10 +132,10 @@ class ControlChannel:
     def _serve(self) -> None:
         watchdog, heartbeat = Watchdog(), Every(HEARTBEAT_S)
         while not self._closing.is_set():
-            self._inbox.socket.poll(_PACED_BATCH_MS if self._is_realtime and self._is_streaming else BATCH_MS)
+            self._inbox.socket.poll(_PACED_BATCH_MS if self.is_realtime and self._is_streaming else BATCH_MS)
             for sender, order in self._inbox.receive():
                 if self._controller is None and isinstance(order, orders.Setup):
-                    self._controller, self._is_realtime = sender, Topology.of(order.scenario).realtime
+                    self._controller = sender
                 if sender == self._controller:
                     watchdog.feed()
                     self._take(order)
@@ -153,7 +152,7 @@ class ControlChannel:
 
     def _take(self, order: Order) -> None:
         if isinstance(order, orders.Mute | orders.Finish):
-            self._is_realtime = False  # the controller waits for the answer
+            self.is_realtime = False  # the controller waits for the answer
         if isinstance(order, orders.Mute):
             self._mute_soon()
         elif not isinstance(order, orders.Beat):

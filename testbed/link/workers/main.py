@@ -15,7 +15,8 @@ from pathlib import Path
 from drivers.errors import RadioError, RadioSetupError
 from testbed.errors import InputError, LinkError, describe_plugin_error
 from testbed.link import handover
-from testbed.link.wire import reports
+from testbed.link.topology import Topology
+from testbed.link.wire import orders, reports
 from testbed.link.workers.control_channel import ControlChannel, Halted
 from testbed.link.workers.plugin_host import host_plugins
 
@@ -34,7 +35,9 @@ def main(role: str, address: str, scratch: str) -> int:
         handover.load_plugins(control.scratch)
         if handover.has_plugins(control.scratch):
             host_plugins(control)
-        worker.serve(control, control.next_order())
+        setup = control.next_order()
+        control.is_realtime = isinstance(setup, orders.Setup) and Topology.of(setup.scenario).realtime
+        worker.serve(control, setup)
         control.report(control.status())
         control.report(reports.Ended())
         control.halted.wait()
