@@ -27,7 +27,7 @@ from command_line import gocdm
 from dsp.channel import emulator
 from dsp.estimate import blockwise
 from dsp.estimate.wiener_estimator import WienerEstimator
-from dsp.receive import decoder
+from dsp.receive import attempts, decoder
 from dsp.receive.warm_up import warm_up
 from dsp.sync import acquisition
 from testbed import load_scenario
@@ -51,7 +51,7 @@ LINKS = {
 STAGES = {
     "timing, pilot and header": [(acquisition, "read_start"), (acquisition, "find_header")],
     "postamble and sampling": [(acquisition, "sparse_end"), (decoder, "synchronise")],
-    "first decisions": [(decoder, "first_decisions")],
+    "first decisions": [(attempts, "first_decisions")],
     "estimation": [
         *((WienerEstimator, name) for name in ("__init__", "compare", "refit", "search")),
         (decoder, "channel_report"),
