@@ -12,8 +12,21 @@ import numpy as np
 
 from dsp.arrays import IntArray
 from dsp.kernels.compile import inline, routine, shared
-from dsp.kernels.functions import Signal, clear, copy, element, first, planes, zeros
-from dsp.kernels.simd import LANES, Vec, fma, interleave, lane_numbers, load, splat, store, times_j, where_above
+from dsp.kernels.functions import Signal, clear, copy, element, first, load_part, planes, zeros
+from dsp.kernels.simd import (
+    LANES,
+    PART,
+    Vec,
+    fma,
+    interleave,
+    lane_numbers,
+    load,
+    part,
+    splat,
+    store,
+    times_j,
+    where_above,
+)
 from dsp.kernels.struct import Struct
 
 FORWARD, INVERSE = range(2)
@@ -88,8 +101,8 @@ def plan(length: int, columns: int = 1) -> Plan:
 
 @inline
 def _butterfly(source: Signal, at: int, quarter: int, direction: int) -> tuple[Vec, Vec, Vec, Vec]:
-    a, c = load(source, at), load(source, at + 2 * quarter)
-    b, d = load(source, at + (1 + 2 * direction) * quarter), load(source, at + (3 - 2 * direction) * quarter)
+    a, c = load_part(source, at), load_part(source, at + 2 * quarter)
+    b, d = load_part(source, at + (1 + 2 * direction) * quarter), load_part(source, at + (3 - 2 * direction) * quarter)
     turned = times_j(b - d)
     return (a + c) + (b + d), (a - c) - turned, (a + c) - (b + d), (a - c) + turned
 
@@ -97,9 +110,9 @@ def _butterfly(source: Signal, at: int, quarter: int, direction: int) -> tuple[V
 @inline
 def _narrow_stage(source: Signal, target: Signal, roots: Signal, quarter: int, stride: int, direction: int) -> None:
     """Radix 4 with runs shorter than a vector, which are put in order by shuffles."""
-    for at in range(0, quarter, LANES):
+    for at in range(0, quarter, PART):
         a, b, c, d = _butterfly(source, at, quarter, direction)
-        b, c, d = b * load(roots[0], at), c * load(roots[1], at), d * load(roots[2], at)
+        b, c, d = b * load_part(roots[0], at), c * load_part(roots[1], at), d * load_part(roots[2], at)
         if stride == 1:
             (a, c), (b, d) = interleave(a, c, 1), interleave(b, d, 1)
             (a, b), (c, d) = interleave(a, b, 1), interleave(c, d, 1)
@@ -107,20 +120,20 @@ def _narrow_stage(source: Signal, target: Signal, roots: Signal, quarter: int, s
             (a, c), (b, d) = interleave(a, c, 4), interleave(b, d, 4)
             (a, b), (c, d) = interleave(a, b, 4), interleave(c, d, 4)
         store(target, 4 * at, a)
-        store(target, 4 * at + LANES, b)
-        store(target, 4 * at + 2 * LANES, c)
-        store(target, 4 * at + 3 * LANES, d)
+        store(target, 4 * at + PART, b)
+        store(target, 4 * at + 2 * PART, c)
+        store(target, 4 * at + 3 * PART, d)
 
 
 @inline
 def _root(roots: Signal, index: int) -> Vec:
-    return splat(np.complex64(element(roots, index)))
+    return part(splat(np.complex64(element(roots, index))))
 
 
 @inline
 def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, stride: int, direction: int) -> None:
     """Radix 4 with runs of whole vectors."""
-    for at in range(0, stride, LANES):  # the first run's twiddles are all 1
+    for at in range(0, stride, PART):  # the first run's twiddles are all 1
         a, b, c, d = _butterfly(source, at, quarter, direction)
         store(target, at, a)
         store(target, at + stride, b)
@@ -128,7 +141,7 @@ def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, str
         store(target, at + 3 * stride, d)
     for run in range(stride, quarter, stride):
         w1, w2, w3 = _root(roots, run), _root(roots, 2 * run), _root(roots, 3 * run)
-        for at in range(0, stride, LANES):
+        for at in range(0, stride, PART):
             a, b, c, d = _butterfly(source, run + at, quarter, direction)
             store(target, 4 * run + at, a)
             store(target, 4 * run + at + stride, b * w1)
@@ -139,16 +152,16 @@ def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, str
 @inline
 def _last_of_two(source: Signal, target: Signal, half: int) -> None:
     """Radix 2 as the last stage, which has no twiddles."""
-    for at in range(0, half, LANES):
-        a, b = load(source, at), load(source, at + half)
+    for at in range(0, half, PART):
+        a, b = load_part(source, at), load_part(source, at + half)
         store(target, at, a + b)
         store(target, at + half, a - b)
 
 
 @inline
 def _last_of_three(source: Signal, target: Signal, third: int, direction: int) -> None:
-    for at in range(0, third, LANES):
-        a, b, c = load(source, at), load(source, at + third), load(source, at + 2 * third)
+    for at in range(0, third, PART):
+        a, b, c = load_part(source, at), load_part(source, at + third), load_part(source, at + 2 * third)
         middle, turned = fma(b + c, -0.5, a), times_j(b - c) * ((1 - 2 * direction) * math.sqrt(0.75))
         store(target, at, a + (b + c))
         store(target, at + third, middle - turned)
@@ -156,17 +169,19 @@ def _last_of_three(source: Signal, target: Signal, third: int, direction: int) -
 
 
 @routine
-def _any_stage(source: Signal, target: Signal, roots: Signal, part: int, stride: int, radix: int) -> None:
-    for run in range(0, part, stride):
+def _any_stage(source: Signal, target: Signal, roots: Signal, apart: int, stride: int, radix: int) -> None:
+    for run in range(0, apart, stride):
         for output in range(radix):
             twiddle = _root(roots, output * run)
-            for at in range(0, stride, LANES):
-                value, turn = load(source, run + at), 0
+            for at in range(0, stride, PART):
+                value, turn = load_part(source, run + at), 0
                 for stream in range(1, radix):
                     turn += output - radix if turn + output >= radix else output
-                    value += load(source, run + at + stream * part) * _root(roots, turn * part)
+                    value += load_part(source, run + at + stream * apart) * _root(roots, turn * apart)
                 to = radix * run + output * stride + at
-                store(target, to, where_above(splat(stride - at), lane_numbers(), value * twiddle, load(target, to)))
+                store(
+                    target, to, where_above(stride - at, part(lane_numbers()), value * twiddle, load_part(target, to))
+                )
 
 
 @routine
@@ -177,13 +192,13 @@ def _stockham(plan: Plan, source: Signal, target: Signal, direction: int) -> Non
     for stage in range(stages):
         radix = plan.radices[stage]
         to = target if (stages - stage) % 2 else plan.scratch
-        if radix == 4 and stride % LANES == 0:
+        if radix == 4 and stride % PART == 0:
             _wide_stage(source, to, plan.roots[direction], plan.size // 4, stride, direction)
         elif radix == 4 and (stride == 1 or stride == 4):
             _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.size // 4, stride, direction)
-        elif radix == 2 and stride % LANES == 0 and 2 * stride == plan.size:
+        elif radix == 2 and stride % PART == 0 and 2 * stride == plan.size:
             _last_of_two(source, to, stride)
-        elif radix == 3 and stride % LANES == 0 and 3 * stride == plan.size:
+        elif radix == 3 and stride % PART == 0 and 3 * stride == plan.size:
             _last_of_three(source, to, stride, direction)
         else:
             _any_stage(source, to, plan.roots[direction], plan.size // radix, stride, radix)

@@ -10,6 +10,7 @@ from dsp.arrays import ComplexArray, FloatArray, IntArray
 from dsp.kernels.compile import brief_kernel, inline, routine
 from dsp.kernels.simd import (
     LANES,
+    PART,
     Vec,
     absolute,
     exponent_of,
@@ -20,6 +21,7 @@ from dsp.kernels.simd import (
     maximum,
     minimum,
     narrow,
+    part,
     power,
     power_of_two,
     rint,
@@ -134,6 +136,17 @@ def first(values: Vec, count: int) -> Vec:
 def first_real(values: Vec, count: int) -> Vec:
     """`first` for a real vector."""
     return values if count >= LANES else where_above(splat(count), lane_numbers(), values, 0.0)
+
+
+@inline
+def first_of_part(values: Vec, count: int) -> Vec:
+    """`first` for a part."""
+    return values if count >= PART else where_above(count, part(lane_numbers()), values, 0j)
+
+
+@inline
+def load_part(array: FloatArray, index: int) -> Vec:
+    return part(load(array, index))
 
 
 @inline

@@ -21,6 +21,7 @@ from dsp.kernels.simd.lanes import (
     maximum,
     minimum,
     narrow,
+    part,
     popcount,
     power,
     power_of_two,
@@ -34,10 +35,11 @@ from dsp.kernels.simd.lanes import (
     widen,
 )
 from dsp.kernels.simd.memory import load, store
-from dsp.kernels.simd.vector import LANES, Vec
+from dsp.kernels.simd.vector import LANES, PART, Vec
 
 __all__ = [
     "LANES",
+    "PART",
     "Vec",
     "absolute",
     "conj",
@@ -52,6 +54,7 @@ __all__ = [
     "maximum",
     "minimum",
     "narrow",
+    "part",
     "popcount",
     "power",
     "power_of_two",

@@ -10,6 +10,7 @@ from numba.core import cgutils
 from dsp.kernels.simd.vector import (
     INDEX,
     LANES,
+    PART,
     VectorType,
     call,
     fused,
@@ -25,7 +26,7 @@ from dsp.kernels.simd.vector import (
 def _lanewise(emit: Callable[..., list[Any]], *kinds: Any, planes: int = 0, dtype: Any = None) -> Any:
     """What an intrinsic returns: the signature and the code of a function of vectors."""
     common = result_type(*kinds)
-    return common and (VectorType(dtype or common.dtype, planes or common.planes)(*kinds), lowering(emit))
+    return common and (VectorType(dtype or common.dtype, planes or common.planes, common.lanes)(*kinds), lowering(emit))
 
 
 def _llvm(name: str, kind: Any) -> Any:
@@ -111,14 +112,14 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def widen(_: Any, a: Any) -> Any:
     """float32 lanes as float64."""
-    wide = VectorType(types.float64, 1).plane
+    wide = VectorType(types.float64, 1, a.lanes).plane
     return _lanewise(lambda builder, x: [builder.fpext(p, wide) for p in x], a, dtype=types.float64)
 
 
 @intrinsic
 def narrow(_: Any, a: Any) -> Any:
     """float64 lanes as float32."""
-    single = VectorType(types.float32, 1).plane
+    single = VectorType(types.float32, 1, a.lanes).plane
     return _lanewise(lambda builder, x: [builder.fptrunc(p, single) for p in x], a, dtype=types.float32)
 
 
@@ -127,8 +128,8 @@ def power_of_two(_: Any, a: Any) -> Any:
     """2^a for float32 lanes that hold whole numbers from −126 to 127."""
 
     def emit(builder: Any, x: list[Any]) -> list[Any]:
-        exponent = builder.add(builder.fptosi(x[0], ir.VectorType(INDEX, LANES)), indices([127] * LANES))
-        return [builder.bitcast(builder.shl(exponent, indices([23] * LANES)), a.plane)]
+        exponent = builder.add(builder.fptosi(x[0], ir.VectorType(INDEX, a.lanes)), indices([127] * a.lanes))
+        return [builder.bitcast(builder.shl(exponent, indices([23] * a.lanes)), a.plane)]
 
     return _lanewise(emit, a)
 
@@ -138,8 +139,8 @@ def exponent_of(_: Any, a: Any) -> Any:
     """floor(log2 a) for positive, normal float32 lanes."""
 
     def emit(builder: Any, x: list[Any]) -> list[Any]:
-        field = builder.lshr(builder.bitcast(x[0], ir.VectorType(INDEX, LANES)), indices([23] * LANES))
-        return [builder.sitofp(builder.sub(field, indices([127] * LANES)), a.plane)]
+        field = builder.lshr(builder.bitcast(x[0], ir.VectorType(INDEX, a.lanes)), indices([23] * a.lanes))
+        return [builder.sitofp(builder.sub(field, indices([127] * a.lanes)), a.plane)]
 
     return _lanewise(emit, a)
 
@@ -148,6 +149,13 @@ def exponent_of(_: Any, a: Any) -> Any:
 def splat(_: Any, value: Any) -> Any:
     """A real or complex scalar in every lane, as float32."""
     return VectorType(types.float32, 1 + isinstance(value, types.Complex))(value), lowering(lambda builder, x: x)
+
+
+@intrinsic
+def part(_: Any, a: Any) -> Any:
+    """The first `PART` lanes, as a vector that mixes with other parts and with scalars. The rest are never computed."""
+    emit = lowering(lambda builder, x: [builder.shuffle_vector(plane, plane, indices(range(PART))) for plane in x])
+    return VectorType(a.dtype, a.planes, PART)(a), emit
 
 
 @intrinsic
@@ -162,11 +170,11 @@ def _reduction(a: Any, name: str, flags: tuple[str, ...], start: list[float]) ->
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element, parts = a.plane.element, []
-        for plane in planes_of(context, builder, values[0], a, a.dtype):
-            part = call(builder, f"llvm.vector.reduce.{name}.{a.suffix}", element, *map(element, start), plane)
+        for plane in planes_of(context, builder, values[0], a, a):
+            sums = call(builder, f"llvm.vector.reduce.{name}.{a.suffix}", element, *map(element, start), plane)
             for flag in flags:
-                part.fastmath.add(flag)
-            parts.append(context.cast(builder, part, a.dtype, types.float64))
+                sums.fastmath.add(flag)
+            parts.append(context.cast(builder, sums, a.dtype, types.float64))
         return cgutils.make_anonymous_struct(builder, parts) if a.planes == 2 else parts[0]
 
     return result(a), lower
@@ -189,12 +197,12 @@ def interleave(_: Any, a: Any, b: Any, run: Any) -> Any:
     """The two vectors that hold `run` lanes of a, then `run` of b, and so on. `run` is a constant."""
     if not isinstance(run, types.IntegerLiteral):
         return None
-    size = run.literal_value
-    order = [side + start + lane for start in range(0, LANES, size) for side in (0, LANES) for lane in range(size)]
+    size, lanes = run.literal_value, a.lanes
+    order = [side + start + lane for start in range(0, lanes, size) for side in (0, lanes) for lane in range(size)]
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = list(zip(*(planes_of(context, builder, value, a, a.dtype) for value in values[:2]), strict=True))
-        halves = [[builder.shuffle_vector(*pair, indices(order[at : at + LANES])) for pair in pairs] for at in (0, 16)]
+        pairs = list(zip(*(planes_of(context, builder, value, a, a) for value in values[:2]), strict=True))
+        halves = [[builder.shuffle_vector(*pair, indices(order[at:][:lanes])) for pair in pairs] for at in (0, lanes)]
         return cgutils.pack_array(builder, [cgutils.pack_array(builder, half) for half in halves])
 
     return types.UniTuple(a, 2)(a, b, run), lower

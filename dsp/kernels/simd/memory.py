@@ -9,10 +9,10 @@ from numba.core import cgutils
 from dsp.kernels.simd.vector import LANES, VectorType, indices, intrinsic, planes_of
 
 
-def _stored_type(array: Any) -> VectorType:
+def _stored_type(array: Any, lanes: int = LANES) -> VectorType:
     if isinstance(array.dtype, types.Complex):
-        return VectorType(array.dtype.underlying_float, 2)
-    return VectorType(array.dtype, array.ndim)
+        return VectorType(array.dtype.underlying_float, 2, lanes)
+    return VectorType(array.dtype, array.ndim, lanes)
 
 
 def _pointers(context: Any, builder: Any, signature: Any, values: Any, checked: bool = True) -> list[Any]:
@@ -54,15 +54,16 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `load`. A scalar is stored 16 times."""
+    """The reverse of `load`, or of a `part` of that. A scalar is stored 16 times."""
     if not _is_stored(array):
         return None
-    kind = _stored_type(array)
+    lanes = value.lanes if isinstance(value, VectorType) else LANES
+    kind = _stored_type(array, lanes)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        planes = planes_of(context, builder, values[2], value, kind.dtype)
+        planes = planes_of(context, builder, values[2], value, kind)
         if isinstance(array.dtype, types.Complex):
-            planes = [builder.shuffle_vector(*planes, indices(n // 2 + n % 2 * LANES for n in range(2 * LANES)))]
+            planes = [builder.shuffle_vector(*planes, indices(n // 2 + n % 2 * lanes for n in range(2 * lanes)))]
         for plane, at in zip(planes, _pointers(context, builder, signature, values), strict=True):
             builder.store(plane, builder.bitcast(at, plane.type.as_pointer()), align=4)
         return context.get_dummy_value()
