@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import IntArray
 from dsp.kernels.compile import routine, shared
 from dsp.kernels.functions import Signal, copy, repeat, tone, zeros
-from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, part, power, splat, store, total
+from dsp.kernels.simd import LANES, conj, fma, lane_numbers, load, power, splat, store, total
 from dsp.kernels.tiles import TILE, add_products, empty_tile, first_of_tile, put_tile, wrap
 
 
@@ -55,7 +55,7 @@ def add_path(taps: Taps, delay: int, doppler: float, a: complex, b: complex, c: 
 @shared
 def convolve(taps: Taps, samples: Signal, received: Signal) -> float:
     """received = H · samples. Returns its mean power. `samples` gets its first tile again after its end."""
-    length, energy = taps.length, part(splat(0.0))
+    length, energy = taps.length, splat(0.0)
     wrap(samples, length)
     for t in range(0, length, TILE):
         sums = empty_tile()
@@ -65,7 +65,8 @@ def convolve(taps: Taps, samples: Signal, received: Signal) -> float:
         if t + TILE > length:
             sums = first_of_tile(sums, length - t)
         put_tile(received, t, sums)
-        energy += (power(sums[0]) + power(sums[1])) + (power(sums[2]) + power(sums[3]))
+    for t in range(0, length, LANES):  # in whole vectors, so that every processor rounds the sum alike
+        energy += power(load(received, t))
     return total(energy) / length
 
 

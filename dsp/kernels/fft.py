@@ -30,6 +30,8 @@ from dsp.kernels.simd import (
 from dsp.kernels.struct import Struct
 
 FORWARD, INVERSE = range(2)
+_NARROW = 1, 4, 8
+"""The strides under a vector's length that have a quick stage."""
 _RADIX_4_COST, _CHIRPS_COST = 1.5, 3.0
 """In products a sample: of a quick stage, and of what Bluestein's algorithm adds to its two FFTs."""
 
@@ -43,7 +45,7 @@ class Plan(Struct):
     size: int  # of the FFTs that are run: `length`, or more for Bluestein's algorithm
     radices: IntArray
     roots: Signal  # [direction] e^(∓j2πk/size)
-    lane_roots: Signal  # [direction, stage, output − 1] the twiddles of the stages with stride 1 and 4, lane by lane
+    lane_roots: Signal  # [direction, stage, output − 1] the twiddles of the narrow stages, lane by lane
     scratch: Signal
     bluestein: Signal  # the chirp and its spectrum, each by direction, and room for two signals
 
@@ -66,7 +68,7 @@ def _cost(points: int, columns: int) -> float:
     """In complex products of whole vectors."""
     cost, stride = 0.0, columns
     for radix in _radices(points):
-        is_quick = radix == 4 and (stride % LANES == 0 or stride in (1, 4))
+        is_quick = radix == 4 and (stride % LANES == 0 or stride in _NARROW)
         cost += _RADIX_4_COST if is_quick else (radix + 1) * -(-stride // LANES) * LANES / stride
         stride *= radix
     return cost * points * columns / LANES
@@ -79,8 +81,8 @@ def _tables(length: int, columns: int) -> tuple[int, IntArray, Signal, Signal]:
     chirps = _CHIRPS_COST * padded * columns / LANES
     size = padded * columns if 2 * _cost(padded, columns) + chirps < _cost(points, columns) else length
     angle = np.array([-2j, 2j]) * np.pi / size
-    index = np.arange(size // 4 if columns in (1, 4) else 0)
-    steps = np.array([[index // stride * stride * output for output in (1, 2, 3)] for stride in (1, 4)])
+    index = np.arange(size // 4 if columns in (2, *_NARROW) else 0)
+    steps = np.array([[index // stride * stride * output for output in (1, 2, 3)] for stride in _NARROW])
     roots, lane_roots = (planes(np.exp(np.multiply.outer(angle, k))) for k in (np.arange(size), steps))
     return size, np.array(_radices(size // columns), np.int64), roots, lane_roots
 
@@ -116,9 +118,12 @@ def _narrow_stage(source: Signal, target: Signal, roots: Signal, quarter: int, s
         if stride == 1:
             (a, c), (b, d) = interleave(a, c, 1), interleave(b, d, 1)
             (a, b), (c, d) = interleave(a, b, 1), interleave(c, d, 1)
-        else:
+        elif stride == 4:
             (a, c), (b, d) = interleave(a, c, 4), interleave(b, d, 4)
             (a, b), (c, d) = interleave(a, b, 4), interleave(c, d, 4)
+        else:
+            (a, c), (b, d) = interleave(a, c, 8), interleave(b, d, 8)
+            (a, b), (c, d) = interleave(a, b, 8), interleave(c, d, 8)
         store(target, 4 * at, a)
         store(target, 4 * at + PART, b)
         store(target, 4 * at + 2 * PART, c)
@@ -150,12 +155,13 @@ def _wide_stage(source: Signal, target: Signal, roots: Signal, quarter: int, str
 
 
 @inline
-def _last_of_two(source: Signal, target: Signal, half: int) -> None:
-    """Radix 2 as the last stage, which has no twiddles."""
-    for at in range(0, half, PART):
-        a, b = load_part(source, at), load_part(source, at + half)
-        store(target, at, a + b)
-        store(target, at + half, a - b)
+def _stage_of_two(source: Signal, target: Signal, roots: Signal, half: int, stride: int) -> None:
+    for run in range(0, half, stride):
+        twiddle = _root(roots, run)
+        for at in range(run, run + stride, PART):
+            a, b = load_part(source, at), load_part(source, at + half)
+            store(target, run + at, a + b)
+            store(target, run + at + stride, (a - b) * twiddle)
 
 
 @inline
@@ -192,13 +198,13 @@ def _stockham(plan: Plan, source: Signal, target: Signal, direction: int) -> Non
     for stage in range(stages):
         radix = plan.radices[stage]
         to = target if (stages - stage) % 2 else plan.scratch
-        if radix == 4 and stride % PART == 0:
+        if radix == 4 and stride % LANES == 0:
             _wide_stage(source, to, plan.roots[direction], plan.size // 4, stride, direction)
-        elif radix == 4 and (stride == 1 or stride == 4):
+        elif radix == 4 and stride in _NARROW:
             _narrow_stage(source, to, plan.lane_roots[direction, stride // 4], plan.size // 4, stride, direction)
-        elif radix == 2 and stride % PART == 0 and 2 * stride == plan.size:
-            _last_of_two(source, to, stride)
-        elif radix == 3 and stride % PART == 0 and 3 * stride == plan.size:
+        elif radix == 2 and stride % LANES == 0:
+            _stage_of_two(source, to, plan.roots[direction], plan.size // 2, stride)
+        elif radix == 3 and stride % LANES == 0 and 3 * stride == plan.size:
             _last_of_three(source, to, stride, direction)
         else:
             _any_stage(source, to, plan.roots[direction], plan.size // radix, stride, radix)

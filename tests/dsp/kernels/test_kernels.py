@@ -41,7 +41,9 @@ def elementary(x, exps, logs, turns):
         (80, 1),
         (97, 1),
         (192, 1),
+        (384, 1),
         (512, 1),
+        (96, 8),
         (256, 8),
         (60, 4),
         (125, 1),
@@ -57,6 +59,51 @@ def test_fft_matches_numpy(length, columns):
     for direction, expected in ((FORWARD, np.fft.fft(grid, axis=0)), (INVERSE, np.fft.ifft(grid, axis=0) * len(grid))):
         transform(plan(length, columns), planes(x), out, direction)
         np.testing.assert_allclose(out[0, :length] + 1j * out[1, :length], expected.ravel(), atol=2e-6 * length)
+
+
+AT_A_GIVEN_WIDTH = """
+import sys
+from unittest import mock
+
+import numpy as np
+
+with mock.patch("numba.core.codegen.get_host_cpu_features", return_value=sys.argv[1]):
+    from dsp.kernels.simd import PART
+from dsp.detect.taps import convolve, taps
+from dsp.kernels.compile import kernel
+from dsp.kernels.fft import FORWARD, fft, plan
+from dsp.kernels.functions import planes, zeros
+
+
+@kernel
+def run(shape, channel, x, spectrum, received):
+    fft(shape, x, spectrum, FORWARD)
+    return convolve(channel, x, received)
+
+
+for length, columns in ((7, 1), (20, 1), (40, 8), (97, 1), (256, 1), (256, 8), (384, 1), (60, 4), (128, 2), (32, 8)):
+    x, *gains = np.random.default_rng(length).normal(size=(4, length, 2)) @ [1, 1j]
+    channel, out = taps(length, 3), zeros(2, 2, length)
+    channel.size[0], channel.delay[:], channel.gain[...] = 3, (0, 3, length - 1), planes(np.array(gains))
+    power = run(plan(length, columns), channel, planes(x), *out)
+    spectrum, received = out[:, 0, :length] + 1j * out[:, 1, :length]
+    expected = sum(gain * np.roll(x, delay) for gain, delay in zip(gains, channel.delay))
+    np.testing.assert_allclose(spectrum, np.fft.fft(x.reshape(-1, columns), axis=0).ravel(), atol=2e-6 * length)
+    np.testing.assert_allclose(received, expected, atol=1e-5)
+    np.testing.assert_allclose(power, np.mean(abs(expected) ** 2), rtol=1e-5)
+    print(power, spectrum.tolist(), received.tolist())
+print(PART)
+"""
+
+
+def test_the_loops_on_parts_are_right_and_round_alike_with_and_without_avx512(tmp_path):
+    def run(features):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / features), "NUMBA_BOUNDSCHECK": "1"}
+        return subprocess.check_output([sys.executable, "-c", AT_A_GIVEN_WIDTH, features], env=environment).splitlines()
+
+    narrow, wide = run("-avx512f"), run("+avx512f")
+    assert (narrow.pop(), wide.pop()) == (b"8", b"16")
+    assert narrow == wide
 
 
 def test_elementary_functions_are_as_good_as_float32():
