@@ -17,6 +17,7 @@ from dsp.detect.alphabet import Beliefs
 from dsp.detect.basis import Basis, demodulate, demodulate_spectrum, modulate
 from dsp.detect.krylov import PROBES, Krylov, krylov, mean_gain, prepare, solve
 from dsp.detect.taps import Taps, convolve
+from dsp.detect.underspread import is_underspread, sample_response
 from dsp.kernels.callback import call_python
 from dsp.kernels.compile import routine
 from dsp.kernels.fft import FORWARD, fft
@@ -25,7 +26,7 @@ from dsp.kernels.simd import LANES, conj, imag, join, load, maximum, power, real
 from dsp.kernels.struct import Struct
 from dsp.waveforms.structure import GENERAL, OFDM, OTFS, OVER_ENVELOPES, OVER_SPECTRA, SINGLE_CARRIER
 
-_POWER, _VARYING, _KRYLOV_READY = range(3)
+_POWER, _VARYING, _KRYLOV_READY, _IS_SAMPLED = range(4)
 _MATCHING_STEPS = 6
 """Each about halves the error in the mean gain."""
 _UNSOLVED = 0.25
@@ -42,13 +43,12 @@ _FEW_PROBES = (0.01, 1), (1e-4, 6)
 
 class Equaliser(Struct):
     length: int
-    summary: (
-        FloatArray  # the channel's power, the part of it that varies in the block, and whether `krylov` is prepared
-    )
+    summary: FloatArray  # the channel's power, the part that varies, and whether `krylov` and `sampled` are prepared
     response: Signal  # of the channel's mean over the block, by frequency
     static_energy: FloatArray  # |response|²
     energy: FloatArray  # of each column of H, by frequency
     time_energy: FloatArray  # the same by time; for a plug-in, as each symbol sees it
+    sampled: FloatArray  # |H(t, f)|²
     gain: FloatArray  # μ
     nmse: FloatArray  # 1 − vμ
     samples: Signal
@@ -60,11 +60,12 @@ class Equaliser(Struct):
 def equaliser(length: int, capacity: int) -> Equaliser:
     return Equaliser(
         length=length,
-        summary=np.zeros(3),
+        summary=np.zeros(4),
         response=zeros(2, length),
         static_energy=zeros(length),
         energy=zeros(length),
         time_energy=zeros(length),
+        sampled=zeros(length),
         gain=zeros(length),
         nmse=zeros(length),
         samples=zeros(2, length),
@@ -203,15 +204,21 @@ def _solve_by_krylov(
     channel_power = work.summary[_POWER]
     by_frequency, by_time = basis.kind in (OFDM, OTFS, GENERAL), basis.kind == SINGLE_CARRIER or basis.is_local_in_time
     if not work.summary[_KRYLOV_READY]:
-        work.summary[_KRYLOV_READY] = 1
-        prepare(channel, work.krylov, channel_power, noise, probes)
+        is_sampled = probes == 1 and is_underspread(channel, noise)
+        work.summary[_KRYLOV_READY], work.summary[_IS_SAMPLED] = 1, is_sampled
+        prepare(channel, work.krylov, channel_power, noise, 0 if is_sampled else probes)
+        if is_sampled:
+            sample_response(channel, work.samples, work.sampled)
         if by_frequency:
             _energy_by_frequency(basis, channel, work)
         if len(basis.symbols):
             _energy_by_symbol(basis, channel, work)
         elif by_time:
             _energy_by_time(basis, channel, work)
-    gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
+    if work.summary[_IS_SAMPLED]:
+        gain, nmse = _gains(work, work.sampled, variance, noise)
+    else:
+        gain, nmse = mean_gain(work.krylov, channel_power, variance, noise)
     if by_frequency or by_time:
         _match_gains(work, work.energy if by_frequency else work.time_energy, variance, noise, gain, nmse)
     if basis.kind == GENERAL:
