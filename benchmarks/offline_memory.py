@@ -3,24 +3,13 @@
 python benchmarks/offline_memory.py [FRAMES]
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from command_line import gocdm
+from command_line import gocdm, peak_mb
 
 READ_FRAMES = "import sys, testbed\nfor frame in testbed.read_frames(sys.argv[1]): frame.channel.gains"
-RSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
-
-
-def peak_mb(*arguments: object) -> float:
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    return usage.ru_maxrss * RSS_UNIT_BYTES / 1e6
 
 
 def measure(frames: int) -> dict[str, tuple[float, float]]:
