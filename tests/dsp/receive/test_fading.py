@@ -80,15 +80,23 @@ def echoes(count, decay):
     return Paths(gain / np.linalg.norm(gain), np.arange(float(count)), np.zeros(count))
 
 
-@pytest.mark.parametrize("pilot_fraction", [0, 0.125])
-@pytest.mark.parametrize(("count", "cp"), [(110, 128), (256, 256)])
-def test_there_is_no_limit_on_taps_below_the_prefix(count, cp, pilot_fraction):
+@pytest.mark.parametrize(
+    ("count", "cp", "pilot_fraction", "frames"),
+    [
+        (110, 128, 0, 2),
+        (110, 128, 0.125, 2),
+        (256, 256, 0.125, 2),
+        # Here the ratio of one frame's BERs lies anywhere from 1 to 3, so it takes a dozen to measure the mean.
+        pytest.param(256, 256, 0, 12, marks=pytest.mark.slow),
+    ],
+)
+def test_there_is_no_limit_on_taps_below_the_prefix(count, cp, pilot_fraction, frames):
     link = Link(FrameFormat(Waveform(n=128, cp=cp), 12, 1, pilot_fraction), echoes(count, count / 2), 11)
-    samples = link.samples(3)[: 2 * link.format.length + 2 * cp]
+    samples = link.samples(frames + 1)[: frames * link.format.length + 2 * cp]
     given, found = (link.receive(samples, injected=injected) for injected in (True, False))
-    assert numbers(given) == numbers(found) == [0, 1]
+    assert numbers(given) == numbers(found) == list(range(frames))
     known = [detected_on(link.channel, samples, frame, frame.number * link.format.length) for frame in given]
-    assert ber(given) == pytest.approx(sum(known) / (2 * link.format.bits), rel=0.1)
+    assert ber(given) == pytest.approx(sum(known) / (frames * link.format.bits), rel=0.1)
     assert 0 < ber(found) < 2 * ber(given)
     assert len(given[0].paths) > 0.9 * count
 
