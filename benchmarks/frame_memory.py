@@ -48,6 +48,7 @@ def main() -> int:
     for name, (scenario, keys) in CASES.items():
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch, "run")
+            # A short run first, so that the compiler's memory is not counted.
             gocdm("run", scenario, *options(keys | run | {"waveform.data_blocks": 1}), "--out", Path(scratch, "warm"))
             peaks.append(peak_mb("-m", "testbed", "run", scenario, *options(keys | run), "--out", folder))
             summary = json.loads((folder / "summary.json").read_text())

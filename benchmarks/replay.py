@@ -6,8 +6,6 @@ Ours is the whole of `gocdm export underwater --channel` for 10 frames, which ar
 signal, for one hydrophone. The files are made in the temporary folder, one at a time.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +13,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from command_line import usage
 from scipy.io import savemat
 
 TAPS, HYDROPHONES, TAP_RATE_HZ, SNAPSHOT_RATE_HZ, CARRIER_HZ = 512, 24, 8000.0, 40.0, 24e3
@@ -44,9 +43,8 @@ def make(path: Path, kind: str, gigabytes: float) -> None:
 
 
 def cost(*arguments: object) -> str:
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    return "failed" if status else f"{usage.ru_maxrss / 1024:.0f} MB, {usage.ru_utime + usage.ru_stime:.1f} s"
+    used = usage(*arguments)
+    return "{:.0f} MB, {:.1f} s".format(*used) if used else "failed"
 
 
 def main(gigabytes: float = 1.5) -> None:
